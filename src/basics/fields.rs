@@ -1,0 +1,78 @@
+//! A row or a message as named cells, so that files, topics and stored tables share one parser.
+
+use std::borrow::Cow;
+
+use jiff::civil::Date;
+
+use super::{Cell, Keyword};
+use crate::error::{FieldError, Problem};
+
+/// The cells of one record that are not empty.
+#[derive(Debug, Default)]
+pub(crate) struct Fields<'a>(Vec<(&'static str, Cell<'a>)>);
+
+impl<'a> Fields<'a> {
+    pub fn set(&mut self, name: &'static str, cell: Cell<'a>) {
+        if cell != Cell::Empty {
+            self.0.push((name, cell));
+        }
+    }
+
+    pub fn clear(&mut self) {
+        self.0.clear();
+    }
+
+    pub fn cell(&self, name: &str) -> Option<Cell<'a>> {
+        self.0.iter().find(|(known, _)| *known == name).map(|(_, cell)| *cell)
+    }
+
+    pub fn text(&self, name: &str) -> Option<Cow<'a, str>> {
+        self.cell(name).map(|cell| match cell {
+            Cell::Text(text) => Cow::Borrowed(text),
+            other => Cow::Owned(other.to_string()),
+        })
+    }
+
+    /// The field's text as `parse` reads it.
+    pub fn parsed<T>(
+        &self,
+        name: &'static str,
+        parse: impl FnOnce(&str) -> Result<T, Problem>,
+    ) -> Result<Option<T>, FieldError> {
+        self.text(name).map(|text| parse(&text).map_err(|problem| problem.of(name))).transpose()
+    }
+
+    pub fn number(&self, name: &'static str) -> Result<Option<f64>, FieldError> {
+        self.cell(name).map(|cell| cell.number().map_err(|problem| problem.of(name))).transpose()
+    }
+
+    pub fn date(&self, name: &'static str) -> Result<Option<Date>, FieldError> {
+        self.cell(name).map(|cell| cell.date().map_err(|problem| problem.of(name))).transpose()
+    }
+
+    pub fn keyword<K: Keyword>(&self, name: &'static str) -> Result<Option<K>, FieldError> {
+        self.parsed(name, |text| {
+            K::ALL.iter().copied().find(|keyword| keyword.word().eq_ignore_ascii_case(text)).ok_or_else(
+                || Problem::unknown(name, text, K::words(), &format!("use one of {}", K::words().join(", "))),
+            )
+        })
+    }
+
+    /// A field that must be there, as `read` reads it: `fields.need("quantity", Fields::number)`.
+    pub fn need<T>(
+        &self,
+        name: &'static str,
+        read: impl FnOnce(&Self, &'static str) -> Result<Option<T>, FieldError>,
+    ) -> Result<T, FieldError> {
+        read(self, name)?.ok_or_else(|| Problem::new(format!("`{name}` is missing"), "fill it in").of(name))
+    }
+
+    /// The text of a field that must be there, as `parse` reads it.
+    pub fn need_parsed<T>(
+        &self,
+        name: &'static str,
+        parse: impl FnOnce(&str) -> Result<T, Problem>,
+    ) -> Result<T, FieldError> {
+        self.need(name, |fields, name| fields.parsed(name, parse))
+    }
+}

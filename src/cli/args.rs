@@ -1,0 +1,106 @@
+//! Commands and flags.
+
+use std::path::PathBuf;
+
+use clap::{Args, Parser, Subcommand, ValueEnum};
+use jiff::civil::Date;
+
+use super::print::Format;
+use crate::jobs::eod::PositionsFrom;
+use crate::service::RunOptions;
+use crate::service::publish::PublishOptions;
+
+/// Streaming market risk: ticks in; VaR, expected shortfall, stress results and limit use out
+#[derive(Parser)]
+#[command(
+    name = "riskstream",
+    version,
+    after_help = "Start with: riskstream demo\n\n\
+    Exit codes: 0 done, 1 failed while running, 2 bad usage or input, 3 the --fail-on condition."
+)]
+pub(super) struct Cli {
+    #[command(subcommand)]
+    pub command: Command,
+    /// How results are printed
+    #[arg(long, global = true, value_enum, default_value_t = Format::Table)]
+    pub format: Format,
+    /// Threads for computing. Default: one per core. Results do not depend on it
+    #[arg(long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    pub threads: Option<u16>,
+}
+
+#[derive(Args)]
+pub(super) struct DeskArgs {
+    /// The desk's TOML file
+    pub config: PathBuf,
+    /// The output folder, in place of the configured one
+    #[arg(long, value_name = "DIR")]
+    pub output: Option<PathBuf>,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub(super) enum FailOn {
+    /// A limit is in breach on any day that was closed
+    Breach,
+}
+
+#[derive(Subcommand)]
+pub(super) enum Command {
+    /// Write an example desk, run it on real exchange rates, and print its risk
+    #[command(after_help = "Example: riskstream demo my-desk")]
+    Demo {
+        /// Where to write the desk
+        #[arg(default_value = "riskstream-demo")]
+        dir: PathBuf,
+        /// The output folder. Default: DIR/out
+        #[arg(long, value_name = "DIR")]
+        output: Option<PathBuf>,
+    },
+    /// Run the service: read Kafka, close each day, write tables and serve metrics
+    #[command(after_help = "Example: riskstream run desk/riskstream.toml")]
+    Run {
+        #[command(flatten)]
+        desk: DeskArgs,
+        #[command(flatten)]
+        options: RunOptions,
+        /// Exit with code 3 if this holds
+        #[arg(long, value_enum, requires = "until_end")]
+        fail_on: Option<FailOn>,
+    },
+    /// Close days from history files and from closes that `run` stored
+    #[command(after_help = "Example: riskstream eod desk/riskstream.toml --from 2015-01-12 --to 2015-01-15")]
+    Eod {
+        #[command(flatten)]
+        desk: DeskArgs,
+        /// The day to close. Default: the last. Earlier days only warm the models
+        #[arg(long, conflicts_with_all = ["from", "to"])]
+        date: Option<Date>,
+        /// The first of several days to close
+        #[arg(long, value_name = "DATE")]
+        from: Option<Date>,
+        /// The last of several days to close
+        #[arg(long, value_name = "DATE")]
+        to: Option<Date>,
+        /// The positions of a day that is already stored. Default: stored if `run` closed it, or if
+        /// restating a range from a file with no dates; otherwise file
+        #[arg(long, value_enum)]
+        positions: Option<PositionsFrom>,
+        /// Exit with code 3 if this holds
+        #[arg(long, value_enum)]
+        fail_on: Option<FailOn>,
+    },
+    /// Send history to the ticks topic, in time order and keyed by factor
+    #[command(after_help = "Example: riskstream publish desk/riskstream.toml --from 2015-01-02")]
+    Publish {
+        /// The desk's TOML file
+        config: PathBuf,
+        #[command(flatten)]
+        options: PublishOptions,
+    },
+    /// Validate a desk, and report each factor's coverage, gaps and suspicious jumps
+    #[command(after_help = "Example: riskstream check desk/riskstream.toml")]
+    Check {
+        #[command(flatten)]
+        desk: DeskArgs,
+    },
+}

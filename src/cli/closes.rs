@@ -1,0 +1,62 @@
+//! What `eod`, `demo` and `run --until-end` print, gathered a day at a time.
+
+use serde_json::Value;
+
+use super::print::{self, Format};
+use super::terminal;
+use crate::error::Result;
+use crate::report::{Report, RiskRow};
+use crate::risk::LimitStatus;
+
+#[derive(Default, serde::Serialize)]
+struct Tables {
+    risk: Vec<Value>,
+    stress: Vec<Value>,
+    limits: Vec<Value>,
+}
+
+pub(super) struct Closes {
+    format: Format,
+    json: Tables,
+    csv: String,
+    days: Vec<Vec<String>>,
+    last: Option<Report>,
+    pub saw_breach: bool,
+}
+
+impl Closes {
+    pub fn new(format: Format) -> Self {
+        Self {
+            format,
+            json: Tables::default(),
+            csv: print::csv_header::<RiskRow<'_>>(),
+            days: Vec::new(),
+            last: None,
+            saw_breach: false,
+        }
+    }
+
+    pub fn add(&mut self, report: Report) {
+        let date = report.date();
+        self.saw_breach |= report.limits().any(|limit| limit.status == LimitStatus::Breach);
+        match self.format {
+            Format::Table => self.days.push(terminal::day_row(&report)),
+            Format::Csv => self.csv.extend(report.risk().map(|row| print::csv_row(date, &row))),
+            Format::Json => {
+                self.json.risk.extend(report.risk().map(|row| print::json_row(date, &row)));
+                self.json.stress.extend(report.stress().map(|row| print::json_row(date, &row)));
+                self.json.limits.extend(report.limits().map(|row| print::json_row(date, &row)));
+            }
+        }
+        self.last = Some(report);
+    }
+
+    pub fn finish(self) -> Result<String> {
+        Ok(match (self.format, self.last) {
+            (Format::Json, _) => print::json(&self.json)?,
+            (Format::Csv, _) => self.csv,
+            (Format::Table, Some(last)) => terminal::render(&last, self.days),
+            (Format::Table, None) => "No day closed.\n".into(),
+        })
+    }
+}

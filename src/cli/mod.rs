@@ -1,0 +1,111 @@
+//! The command line. It knows every part and computes nothing.
+
+mod args;
+mod check;
+mod closes;
+mod print;
+mod terminal;
+
+use std::io::Write;
+use std::process::ExitCode;
+
+use clap::Parser;
+
+use self::args::{Cli, Command, DeskArgs, FailOn};
+use self::closes::Closes;
+use self::print::Format;
+use crate::config::Config;
+use crate::error::{Error, Result};
+use crate::jobs::{self, eod::Days};
+use crate::service;
+
+/// Runs the `riskstream` command on this process's arguments.
+pub fn main() -> ExitCode {
+    let cli = Cli::parse();
+    tracing_subscriber::fmt()
+        .with_writer(std::io::stderr)
+        .with_target(false)
+        .log_internal_errors(false)
+        .init();
+    match run(cli) {
+        Ok(false) => ExitCode::SUCCESS,
+        Ok(true) => ExitCode::from(3),
+        Err(error) => {
+            let _ = writeln!(std::io::stderr(), "error: {error}");
+            ExitCode::from(if matches!(error, Error::Input(_)) { 2 } else { 1 })
+        }
+    }
+}
+
+fn load(args: &DeskArgs) -> Result<Config> {
+    let mut config = Config::load(&args.config)?;
+    args.output.iter().for_each(|output| config.output.clone_from(output));
+    Ok(config)
+}
+
+/// Whether the `--fail-on` condition holds.
+fn run(Cli { command, format, threads }: Cli) -> Result<bool> {
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.map_or(0, usize::from));
+    pool.build_global().map_err(|cause| {
+        Error::failed(format!("cannot start threads: {cause}"), "ask for fewer with --threads")
+    })?;
+    let fails = |fail_on: Option<FailOn>, saw_breach: bool| fail_on == Some(FailOn::Breach) && saw_breach;
+    match command {
+        Command::Demo { dir, output } => {
+            let args = DeskArgs { config: jobs::demo::write(&dir)?, output };
+            let config = load(&args)?;
+            let (output, mut closes) = (config.output.clone(), Closes::new(format));
+            jobs::eod::run(config, jobs::demo::DAYS, None, |report| closes.add(report))?;
+            let text = closes.finish()?;
+            print::out(&if format == Format::Table {
+                terminal::demo_story(&text, &args.config, &output)
+            } else {
+                text
+            })?;
+        }
+        Command::Eod { desk, date, from, to, positions, fail_on } => {
+            let days = match (date, from.or(to)) {
+                (Some(date), _) => Days::One(date),
+                (None, Some(_)) => Days::Between(from, to),
+                (None, None) => Days::Last,
+            };
+            let mut closes = Closes::new(format);
+            jobs::eod::run(load(&desk)?, days, positions, |report| closes.add(report))?;
+            let saw_breach = closes.saw_breach;
+            print::out(&closes.finish()?)?;
+            return Ok(fails(fail_on, saw_breach));
+        }
+        Command::Run { desk, options, fail_on } => {
+            let ending = service::run(load(&desk)?, options)?;
+            if options.until_end {
+                let mut closes = Closes::new(format);
+                ending.last.into_iter().for_each(|report| closes.add(report));
+                print::out(&closes.finish()?)?;
+            }
+            return Ok(fails(fail_on, ending.saw_breach));
+        }
+        Command::Publish { config, options } => {
+            let sent = service::publish::run(&Config::load(&config)?, &options)?;
+            print::out(&match format {
+                Format::Table => format!(
+                    "Sent {} ticks for {} to {} to topic {}.\n",
+                    sent.ticks, sent.from, sent.to, sent.topic
+                ),
+                Format::Json => print::json(&sent)?,
+                Format::Csv => format!(
+                    "topic,ticks,from,to\n{},{},{},{}\n",
+                    print::csv_text(&sent.topic),
+                    sent.ticks,
+                    sent.from,
+                    sent.to
+                ),
+            })?;
+        }
+        Command::Check { desk } => {
+            let config = load(&desk)?;
+            config.kafka.iter().try_for_each(service::validate_kafka)?;
+            print::out(&check::render(&jobs::check::run(config)?, format)?)?;
+        }
+    }
+    Ok(false)
+}

@@ -1,0 +1,127 @@
+//! Standard output, and the forms that values take on it.
+
+use std::io::{ErrorKind, Write};
+
+use comfy_table::{CellAlignment, ContentLineStyle, LineStyle, Table, TableStyle};
+use jiff::civil::Date;
+use serde_json::{Map, Value};
+
+use crate::basics::Cell;
+use crate::error::{Error, Result};
+use crate::report::{Row, dated_columns};
+
+#[derive(Debug, Clone, Copy, PartialEq, clap::ValueEnum)]
+pub(super) enum Format {
+    Table,
+    Json,
+    Csv,
+}
+
+fn cannot_print(cause: impl std::fmt::Display) -> Error {
+    Error::failed(format!("cannot print the result: {cause}"), "check where standard output goes")
+}
+
+/// A reader that has gone away, as `head` does, is no error.
+pub(super) fn out(text: &str) -> Result<()> {
+    let mut stdout = std::io::stdout().lock();
+    match stdout.write_all(text.as_bytes()).and_then(|()| stdout.flush()) {
+        Err(cause) if cause.kind() != ErrorKind::BrokenPipe => Err(cannot_print(cause)),
+        _ => Ok(()),
+    }
+}
+
+pub(super) fn json(value: &impl serde::Serialize) -> Result<String> {
+    Ok(serde_json::to_string_pretty(value).map_err(cannot_print)? + "\n")
+}
+
+pub(super) fn json_row<R: Row>(date: Date, row: &R) -> Value {
+    let (mut columns, mut object) = (dated_columns::<R>().into_iter(), Map::new());
+    row.dated_cells(date, |cell| {
+        let value = match cell {
+            Cell::Empty => Value::Null,
+            Cell::Number(number) => number.into(),
+            Cell::Integer(number) => number.into(),
+            other => other.to_string().into(),
+        };
+        object.extend(columns.next().map(|column| (column.name.to_owned(), value)));
+    });
+    object.into()
+}
+
+/// Text that a spreadsheet would run as a formula gets an apostrophe in front.
+pub(super) fn csv_text(text: &str) -> String {
+    let guard = if text.starts_with(['=', '+', '-', '@', '\t', '\r']) { "'" } else { "" };
+    if text.contains([',', ';', '"', '\n', '\r', '\t']) {
+        format!("\"{guard}{}\"", text.replace('"', "\"\""))
+    } else {
+        format!("{guard}{text}")
+    }
+}
+
+pub(super) fn csv_header<R: Row>() -> String {
+    dated_columns::<R>().iter().map(|column| column.name).collect::<Vec<_>>().join(",") + "\n"
+}
+
+pub(super) fn csv_row(date: Date, row: &impl Row) -> String {
+    let mut cells = Vec::new();
+    row.dated_cells(date, |cell| {
+        cells.push(if let Cell::Text(text) = cell { csv_text(text) } else { cell.to_string() })
+    });
+    cells.join(",") + "\n"
+}
+
+/// Whole units with thousands separators; small amounts keep their cents.
+pub(super) fn money(amount: Option<f64>) -> String {
+    let Some(amount) = amount else { return "n/a".into() };
+    if amount != 0.0 && amount.abs() < 100.0 {
+        return format!("{amount:.2}").replace("-0.00", "0.00");
+    }
+    let digits = format!("{:.0}", amount.abs());
+    let groups: Vec<_> = digits.as_bytes().rchunks(3).rev().map(String::from_utf8_lossy).collect();
+    format!("{}{}", if amount < 0.0 { "-" } else { "" }, groups.join(","))
+}
+
+pub(super) fn percent(share: Option<f64>) -> String {
+    share.map_or("n/a".into(), |share| format!("{:.0}%", (100.0 * share).round() + 0.0))
+}
+
+/// A table under a title. The columns listed in `text` are aligned left, and the rest right.
+pub(super) fn grid(title: &str, header: Vec<String>, rows: Vec<Vec<String>>, text: &[usize]) -> String {
+    // Users' names must not be able to steer the terminal.
+    let tame = |cells: Vec<String>| {
+        cells
+            .into_iter()
+            .map(|cell| cell.replace(|c: char| c.is_control() && c != '\n', "\u{fffd}"))
+            .collect::<Vec<_>>()
+    };
+    let mut table = Table::new();
+    let style = TableStyle::new()
+        .header_lines(ContentLineStyle::none())
+        .header_separator(LineStyle::none().fill('─'));
+    table.load_style(style).set_header(tame(header)).add_rows(rows.into_iter().map(tame));
+    for (i, column) in table.column_iter_mut().enumerate() {
+        column.set_cell_alignment(if text.contains(&i) { CellAlignment::Left } else { CellAlignment::Right });
+    }
+    format!("{title}\n{}\n", table.trim_fmt())
+}
+
+pub(super) fn words<const N: usize>(words: [&str; N]) -> Vec<String> {
+    words.map(String::from).into()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn money_is_grouped() {
+        let amounts = [Some(-1_234_567.8), Some(999.5), Some(0.0), Some(-0.001), Some(12.345_6), None];
+        assert_eq!(amounts.map(money), ["-1,234,568", "1,000", "0", "0.00", "12.35", "n/a"]);
+    }
+
+    #[test]
+    fn a_name_cannot_become_a_formula() {
+        assert_eq!(csv_text("=cmd(\"x\")"), "\"'=cmd(\"\"x\"\")\"");
+        assert_eq!(csv_text("/FX/G10"), "/FX/G10");
+    }
+}

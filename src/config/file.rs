@@ -1,0 +1,257 @@
+//! The keys of the configuration file. Their comments are also the published JSON Schema.
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::path::PathBuf;
+
+use jiff::SignedDuration;
+use jiff::civil::{Date, Time};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::models::Volatility;
+use crate::risk::{Contributions, LimitMetric, MethodName, QuantileRule};
+
+/// A riskstream desk. Paths are relative to this file, and ${NAME} in text reads an environment variable.
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+#[schemars(title = "riskstream configuration")]
+pub(crate) struct ConfigFile {
+    /// The currency of every figure.
+    pub(super) base_currency: String,
+    /// The factors file.
+    pub(super) factors: Option<PathBuf>,
+    /// The positions file. It may be left out if there is a positions topic.
+    pub(super) positions: Option<PathBuf>,
+    /// The folder for tables, manifests and checkpoints. Default: out.
+    pub(super) output: Option<PathBuf>,
+    /// Ignore history after this close.
+    #[schemars(with = "Option<String>")]
+    pub(super) history_until: Option<Date>,
+    #[serde(default)]
+    pub(super) calendar: CalendarSection,
+    #[serde(default)]
+    pub(super) model: ModelSection,
+    #[serde(default)]
+    pub(super) tables: TablesSection,
+    #[serde(default)]
+    pub(super) filter: FilterSection,
+    #[serde(default)]
+    pub(super) history: Vec<HistorySection>,
+    pub(super) kafka: Option<KafkaSection>,
+    #[serde(default)]
+    pub(super) http: HttpSection,
+    #[serde(default)]
+    pub(super) measure: Vec<MeasureSection>,
+    #[serde(default)]
+    pub(super) stress: Vec<StressSection>,
+    #[serde(default)]
+    pub(super) limit: Vec<LimitSection>,
+}
+
+/// When days close.
+#[derive(Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, default)]
+pub(super) struct CalendarSection {
+    /// The local closing time.
+    #[schemars(with = "String")]
+    pub close: Time,
+    /// An IANA time zone.
+    pub timezone: String,
+    /// Days of the week with no close.
+    pub weekend: Vec<String>,
+    /// Dates with no close.
+    #[schemars(with = "Vec<String>")]
+    pub holidays: Vec<Date>,
+    /// How long after the close a partition may still bring the day's ticks.
+    #[schemars(with = "String")]
+    pub grace: SignedDuration,
+    /// How long a partition must be silent before it can stop holding the day open.
+    #[schemars(with = "String")]
+    pub idle_after: SignedDuration,
+    /// Whether the clock closes the day when all partitions are idle. Turn it off for replays.
+    pub wall_clock: bool,
+    /// How far a message may be dated after its Kafka record or the clock.
+    #[schemars(with = "String")]
+    pub max_ahead: SignedDuration,
+}
+
+impl Default for CalendarSection {
+    fn default() -> Self {
+        Self {
+            close: Time::constant(17, 0, 0, 0),
+            timezone: "America/New_York".into(),
+            weekend: vec!["Sat".into(), "Sun".into()],
+            holidays: Vec::new(),
+            grace: SignedDuration::from_mins(5),
+            idle_after: SignedDuration::from_secs(30),
+            wall_clock: true,
+            max_ahead: SignedDuration::from_mins(5),
+        }
+    }
+}
+
+/// Settings that all measures share.
+#[derive(Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, default)]
+pub(super) struct ModelSection {
+    /// The EWMA decay of reported volatilities, of the GARCH fallback, and of measures that give none.
+    pub decay: f64,
+    /// How many closes in a row a factor may miss before it is stale.
+    pub stale_after: u32,
+    /// The fewest changes from which a volatility is trusted.
+    pub min_changes: u32,
+    /// The most changes that a GARCH fit uses.
+    pub garch_window: usize,
+    /// The fewest changes that a GARCH fit uses.
+    pub garch_min_window: usize,
+}
+
+impl Default for ModelSection {
+    fn default() -> Self {
+        Self { decay: 0.94, stale_after: 5, min_changes: 30, garch_window: 2000, garch_min_window: 250 }
+    }
+}
+
+/// Which of the large tables are stored.
+#[derive(Default, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(super) struct TablesSection {
+    /// Default: yes, up to 250 factors.
+    pub covariance: Option<bool>,
+    /// Default: yes.
+    pub pnl_vectors: Option<bool>,
+}
+
+/// What this service covers, where several share a topic. The rest is skipped.
+#[derive(Default, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, default)]
+pub(super) struct FilterSection {
+    /// Names or patterns of the factors whose ticks are taken. Default: all.
+    pub factors: Vec<String>,
+    /// The books whose positions are taken, with all below them. Default: all.
+    pub books: Vec<String>,
+}
+
+/// Past values: a date column and a column per series, or columns date (or ts), factor and value.
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(super) struct HistorySection {
+    /// A file, or a pattern with *, ? or [].
+    pub path: PathBuf,
+    /// The factor that each series is. Default: series named like factors.
+    #[serde(default)]
+    pub columns: BTreeMap<String, String>,
+}
+
+/// Text, a number or a switch.
+#[derive(Deserialize, JsonSchema)]
+#[serde(untagged, expecting = "expected text, a number, true or false")]
+pub(super) enum Scalar {
+    Text(String),
+    Integer(i64),
+    Number(f64),
+    Switch(bool),
+}
+
+impl fmt::Display for Scalar {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Text(text) => text.fmt(f),
+            Self::Integer(number) => number.fmt(f),
+            Self::Number(number) => number.fmt(f),
+            Self::Switch(switch) => switch.fmt(f),
+        }
+    }
+}
+
+/// The broker, for run and publish.
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(super) struct KafkaSection {
+    /// host:port, or several with commas between.
+    pub brokers: String,
+    /// The topic of ticks. Default: ticks.
+    pub ticks_topic: Option<String>,
+    /// The topic of positions, if there is one.
+    pub positions_topic: Option<String>,
+    /// The time between checkpoints while no day closes. Default: 10s.
+    #[schemars(with = "Option<String>")]
+    pub checkpoint_every: Option<SignedDuration>,
+    /// Passed to librdkafka.
+    #[serde(default)]
+    pub properties: BTreeMap<String, Scalar>,
+}
+
+/// The server of metrics and health checks.
+#[derive(Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, default)]
+pub(super) struct HttpSection {
+    /// An IP address and a port. Port 0 takes a free one, which the log names.
+    pub listen: String,
+}
+
+impl Default for HttpSection {
+    fn default() -> Self {
+        Self { listen: "127.0.0.1:9740".into() }
+    }
+}
+
+/// A VaR and expected shortfall, computed for every book.
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(super) struct MeasureSection {
+    /// Names the measure in tables, metrics and limits.
+    pub name: String,
+    pub method: MethodName,
+    /// A fraction such as 0.99.
+    pub confidence: f64,
+    /// The horizon in business days. Default: 1.
+    pub horizon_days: Option<u32>,
+    /// Default: positions.
+    pub contributions: Option<Contributions>,
+    /// Default: ewma.
+    pub volatility: Option<Volatility>,
+    /// The EWMA decay; with GARCH, that of the correlations. Default: the model's.
+    pub decay: Option<f64>,
+    /// How many past changes to replay. Default: 500.
+    pub window: Option<usize>,
+    /// Default: rank.
+    pub quantile: Option<QuantileRule>,
+}
+
+/// A stress scenario: either from and to, or shocks.
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(super) struct StressSection {
+    /// Names the scenario in tables, metrics and limits.
+    pub name: String,
+    /// The close at which a past episode starts.
+    #[schemars(with = "Option<String>")]
+    pub from: Option<Date>,
+    /// The close at which it ends.
+    #[schemars(with = "Option<String>")]
+    pub to: Option<Date>,
+    /// A shock by factor name or pattern: "-20%" is relative; "+200bp" and a bare number are added.
+    pub shocks: Option<BTreeMap<String, Scalar>>,
+}
+
+/// A limit on one figure of one book.
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(super) struct LimitSection {
+    /// Names the limit in tables and metrics.
+    pub name: String,
+    /// Default: /, the whole portfolio.
+    pub book: Option<String>,
+    /// The measure whose var or es is limited.
+    pub measure: Option<String>,
+    /// The stress scenario whose loss is limited.
+    pub stress: Option<String>,
+    /// Default: var, or stress if a scenario is named.
+    pub metric: Option<LimitMetric>,
+    /// The limit, in base currency.
+    pub amount: f64,
+    /// The share of the limit from which the status is a warning. Default: 0.8.
+    pub warn_at: Option<f64>,
+}

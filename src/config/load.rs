@@ -1,0 +1,238 @@
+//! Loads a configuration with the factor and position files that it names.
+
+use std::collections::BTreeSet;
+use std::net::SocketAddr;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Duration;
+
+use jiff::SignedDuration;
+use jiff::civil::Date;
+use wildmatch::WildMatch;
+
+use super::document::{Document, Key};
+use super::file::{ConfigFile, HistorySection, KafkaSection};
+use super::settings::{self, within};
+use crate::basics::{BookPath, Currency};
+use crate::desk::Desk;
+use crate::engine::{Engine, Schedule};
+use crate::error::{InputError, Place, Problem, quoted};
+use crate::input::{self, HistorySource, InputFile, Table};
+use crate::market::Universe;
+use crate::stream::StreamRules;
+
+/// It has no `Debug`, since the properties may hold secrets.
+#[derive(Clone)]
+pub(crate) struct KafkaSettings {
+    pub brokers: String,
+    /// Each key and value, and where it is written.
+    pub properties: Vec<(String, String, Place)>,
+    pub checkpoint_every: Duration,
+    pub rules: StreamRules,
+    /// Where the section starts.
+    pub place: Place,
+}
+
+pub(crate) struct Config {
+    pub file: Place,
+    pub desk: Arc<Desk>,
+    pub schedule: Schedule,
+    pub output: PathBuf,
+    pub history: Vec<HistorySource>,
+    pub history_until: Option<Date>,
+    pub kafka: Option<KafkaSettings>,
+    pub listen: SocketAddr,
+    /// The files read so far.
+    pub inputs: Vec<InputFile>,
+}
+
+impl Config {
+    pub fn load(path: &Path) -> Result<Self, InputError> {
+        let mut inputs = Vec::new();
+        let text = String::from_utf8(input::read_file(path, &mut inputs)?).map_err(|_| {
+            Problem::new("the text is not UTF-8", "save the file as UTF-8").at(Place::file(path))
+        })?;
+        let document = Document::parse(Place::file(path), &text, &|name| std::env::var(name).ok())?;
+        let (file, top): (ConfigFile, _) = (document.deserialize()?, document.top());
+        let folder = path.parent().unwrap_or(Path::new(""));
+        let mut open = |key: &str, path: &Option<PathBuf>| match path {
+            Some(path) => Table::open(&folder.join(path), &mut inputs),
+            None => Err(top.refuse(Problem::new(
+                format!("key `{key}` is missing"),
+                format!("add {key} = \"{key}.csv\""),
+            ))),
+        };
+        let factors = open("factors", &file.factors)?;
+        let has_topic = file.kafka.as_ref().is_some_and(|kafka| kafka.positions_topic.is_some());
+        let positions = (file.positions.is_some() || !has_topic)
+            .then(|| open("positions", &file.positions))
+            .transpose()?;
+        let (desk, schedule) = desk_and_schedule(&file, top, &factors, positions.as_ref(), has_topic)?;
+        let source =
+            |(i, section)| history_source(section, top.key("history").item(i), folder, &desk.universe);
+        Ok(Self {
+            file: Place::file(path),
+            output: folder.join(file.output.as_deref().unwrap_or(Path::new("out"))),
+            history: file.history.iter().enumerate().map(source).collect::<Result<_, _>>()?,
+            history_until: file.history_until,
+            kafka: file.kafka.as_ref().map(|section| kafka(section, &file, top)).transpose()?,
+            listen: file.http.listen.replace("localhost:", "127.0.0.1:").parse().map_err(|_| {
+                let what = format!("{} is not an IP address and a port", quoted(&file.http.listen));
+                top.key("http").key("listen").refuse(Problem::new(what, "write it like \"127.0.0.1:9740\""))
+            })?,
+            desk,
+            schedule,
+            inputs,
+        })
+    }
+
+    pub fn need_kafka(&self) -> Result<KafkaSettings, InputError> {
+        let missing =
+            || Problem::new("there is no [kafka] section", "add one, with brokers = \"127.0.0.1:9092\"");
+        self.kafka.clone().ok_or_else(|| missing().at(self.file.clone()))
+    }
+
+    /// A new engine, which takes the file's positions with it.
+    pub fn engine(&mut self) -> Engine {
+        Engine::new(self.desk.clone(), std::mem::take(&mut self.schedule))
+    }
+}
+
+impl Engine {
+    /// Builds an engine from the text of a configuration, a factors CSV and a positions CSV.
+    ///
+    /// No file or environment variable is read: the configuration's paths, `[kafka]` and `[http]` are
+    /// not used.
+    ///
+    /// # Errors
+    ///
+    /// If any of the three is refused. The error names the line, the value and the remedy.
+    pub fn from_text(configuration: &str, factors: &str, positions: &str) -> Result<Self, InputError> {
+        let document = Document::parse(Place::named("configuration"), configuration, &|_| None)?;
+        let factors = Table::parse(Place::named("factors"), factors.into())?;
+        let positions = Table::parse(Place::named("positions"), positions.into())?;
+        let (desk, schedule) =
+            desk_and_schedule(&document.deserialize()?, document.top(), &factors, Some(&positions), false)?;
+        Ok(Self::new(desk, schedule))
+    }
+}
+
+fn desk_and_schedule(
+    file: &ConfigFile,
+    top: Key<'_>,
+    factors: &Table,
+    positions: Option<&Table>,
+    has_topic: bool,
+) -> Result<(Arc<Desk>, Schedule), InputError> {
+    let base =
+        Currency::parse(&file.base_currency).map_err(|problem| top.key("base_currency").refuse(problem))?;
+    let desk = settings::desk(file, top, input::read_factors(factors, base)?)?;
+    let read = |table| input::read_positions(table, &desk.universe, |book| desk.covers(book));
+    let schedule = positions.map(read).transpose()?.unwrap_or_default();
+    // A limit on a misspelt book would read as unused for ever.
+    for (i, limit) in desk.limits.iter().enumerate() {
+        if limit.book == BookPath::root()
+            || schedule.positions().any(|position| limit.book.contains(&position.book))
+        {
+            continue;
+        }
+        let books: BTreeSet<BookPath> = schedule
+            .positions()
+            .flat_map(|p| std::iter::successors(Some(p.book.clone()), BookPath::parent))
+            .collect();
+        let problem = Problem::unknown(
+            "book",
+            limit.book.as_str(),
+            books.iter().map(BookPath::as_str),
+            "name a book that holds a position",
+        );
+        let error = top.key("limit").item(i).key("book").refuse(problem);
+        if !has_topic {
+            return Err(error);
+        }
+        tracing::warn!(
+            "limit {:?} is on {}, which is empty until the positions topic fills it",
+            limit.name,
+            quoted(limit.book.as_str())
+        );
+    }
+    Ok((Arc::new(desk), schedule))
+}
+
+fn history_source(
+    section: &HistorySection,
+    at: Key<'_>,
+    folder: &Path,
+    universe: &Universe,
+) -> Result<HistorySource, InputError> {
+    let column = |(column, factor): (&String, &String)| {
+        universe
+            .find(factor)
+            .map(|factor| (column.clone(), factor))
+            .map_err(|problem| at.key("columns").key(column).refuse(problem))
+    };
+    let columns = section.columns.iter().map(column).collect::<Result<_, _>>()?;
+    let path = folder.join(&section.path);
+    if path.is_file() {
+        return Ok(HistorySource { files: vec![path], columns, needs_all: true });
+    }
+    let refuse = |why: &dyn std::fmt::Display| {
+        let remedy = "name a file, or a pattern such as \"data/*.csv\", relative to this file";
+        at.key("path")
+            .refuse(Problem::new(format!("history {:?}: {why}", path.display().to_string()), remedy))
+    };
+    let pattern = Path::new(&glob::Pattern::escape(&folder.to_string_lossy())).join(&section.path);
+    let options = glob::MatchOptions { require_literal_leading_dot: true, ..glob::MatchOptions::new() };
+    let matches = glob::glob_with(&pattern.to_string_lossy(), options).map_err(|cause| refuse(&cause))?;
+    let mut files: Vec<PathBuf> = matches.collect::<Result<_, _>>().map_err(|cause| refuse(&cause))?;
+    files.retain(|file| file.is_file());
+    if files.is_empty() {
+        return Err(refuse(&"there is no such file"));
+    }
+    Ok(HistorySource { files, columns, needs_all: true })
+}
+
+fn kafka(section: &KafkaSection, file: &ConfigFile, top: Key<'_>) -> Result<KafkaSettings, InputError> {
+    let at = top.key("kafka");
+    let span = |at: Key<'_>, key, value| {
+        within(key, value, SignedDuration::ZERO..=SignedDuration::from_hours(240))
+            .map_err(|error| at.locate(error))
+    };
+    let (calendar, in_calendar) = (&file.calendar, top.key("calendar"));
+    let rules = StreamRules {
+        ticks_topic: section.ticks_topic.clone().unwrap_or_else(|| "ticks".into()),
+        positions_topic: section.positions_topic.clone(),
+        grace: span(in_calendar, "grace", calendar.grace)?,
+        idle_after: span(in_calendar, "idle_after", calendar.idle_after)?,
+        wall_clock: calendar.wall_clock,
+        max_ahead: span(in_calendar, "max_ahead", calendar.max_ahead)?,
+        only_factors: file.filter.factors.iter().map(|pattern| WildMatch::new(pattern)).collect(),
+    };
+    for ((_, topic), key) in rules.topics().zip(["ticks_topic", "positions_topic"]) {
+        let is_legal = (1..250).contains(&topic.len())
+            && topic.chars().all(|c| c.is_ascii_alphanumeric() || "._-".contains(c));
+        if !is_legal || rules.positions_topic.as_ref() == Some(&rules.ticks_topic) {
+            let remedy = "give each topic its own name of letters, digits, dots, dashes and underscores";
+            return Err(at
+                .key(key)
+                .refuse(Problem::new(format!("topic {} cannot be used", quoted(topic)), remedy)));
+        }
+    }
+    if section.brokers.trim().is_empty() {
+        return Err(at
+            .key("brokers")
+            .refuse(Problem::new("`brokers` is blank", "write it like \"127.0.0.1:9092\"")));
+    }
+    let checkpoint_every = section.checkpoint_every.unwrap_or(SignedDuration::from_secs(10));
+    let properties = section
+        .properties
+        .iter()
+        .map(|(key, value)| (key.clone(), value.to_string(), at.key("properties").key(key).place()));
+    Ok(KafkaSettings {
+        brokers: section.brokers.clone(),
+        properties: properties.collect(),
+        checkpoint_every: span(at, "checkpoint_every", checkpoint_every)?.unsigned_abs(),
+        rules,
+        place: at.place(),
+    })
+}

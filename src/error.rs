@@ -1,0 +1,125 @@
+//! Errors that say what is wrong, where, and what to do about it.
+
+use std::fmt;
+use std::path::Path;
+
+/// Something wrong with a value, before its place in a file is known.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[error("{what}; {remedy}")]
+pub(crate) struct Problem {
+    pub what: String,
+    pub remedy: String,
+}
+
+impl Problem {
+    pub fn new(what: impl Into<String>, remedy: impl Into<String>) -> Self {
+        Self { what: what.into(), remedy: remedy.into() }
+    }
+
+    /// A name that is none of `known`. The remedy offers the nearest, or else `otherwise`.
+    pub fn unknown<'a>(
+        noun: &str,
+        name: &str,
+        known: impl IntoIterator<Item = &'a str>,
+        otherwise: &str,
+    ) -> Self {
+        let remedy = match nearest(name, known) {
+            Some(near) => format!("did you mean {near:?}? If not, {otherwise}"),
+            None => otherwise.to_owned(),
+        };
+        Self::new(format!("unknown {noun} {}", quoted(name)), remedy)
+    }
+
+    pub fn at(self, place: Place) -> InputError {
+        InputError(Box::new((place, self)))
+    }
+
+    /// Ties the problem to a column of a row, or to a key of a configuration section.
+    pub fn of(self, field: &'static str) -> FieldError {
+        FieldError { field, problem: self }
+    }
+}
+
+/// A problem with one named field of a row, message or configuration section.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[error("{field}: {problem}")]
+pub(crate) struct FieldError {
+    pub field: &'static str,
+    pub problem: Problem,
+}
+
+/// Users' text in a message: quoted, escaped, and cut to a length that fits a log line.
+pub(crate) fn quoted(text: &str) -> String {
+    match text.char_indices().nth(80) {
+        Some((end, _)) => format!("{:?}…", &text[..end]),
+        None => format!("{text:?}"),
+    }
+}
+
+fn nearest<'a>(name: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    let name: String = name.chars().take(80).flat_map(char::to_lowercase).collect();
+    known
+        .into_iter()
+        .map(|candidate| (strsim::jaro_winkler(&name, &candidate.to_lowercase()), candidate))
+        .filter(|(similarity, _)| *similarity > 0.8)
+        .max_by(|a, b| a.0.total_cmp(&b.0))
+        .map(|(_, candidate)| candidate)
+}
+
+/// Where in the input a problem lies, as exactly as is known.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub(crate) struct Place(String);
+
+impl Place {
+    /// A file, or a command-line flag.
+    pub fn named(name: impl fmt::Display) -> Self {
+        Self(name.to_string())
+    }
+
+    pub fn file(path: &Path) -> Self {
+        Self::named(path.display())
+    }
+
+    /// Narrows the place, as in `.then("line", 3)`.
+    pub fn then(self, unit: &str, value: impl fmt::Display) -> Self {
+        Self(format!("{}, {unit} {value}", self.0))
+    }
+}
+
+impl fmt::Display for Place {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
+/// Input that was refused. Its message names the place, the value and the remedy.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[error("{}: {}\n  help: {}", .0.0, .0.1.what, .0.1.remedy)]
+pub struct InputError(Box<(Place, Problem)>);
+
+/// Why a command stopped.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum Error {
+    /// Bad usage or input; nothing was written.
+    #[error(transparent)]
+    Input(#[from] InputError),
+    /// The input was good, but the work could not be done.
+    #[error("{}\n  help: {}", .0.what, .0.remedy)]
+    Failed(Problem),
+}
+
+impl Error {
+    pub fn failed(what: impl Into<String>, remedy: impl Into<String>) -> Self {
+        Self::Failed(Problem::new(what, remedy))
+    }
+
+    /// A failure to `verb` something in the output folder.
+    pub fn io(verb: &str, path: &Path, cause: impl fmt::Display) -> Self {
+        Self::failed(
+            format!("cannot {verb} {}: {cause}", path.display()),
+            "check the folder's permissions and free space, then repeat the command",
+        )
+    }
+}
+
+pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;

@@ -1,0 +1,58 @@
+//! The positions file, and the `positions` table of a stored day.
+
+use super::Table;
+use super::records::Records;
+use crate::basics::{BookPath, Column, Fields, Kind, Map};
+use crate::engine::{Schedule, ScheduledRow};
+use crate::error::{InputError, Problem, quoted};
+use crate::market::Universe;
+use crate::pricing::{POSITION_COLUMNS, Position, Refusal};
+
+/// Rows in books that `covers` turns down are left to another service, so they may name unknown factors.
+pub(crate) fn read_positions(
+    table: &Table,
+    universe: &Universe,
+    covers: impl Fn(&BookPath) -> bool + Sync,
+) -> Result<Schedule, InputError> {
+    let date = Column::optional("date", Kind::Date, "The day from which the row applies.");
+    let records = Records::new(table, &[POSITION_COLUMNS, &[date]].concat())?;
+    let rows = records.read_all(|fields| {
+        let id = Position::read_id(fields)?;
+        let is_foreign = || {
+            fields.parsed("book", BookPath::parse).is_ok_and(|book| book.is_some_and(|book| !covers(&book)))
+        };
+        let position = match Position::read(&id, fields, universe) {
+            Err(_) if is_foreign() => None,
+            read => read?.filter(|position| covers(&position.book)),
+        };
+        Ok(ScheduledRow { from: fields.date("date")?, id, position })
+    })?;
+    let mut seen = Map::with_capacity_and_hasher(rows.len(), Default::default());
+    for (row, ScheduledRow { from, id, .. }) in rows.iter().enumerate() {
+        if let Some(first) = seen.insert((&**id, *from), row) {
+            let what = format!("duplicate id {}, first used at {}", quoted(id), table.row_place(first));
+            return Err(records.locate(row, Problem::new(what, "give each position its own id").of("id")));
+        }
+    }
+    Ok(Schedule::new(rows))
+}
+
+pub(crate) fn read_stored_positions(
+    table: &Table,
+    universe: &Universe,
+) -> Result<(Vec<Position>, Vec<Refusal>), InputError> {
+    let unpriced = Column::required("unpriced", Kind::Text, "Why a message was refused.");
+    let records = Records::new(table, &[POSITION_COLUMNS, &[unpriced]].concat())?;
+    let rows = records.read_all(|fields: &Fields<'_>| {
+        let id = Position::read_id(fields)?;
+        Ok(match fields.cell("type") {
+            Some(_) => (Position::read(&id, fields, universe)?, None),
+            None => {
+                let reason = fields.text("unpriced").unwrap_or_default().into_owned();
+                (None, Some(Refusal { id, book: fields.need_parsed("book", BookPath::parse)?, reason }))
+            }
+        })
+    })?;
+    let (positions, refusals): (Vec<_>, Vec<_>) = rows.into_iter().unzip();
+    Ok((positions.into_iter().flatten().collect(), refusals.into_iter().flatten().collect()))
+}

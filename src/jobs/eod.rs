@@ -1,0 +1,116 @@
+//! Closes days from files.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use jiff::civil::Date;
+
+use super::Past;
+use crate::config::Config;
+use crate::error::{InputError, Place, Problem, Result};
+use crate::market::Close;
+use crate::pricing::Portfolio;
+use crate::report::Report;
+use crate::store::{Manifest, Store};
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) enum Days {
+    Last,
+    One(Date),
+    Between(Option<Date>, Option<Date>),
+}
+
+/// Where the positions of a day that is already stored come from.
+#[derive(Debug, Clone, Copy, PartialEq, clap::ValueEnum)]
+pub(crate) enum PositionsFrom {
+    /// The day's own `positions` table
+    Stored,
+    /// The positions file as it is now
+    File,
+}
+
+/// Writes the chosen days and passes each report on. All input is validated before anything is written.
+pub(crate) fn run(
+    mut config: Config,
+    days: Days,
+    positions_from: Option<PositionsFrom>,
+    mut each: impl FnMut(Report),
+) -> Result<()> {
+    let mut store = Store::at(&config.output);
+    if !store.dates()?.is_empty() {
+        store.lock()?;
+    }
+    let closes = Past::read(&mut config, &store)?.closes_after(None, &config.desk, &store)?;
+    let chosen = choose(&closes, days, &config.file)?;
+    // The positions file may have moved on since a day was stored. It is still the record if it is
+    // dated, and it is what the user means when they ask for one day that `run` did not close.
+    let restating = matches!(days, Days::Between(..)) && !config.schedule.is_dated();
+    let uses_stored = |manifest: &Manifest| {
+        positions_from.map_or(restating || manifest.offsets.is_some(), |from| from == PositionsFrom::Stored)
+    };
+    let desk = config.desk.clone();
+    let stored_portfolio = |store: &Store, date| -> Result<Option<Portfolio>> {
+        let read = |manifest| store.stored_portfolio(&manifest, &desk);
+        store.manifest(date)?.filter(uses_stored).map(read).transpose()
+    };
+    for close in &closes[chosen.clone()] {
+        stored_portfolio(&store, close.date).inspect_err(|_| {
+            tracing::warn!(
+                "{} is stored with its own positions; `--positions file` replaces them",
+                close.date
+            );
+        })?;
+    }
+    store.lock()?;
+    let mut engine = config.engine();
+    engine.advance(&closes[..chosen.start]);
+    let (mut told, mut restated) = (false, None);
+    for close in &closes[chosen] {
+        engine.advance(std::slice::from_ref(close));
+        let from_file = engine.holdings.on(close.date);
+        let stored = stored_portfolio(&store, close.date)?.filter(|stored| *stored != *from_file);
+        if stored.is_some() && !std::mem::replace(&mut told, true) {
+            tracing::warn!(
+                "using the positions stored for {}, which differ from the file's; `--positions file` replaces them",
+                close.date
+            );
+        }
+        let Some(report) = engine.report_on(stored.map_or(from_file, Arc::new)) else { continue };
+        let before = store.manifest(close.date)?.map(|manifest| manifest.revision);
+        let revision = store.write_day(&report, &config.inputs, None)?.revision;
+        if before.is_some_and(|before| before < revision) {
+            tracing::info!("restated {} as revision {revision}", close.date);
+            restated = Some(close.date);
+        }
+        each(report);
+    }
+    if let Some(later) =
+        store.dates()?.into_iter().find(|date| restated.is_some() && Some(*date) > engine.date())
+    {
+        tracing::warn!(
+            "stored days from {later} on were not restated; `eod --from {later}` brings them up to date"
+        );
+    }
+    Ok(())
+}
+
+fn choose(closes: &[Close], days: Days, file: &Place) -> Result<Range<usize>, InputError> {
+    let (Some(first), Some(last)) = (closes.first(), closes.last()) else {
+        let remedy = "add a [[history]] section with values for the factors, or check `history_until`";
+        return Err(Problem::new("there is no close to report", remedy).at(file.clone()));
+    };
+    let (from, to, flags) = match days {
+        Days::Last => return Ok(closes.len() - 1..closes.len()),
+        Days::One(date) => (date, date, "--date"),
+        Days::Between(from, to) => (from.unwrap_or(first.date), to.unwrap_or(last.date), "--from and --to"),
+    };
+    let chosen =
+        closes.partition_point(|close| close.date < from)..closes.partition_point(|close| close.date <= to);
+    if !chosen.is_empty() {
+        return Ok(chosen);
+    }
+    let when = if from == to { format!("on {from}") } else { format!("from {from} to {to}") };
+    let nearest = closes[chosen.start.saturating_sub(1)].date;
+    let remedy = format!("choose a day such as {nearest}; closes run from {} to {}", first.date, last.date);
+    Err(Problem::new(format!("there is no close {when}"), remedy).at(Place::named(flags)))
+}

@@ -1,0 +1,50 @@
+//! Every close that is known: those in the history files, and those that `run` stored.
+
+use std::collections::BTreeMap;
+
+use jiff::civil::Date;
+use rayon::prelude::*;
+
+use crate::config::Config;
+use crate::desk::Desk;
+use crate::error::Result;
+use crate::input::History;
+use crate::market::Close;
+use crate::store::{Manifest, Store};
+
+pub(crate) struct Past {
+    pub history: Vec<Close>,
+    /// Ticks for days up to this one are not needed.
+    pub history_end: Option<Date>,
+    pub streamed: Vec<Manifest>,
+}
+
+impl Past {
+    pub fn read(config: &mut Config, store: &Store) -> Result<Self> {
+        let history =
+            History::read(&config.history, &config.desk, config.history_until, &mut config.inputs)?.closes();
+        let history_end = config.history_until.or(history.last().map(|close| close.date));
+        Ok(Self { history, history_end, streamed: store.streamed_days()? })
+    }
+
+    /// All closes after `after`, in order. Where both have a value, the history's wins: that is how a
+    /// wrong close is corrected.
+    pub fn closes_after(self, after: Option<Date>, desk: &Desk, store: &Store) -> Result<Vec<Close>> {
+        let wanted = self.streamed.par_iter().filter(|manifest| Some(manifest.date) > after);
+        let stored: Vec<Close> =
+            wanted.map(|manifest| store.stored_close(manifest, &desk.universe)).collect::<Result<_>>()?;
+        let history = self.history.into_iter().filter(|close| Some(close.date) > after);
+        let mut closes: BTreeMap<Date, Close> = history.map(|close| (close.date, close)).collect();
+        for Close { date, values } in stored {
+            let merged =
+                closes.entry(date).or_insert_with(|| Close { date, values: vec![None; values.len()] });
+            for ((slot, value), factor) in merged.values.iter_mut().zip(values).zip(desk.universe.factors()) {
+                if let (None, Some(value)) = (*slot, value) {
+                    factor.admit(value).map_err(|problem| problem.at(store.close_place(date)))?;
+                    *slot = Some(value);
+                }
+            }
+        }
+        Ok(closes.into_values().collect())
+    }
+}

@@ -1,0 +1,5 @@
+//! The `riskstream` command.
+
+fn main() -> std::process::ExitCode {
+    riskstream::main()
+}

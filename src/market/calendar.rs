@@ -1,0 +1,94 @@
+//! Business days and the instant at which each closes.
+
+use std::collections::BTreeSet;
+
+use jiff::Timestamp;
+use jiff::civil::{Date, Time, Weekday};
+use jiff::tz::TimeZone;
+
+use crate::error::Problem;
+
+#[derive(Debug, Clone)]
+pub(crate) struct Calendar {
+    close: Time,
+    zone: TimeZone,
+    weekend: Vec<Weekday>,
+    holidays: BTreeSet<Date>,
+}
+
+impl Calendar {
+    pub fn new(
+        close: Time,
+        zone: TimeZone,
+        weekend: Vec<Weekday>,
+        holidays: BTreeSet<Date>,
+    ) -> Result<Self, Problem> {
+        if Weekday::Monday.cycle_forward().take(7).all(|day| weekend.contains(&day)) {
+            return Err(Problem::new("every day of the week is a weekend", "leave at least one day out"));
+        }
+        Ok(Self { close, zone, weekend, holidays })
+    }
+
+    /// The close that a row dated `date` counts towards: the first business day on or after it.
+    pub fn roll_forward(&self, mut date: Date) -> Date {
+        while self.weekend.contains(&date.weekday()) || self.holidays.contains(&date) {
+            match date.tomorrow() {
+                Ok(next) => date = next,
+                Err(_) => break,
+            }
+        }
+        date
+    }
+
+    pub fn day_after(&self, date: Date) -> Date {
+        self.roll_forward(date.tomorrow().unwrap_or(date))
+    }
+
+    /// The closing time on `date`. If the clocks skip it, it moves on by the length of the skip; if they
+    /// show it twice, it is the first.
+    pub fn close_of(&self, date: Date) -> Timestamp {
+        let beyond_range = if date.year() < 0 { Timestamp::MIN } else { Timestamp::MAX };
+        self.zone.to_timestamp(date.to_datetime(self.close)).unwrap_or(beyond_range)
+    }
+
+    /// The first business day whose close is at or after `instant`.
+    pub fn day_of(&self, instant: Timestamp) -> Date {
+        // A clock change can push yesterday's close past midnight.
+        let local = self.zone.to_datetime(instant).date();
+        let mut day = self.roll_forward(local.yesterday().unwrap_or(local));
+        while self.close_of(day) < instant {
+            day = self.day_after(day);
+        }
+        day
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use jiff::civil::{date, time};
+
+    use super::*;
+
+    #[test]
+    fn a_tick_belongs_to_the_first_close_at_or_after_it() {
+        let calendar = Calendar::new(
+            time(17, 0, 0, 0),
+            TimeZone::get("America/New_York").unwrap(),
+            vec![Weekday::Saturday, Weekday::Sunday],
+            [date(2024, 7, 4)].into(),
+        )
+        .unwrap();
+        for (instant, day, why) in [
+            ("2024-03-08T22:00:00Z", "2024-03-08", "on the winter close"),
+            ("2024-03-08T22:00:00.001Z", "2024-03-11", "just after Friday's close"),
+            ("2024-03-11T21:00:00Z", "2024-03-11", "on the first summer close"),
+            ("2024-03-11T21:30:00Z", "2024-03-12", "after it, though before a winter close"),
+            ("2024-11-01T21:30:00Z", "2024-11-04", "after the last summer close"),
+            ("2024-11-04T21:30:00Z", "2024-11-04", "before the first winter close"),
+            ("2024-07-04T12:00:00Z", "2024-07-05", "on a holiday"),
+        ] {
+            assert_eq!(calendar.day_of(instant.parse().unwrap()).to_string(), day, "{why}");
+        }
+        assert_eq!(calendar.day_of(Timestamp::MAX).year(), 9999);
+    }
+}

@@ -1,0 +1,15 @@
+//! What is observed: factors, currencies, business days, closes and the changes between them.
+
+mod calendar;
+mod factor;
+mod fx;
+mod state;
+mod universe;
+mod window;
+
+pub(crate) use calendar::Calendar;
+pub(crate) use factor::{FACTOR_COLUMNS, Factor, FactorId, FactorKind, Shift};
+pub(crate) use fx::{CurrencyId, FxRoutes};
+pub(crate) use state::{Changes, Close, Market};
+pub(crate) use universe::Universe;
+pub(crate) use window::Window;

@@ -1,0 +1,115 @@
+//! The recent changes of every series, kept so that a gap never passes for calm.
+
+use std::collections::VecDeque;
+
+use jiff::civil::Date;
+use serde::{Deserialize, Serialize};
+
+use super::Changes;
+use crate::basics::Quality;
+
+/// One series, oldest first and ending at the last close.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+struct Series {
+    /// NaN marks a hole, which halves the memory that an `Option` would take. None leaves this file.
+    slots: VecDeque<f64>,
+    known: usize,
+}
+
+/// Holds the last `capacity` known changes of each series, however long ago they were.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Window {
+    capacity: usize,
+    dates: VecDeque<Date>,
+    series: Vec<Series>,
+}
+
+impl Window {
+    pub fn new(series: usize, capacity: usize) -> Self {
+        Self { capacity, dates: VecDeque::new(), series: vec![Series::default(); series] }
+    }
+
+    pub fn push(&mut self, changes: &Changes) {
+        if self.capacity == 0 || (self.dates.is_empty() && changes.x.iter().all(Option::is_none)) {
+            return;
+        }
+        if self.dates.len() == self.capacity {
+            self.dates.pop_front();
+        }
+        self.dates.push_back(changes.date);
+        for (series, x) in self.series.iter_mut().zip(&changes.x) {
+            series.known += usize::from(x.is_some());
+            while series.known > self.capacity {
+                series.known -= usize::from(series.slots.pop_front().is_some_and(|x| !x.is_nan()));
+            }
+            if series.known > 0 {
+                series.slots.push_back(x.unwrap_or(f64::NAN));
+            }
+        }
+    }
+
+    /// The dates of the last `count` closes, or of as many as there are, oldest first.
+    pub fn dates(&self, count: usize) -> Vec<Date> {
+        self.dates.iter().skip(self.dates.len().saturating_sub(count)).copied().collect()
+    }
+
+    /// Every known change held for a series, oldest first.
+    pub fn known(&self, series: usize) -> Vec<f64> {
+        self.series[series].slots.iter().copied().filter(|x| !x.is_nan()).collect()
+    }
+
+    /// Writes a series' changes over the last `out.len()` closes, oldest first.
+    ///
+    /// Holes take the known changes from just before the window, so the series keeps its spread through
+    /// a gap. Those days no longer line up with other series, so with over a quarter of them the result
+    /// is `Stale`. What cannot be filled is zero, and the result is `ShortHistory`.
+    pub fn fill(&self, series: usize, out: &mut [f64]) -> Quality {
+        let slots = &self.series[series].slots;
+        let mut newest_first = slots.iter().rev();
+        let mut earlier = slots.iter().rev().skip(out.len()).filter(|x| !x.is_nan());
+        let (mut borrowed, mut missing) = (0, 0);
+        for slot in out.iter_mut().rev() {
+            let x = newest_first.next().filter(|x| !x.is_nan()).or_else(|| {
+                borrowed += 1;
+                earlier.next()
+            });
+            missing += usize::from(x.is_none());
+            *slot = x.copied().unwrap_or(0.0);
+        }
+        if missing > 0 {
+            Quality::ShortHistory
+        } else if 4 * borrowed > out.len() {
+            Quality::Stale
+        } else {
+            Quality::Ok
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::day;
+
+    fn filled(x: &[Option<f64>]) -> ([f64; 4], Quality) {
+        let mut window = Window::new(2, 4);
+        for (i, x) in x.iter().enumerate() {
+            window.push(&Changes { date: day(i), x: vec![*x, Some(0.0)] });
+        }
+        let mut out = [f64::NAN; 4];
+        let quality = window.fill(0, &mut out);
+        (out, quality)
+    }
+
+    #[test]
+    fn holes_take_the_changes_from_before_the_window() {
+        let [a, b, c, d, e] = [1.0, 2.0, 3.0, 4.0, 5.0].map(Some);
+        assert_eq!(filled(&[a, b, c, d, e]), ([2.0, 3.0, 4.0, 5.0], Quality::Ok));
+        assert_eq!(filled(&[a, b, c, d, None, e]), ([3.0, 4.0, 2.0, 5.0], Quality::Ok));
+        assert_eq!(
+            filled(&[a, b, c, d, None, None, None, None, None]),
+            ([1.0, 2.0, 3.0, 4.0], Quality::Stale)
+        );
+        assert_eq!(filled(&[None, None, a, b]), ([0.0, 0.0, 1.0, 2.0], Quality::ShortHistory));
+    }
+}

@@ -1,0 +1,64 @@
+//! A read-only view of a model's forecast covariance of the quoted factors' next changes.
+
+use nalgebra::DMatrix;
+
+use super::basis::Mix;
+use crate::market::FactorId;
+use crate::numerics::Symmetric;
+
+/// `Σ = A D M D A'`: the model's moments `M`, a diagonal scale `D`, and the map `A` from the model's series
+/// to quoted factors. It is never multiplied out, as that would copy the matrix at every close.
+pub(crate) struct Covariance<'a> {
+    moments: &'a Symmetric,
+    scale: Vec<f64>,
+    mixes: Vec<Mix>,
+}
+
+impl<'a> Covariance<'a> {
+    /// For a model of the quoted factors themselves.
+    pub(super) fn of_factors(moments: &'a Symmetric, scale: Vec<f64>) -> Self {
+        Self { moments, mixes: vec![Mix { sign: 1.0, less: None }; scale.len()], scale }
+    }
+
+    pub(super) fn of_series(moments: &'a Symmetric, scale: Vec<f64>, mixes: Vec<Mix>) -> Self {
+        Self { moments, scale, mixes }
+    }
+
+    pub fn size(&self) -> usize {
+        self.scale.len()
+    }
+
+    /// A row of `A D`.
+    fn loadings(&self, factor: usize) -> impl Iterator<Item = (usize, f64)> {
+        let Mix { sign, less } = self.mixes[factor];
+        std::iter::once((factor, sign))
+            .chain(less.map(|less| (less, -sign)))
+            .map(|(i, sign)| (i, sign * self.scale[i]))
+    }
+
+    pub fn get(&self, a: FactorId, b: FactorId) -> f64 {
+        let with_b =
+            |i| self.loadings(b.index()).map(|(j, right)| right * self.moments.get(i, j)).sum::<f64>();
+        self.loadings(a.index()).map(|(i, left)| left * with_b(i)).sum()
+    }
+
+    /// `δ'Σδ` for a short list of sensitivities.
+    pub fn variance_of(&self, deltas: &[(FactorId, f64)]) -> f64 {
+        let with_all = |a| deltas.iter().map(|&(b, right)| right * self.get(a, b)).sum::<f64>();
+        deltas.iter().map(|&(a, left)| left * with_all(a)).sum()
+    }
+
+    /// `Σδ` for each list of sensitivities, as the columns of a matrix.
+    pub fn times(&self, deltas: &[&[(FactorId, f64)]]) -> DMatrix<f64> {
+        let mut right = DMatrix::zeros(self.size(), deltas.len());
+        for (column, deltas) in deltas.iter().enumerate() {
+            for (factor, delta) in *deltas {
+                self.loadings(factor.index()).for_each(|(i, loading)| right[(i, column)] += loading * delta);
+            }
+        }
+        let product = self.moments.times(&right);
+        DMatrix::from_fn(self.size(), deltas.len(), |factor, column| {
+            self.loadings(factor).map(|(i, loading)| loading * product[(i, column)]).sum()
+        })
+    }
+}

@@ -1,0 +1,77 @@
+//! One holding in one book.
+
+use std::sync::Arc;
+
+use super::instruments::Instrument;
+use crate::basics::{BookPath, Cell, Column, Fields, Keyword, Kind};
+use crate::error::{FieldError, Problem};
+use crate::market::{CurrencyId, Universe};
+
+/// The columns of the positions file, the fields of a position message, and the terms in the
+/// `positions` table.
+pub(crate) const POSITION_COLUMNS: &[Column] = &[
+    Column::required("id", Kind::Text, "Names the position across all books."),
+    Column::required("book", Kind::Text, "A path such as /FX/G10; / is the whole portfolio."),
+    Column::required("type", Kind::Text, "The type of instrument."),
+    Column::required("quantity", Kind::Number, "An amount or a number of units; negative is short."),
+    Column::required("currency", Kind::Text, "The currency of the amount or the price."),
+    Column::optional("multiplier", Kind::Number, "Scales the quantity. Default: 1."),
+    Column::optional("factor", Kind::Text, "The factor that is the instrument's price."),
+];
+
+/// Far above any real holding, and low enough that no sum of squared values overflows.
+const LARGEST_QUANTITY: f64 = 1e24;
+
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Position {
+    pub id: Arc<str>,
+    pub book: BookPath,
+    pub quantity: f64,
+    pub multiplier: f64,
+    pub currency: CurrencyId,
+    pub instrument: Instrument,
+}
+
+impl Position {
+    pub fn read_id(fields: &Fields<'_>) -> Result<Arc<str>, FieldError> {
+        fields.need_parsed("id", |id| Ok(id.into()))
+    }
+
+    /// `None` when the quantity is zero, which removes a position and needs no other field.
+    pub fn read(id: &Arc<str>, fields: &Fields<'_>, universe: &Universe) -> Result<Option<Self>, FieldError> {
+        let quantity = fields.need("quantity", Fields::number)?;
+        if quantity == 0.0 {
+            return Ok(None);
+        }
+        let multiplier = fields.number("multiplier")?.unwrap_or(1.0);
+        if multiplier <= 0.0 {
+            let what = format!("multiplier {multiplier} is not above zero");
+            return Err(Problem::new(what, "put the sign on the quantity, or leave the multiplier blank")
+                .of("multiplier"));
+        }
+        if (quantity * multiplier).abs() > LARGEST_QUANTITY {
+            let what =
+                format!("quantity {:e} is past the limit of {LARGEST_QUANTITY:e}", quantity * multiplier);
+            return Err(Problem::new(what, "correct it").of("quantity"));
+        }
+        let book = fields.need_parsed("book", BookPath::parse)?;
+        let currency = fields.need_parsed("currency", |code| universe.currency(code))?;
+        let instrument = Instrument::read(fields, universe, currency)?;
+        Ok(Some(Self { id: id.clone(), book, quantity, multiplier, currency, instrument }))
+    }
+
+    /// The inverse of `read`.
+    pub fn write<'a>(&'a self, universe: &'a Universe, fields: &mut Fields<'a>) {
+        fields.set("id", Cell::Text(&self.id));
+        fields.set("book", Cell::Text(self.book.as_str()));
+        fields.set("type", Cell::Text(self.instrument.kind().word()));
+        fields.set("quantity", Cell::Number(self.quantity));
+        fields.set("currency", Cell::Text(universe.fx.code(self.currency).as_str()));
+        fields.set("multiplier", Cell::Number(self.multiplier));
+        self.instrument.write(universe, fields);
+    }
+
+    pub fn size(&self) -> f64 {
+        self.quantity * self.multiplier
+    }
+}

@@ -1,0 +1,107 @@
+//! One declaration gives a table its Rust type, its Parquet and CSV columns, and its published schema.
+
+use jiff::civil::Date;
+
+use crate::basics::{Cell, Column, Keyword, Kind};
+
+/// A row of an output table. Every table also has a `date`, which its writer adds.
+pub(crate) trait Row {
+    const TABLE: &'static str;
+    #[cfg(test)]
+    const DOC: &'static str;
+
+    fn columns() -> Vec<Column>;
+
+    /// Passes the cells in the order of `columns`.
+    fn cells(&self, take: impl FnMut(Cell<'_>));
+
+    /// Passes the cells in the order of `dated_columns`.
+    fn dated_cells(&self, date: Date, mut take: impl FnMut(Cell<'_>)) {
+        take(Cell::Date(date));
+        self.cells(take);
+    }
+}
+
+/// A table's columns as they are written.
+pub(crate) fn dated_columns<R: Row>() -> Vec<Column> {
+    [vec![Column::required("date", Kind::Date, "The business day.")], R::columns()].concat()
+}
+
+/// A type that a column can have.
+pub(super) trait Field {
+    const KIND: Kind;
+    const OPTIONAL: bool = false;
+
+    fn cell(&self) -> Cell<'_>;
+}
+
+macro_rules! field {
+    ($($ty:ty: $kind:ident, |$value:ident| $cell:expr;)+) => {$(
+        impl Field for $ty {
+            const KIND: Kind = Kind::$kind;
+
+            fn cell(&self) -> Cell<'_> {
+                let $value = *self;
+                Cell::$kind($cell)
+            }
+        }
+    )+};
+}
+
+field! {
+    &str: Text, |text| text;
+    &[u8]: Bytes, |bytes| bytes;
+    f64: Number, |number| number + 0.0; // which turns −0 into 0
+    i64: Integer, |number| number;
+    u32: Integer, |number| number.into();
+    Date: Date, |date| date;
+}
+
+impl<K: Keyword> Field for K {
+    const KIND: Kind = Kind::Text;
+
+    fn cell(&self) -> Cell<'_> {
+        Cell::Text(self.word())
+    }
+}
+
+impl<T: Field> Field for Option<T> {
+    const KIND: Kind = T::KIND;
+    const OPTIONAL: bool = true;
+
+    fn cell(&self) -> Cell<'_> {
+        self.as_ref().map_or(Cell::Empty, Field::cell)
+    }
+}
+
+macro_rules! table {
+    (#[doc = $doc:literal] $vis:vis struct $row:ident<$a:lifetime> in $table:literal {
+        $($(#[doc = $about:literal])+ $field:ident: $ty:ty,)+
+    }) => {
+        #[doc = $doc]
+        #[derive(Debug, Clone, Copy, PartialEq)]
+        #[non_exhaustive]
+        $vis struct $row<$a> { $($(#[doc = $about])+ pub $field: $ty,)+ }
+
+        impl<$a> $crate::report::Row for $row<$a> {
+            const TABLE: &'static str = $table;
+            #[cfg(test)]
+            const DOC: &'static str = $doc.trim_ascii();
+
+            fn columns() -> Vec<$crate::basics::Column> {
+                use $crate::report::table::Field;
+                vec![$($crate::basics::Column {
+                    name: stringify!($field),
+                    kind: <$ty>::KIND,
+                    optional: <$ty>::OPTIONAL,
+                    doc: concat!($($about),+).trim_ascii(),
+                }),+]
+            }
+
+            fn cells(&self, mut take: impl FnMut($crate::basics::Cell<'_>)) {
+                $(take($crate::report::table::Field::cell(&self.$field));)+
+            }
+        }
+    };
+}
+pub(super) use table;

@@ -1,0 +1,149 @@
+//! The thread that owns the engine and the output folder.
+//!
+//! Days and checkpoints reach it through one queue, so a checkpoint's offsets always match the days
+//! that were stored before it.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
+use std::sync::{Arc, Mutex};
+use std::time::Instant;
+
+use super::metrics::Metrics;
+use super::startup::lineage_after;
+use crate::engine::Engine;
+use crate::error::Result;
+use crate::input::InputFile;
+use crate::report::Report;
+use crate::risk::LimitStatus;
+use crate::store::{Checkpoint, SavedModels, Store};
+use crate::stream::{ClosedDay, Cut, Reject, SavedIntake};
+
+pub(super) enum Job {
+    Close(ClosedDay),
+    Checkpoint { intake: SavedIntake, rejects: Vec<Reject>, cut: Cut },
+}
+
+/// What the closer tells the reader.
+#[derive(Default)]
+struct Signals {
+    ended: AtomicBool,
+    /// The offsets of the last checkpoint, until they are committed.
+    saved: Mutex<Option<Cut>>,
+}
+
+/// The reader's end. Sending waits while the closer is behind.
+pub(super) struct Queue {
+    jobs: SyncSender<Job>,
+    signals: Arc<Signals>,
+}
+
+pub(super) struct Jobs {
+    jobs: Receiver<Job>,
+    signals: Arc<Signals>,
+}
+
+pub(super) fn queue() -> (Queue, Jobs) {
+    let ((sender, receiver), signals) = (sync_channel(2), Arc::<Signals>::default());
+    (Queue { jobs: sender, signals: signals.clone() }, Jobs { jobs: receiver, signals })
+}
+
+impl Queue {
+    /// A job for a closer that has failed is dropped: the next start reads its messages again.
+    pub fn send(&self, job: Job) {
+        let _ = self.jobs.send(job);
+    }
+
+    pub fn is_closed(&self) -> bool {
+        self.signals.ended.load(Ordering::Relaxed)
+    }
+
+    pub fn take_saved(&self) -> Option<Cut> {
+        self.signals.saved.lock().ok()?.take()
+    }
+}
+
+impl Drop for Jobs {
+    fn drop(&mut self) {
+        self.signals.ended.store(true, Ordering::Relaxed);
+    }
+}
+
+pub(super) struct Closer {
+    pub engine: Engine,
+    pub store: Store,
+    pub inputs: Vec<InputFile>,
+    /// A hash of the settings and closes behind the engine's models.
+    pub lineage: String,
+    pub checkpoint: Checkpoint,
+}
+
+/// How a run ended.
+#[derive(Default)]
+pub(crate) struct Ending {
+    /// The last day that closed in this run.
+    pub last: Option<Report>,
+    pub saw_breach: bool,
+    pub(super) saved: Cut,
+}
+
+impl Closer {
+    pub fn work(mut self, jobs: Jobs, metrics: &Metrics) -> Result<Ending> {
+        let mut ending = Ending::default();
+        for job in &jobs.jobs {
+            match job {
+                Job::Close(day) => {
+                    let report = self.close(day, metrics)?;
+                    ending.saw_breach |= report
+                        .iter()
+                        .flat_map(Report::limits)
+                        .any(|limit| limit.status == LimitStatus::Breach);
+                    ending.last = report.or(ending.last);
+                }
+                Job::Checkpoint { intake, rejects, cut } => {
+                    self.save(intake, &rejects)?;
+                    metrics.checkpointed();
+                    ending.saved.clone_from(&cut);
+                    jobs.signals.saved.lock().into_iter().for_each(|mut saved| *saved = Some(cut.clone()));
+                }
+            }
+        }
+        Ok(ending)
+    }
+
+    fn close(&mut self, day: ClosedDay, metrics: &Metrics) -> Result<Option<Report>> {
+        let started = Instant::now();
+        day.positions.into_iter().for_each(|message| self.engine.holdings.apply(message));
+        let is_new = day.close.is_some();
+        self.engine.advance(day.close.as_slice());
+        let Some(report) = self.engine.report() else { return Ok(None) };
+        if is_new {
+            let manifest = self.store.write_day(&report, &self.inputs, Some(day.cut))?;
+            self.lineage = lineage_after(&self.lineage, &manifest);
+            self.checkpoint.stored_days += 1;
+            metrics.closed(started.elapsed());
+            tracing::info!("closed {}", report.date());
+        }
+        metrics.show(&report);
+        Ok(is_new.then_some(report))
+    }
+
+    fn save(&mut self, intake: SavedIntake, rejects: &[Reject]) -> Result<()> {
+        let checkpoint = &mut self.checkpoint;
+        if let Some(first) = rejects.first() {
+            checkpoint.reject_batch += 1;
+            self.store.write_rejects(checkpoint.reject_batch, rejects)?;
+            tracing::warn!(
+                "{} message(s) went to the rejects table; the first is {}: {}",
+                rejects.len(),
+                first.reason,
+                first.detail
+            );
+        }
+        if checkpoint.models.lineage != self.lineage {
+            checkpoint.models = SavedModels::new(self.lineage.clone(), &self.engine.learnt)?;
+        }
+        checkpoint.intake = intake;
+        checkpoint.positions = self.engine.holdings.messages();
+        self.store.write_checkpoint(checkpoint)
+    }
+}

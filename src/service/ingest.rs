@@ -1,0 +1,296 @@
+//! Reads the topics into the intake, and hands on what closes.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use futures_util::StreamExt;
+use jiff::Timestamp;
+use rdkafka::consumer::{CommitMode, Consumer, StreamConsumer};
+use rdkafka::error::{KafkaError, KafkaResult, RDKafkaErrorCode};
+use rdkafka::message::BorrowedMessage;
+use rdkafka::{Offset, TopicPartitionList};
+use tokio::task::JoinHandle;
+
+use super::closer::{Job, Queue};
+use super::kafka::{self, Listener, Throttle};
+use super::metrics::Metrics;
+use super::run::{RunOptions, Stop};
+use super::survey::{Setback, Surveyor, messages_lost};
+use crate::config::KafkaSettings;
+use crate::error::{Error, Result};
+use crate::stream::{Bookmark, Cut, Intake, PartitionId, Reject, Source};
+
+/// The longest that the loop sleeps.
+const BEAT: Duration = Duration::from_millis(50);
+const BATCH: usize = 1024;
+/// How often to look for new partitions.
+const SURVEY_EVERY: Duration = Duration::from_secs(5);
+/// Rejects waiting for a checkpoint bring it forward once they take about this much memory.
+const MAX_REJECT_BYTES: usize = 32 << 20;
+
+type Survey = JoinHandle<Result<BTreeMap<i32, Bookmark>, Setback>>;
+
+/// One topic. Each has its own consumer, since an end-of-partition event does not name its topic.
+pub(super) struct Feed {
+    source: Source,
+    topic: String,
+    consumer: StreamConsumer<Listener>,
+    surveyor: Arc<Surveyor>,
+}
+
+impl Feed {
+    pub fn open_all(settings: &KafkaSettings, options: RunOptions) -> Result<Vec<Self>> {
+        let open = |(source, topic): (Source, &str)| {
+            let consumer = kafka::consumer_config(settings).create_with_context(Listener::default())?;
+            Ok(Self {
+                source,
+                topic: topic.into(),
+                consumer,
+                surveyor: Arc::new(Surveyor::new(settings, source, options.accept_loss)?),
+            })
+        };
+        let feeds = settings.rules.topics().map(open).collect::<KafkaResult<_>>();
+        Ok(feeds.map_err(|cause| kafka::refusal(settings, &cause).at(settings.place.clone()))?)
+    }
+
+    fn list(&self, offsets: impl IntoIterator<Item = (i32, i64)>) -> KafkaResult<TopicPartitionList> {
+        let mut list = TopicPartitionList::new();
+        offsets.into_iter().try_for_each(|(index, offset)| {
+            list.add_partition_offset(&self.topic, index, Offset::Offset(offset))
+        })?;
+        Ok(list)
+    }
+
+    /// Starts fetching anew. Events from earlier fetches are dropped, and the end is reported again.
+    fn refetch(&self, index: i32, bookmark: Bookmark) -> KafkaResult<()> {
+        self.consumer.seek(&self.topic, index, Offset::Offset(bookmark.next_offset), Duration::ZERO)
+    }
+
+    /// For lag monitors only, so a failure does not matter.
+    pub fn commit(&self, cut: &Cut, mode: CommitMode) {
+        if let Some(offsets) = cut.get(&self.topic) {
+            let _ = self.list(offsets.clone()).and_then(|list| self.consumer.commit(&list, mode));
+        }
+    }
+}
+
+fn client_failed(cause: KafkaError) -> Error {
+    Error::failed(
+        format!("the Kafka client failed: {cause}"),
+        "start the service again; it resumes from its checkpoint",
+    )
+}
+
+pub(super) struct Ingest<'a> {
+    pub feeds: &'a [Feed],
+    pub intake: Intake,
+    pub queue: &'a Queue,
+    pub metrics: &'a Metrics,
+    pub settings: &'a KafkaSettings,
+    pub stop: &'a Stop,
+    pub until_end: bool,
+}
+
+/// What has happened since the last checkpoint.
+struct Unsaved {
+    since: Instant,
+    cut: Cut,
+    rejects: Vec<Reject>,
+    reject_bytes: usize,
+}
+
+impl Ingest<'_> {
+    /// Reads until told to stop, or to the end. What was read is checkpointed even if reading fails.
+    pub async fn run(mut self) -> Result<()> {
+        if !self.connect().await? {
+            return Ok(());
+        }
+        let mut unsaved =
+            Unsaved { since: Instant::now(), cut: Cut::new(), rejects: Vec::new(), reject_bytes: 0 };
+        let outcome = self.read(&mut unsaved).await;
+        self.count(&mut unsaved);
+        self.checkpoint(&mut unsaved);
+        outcome
+    }
+
+    fn survey(&self, feed: &Feed) -> Survey {
+        let assigned: BTreeSet<i32> = self.bookmarks(feed).map(|(index, _)| index).collect();
+        let (surveyor, saved) = (feed.surveyor.clone(), self.intake.saved_bookmarks(feed.source));
+        tokio::task::spawn_blocking(move || surveyor.survey(&assigned, &saved))
+    }
+
+    fn bookmarks(&self, feed: &Feed) -> impl Iterator<Item = (i32, Bookmark)> {
+        self.intake
+            .bookmarks()
+            .filter(|(id, _)| id.source == feed.source)
+            .map(|(id, bookmark)| (id.index, bookmark))
+    }
+
+    /// Assigns what a finished survey found. False if the broker was not reached.
+    async fn assign(&mut self, feed: &Feed, survey: Survey, complaints: &Throttle) -> Result<bool> {
+        let found = match survey.await.unwrap_or_else(|cause| Err(Setback::Unreachable(cause.to_string()))) {
+            Ok(found) => found,
+            Err(Setback::Fatal(error)) => return Err(error),
+            Err(Setback::Unreachable(cause)) => {
+                complaints.warn(format_args!(
+                    "waiting for topic {:?} at {}: {cause}",
+                    feed.topic, self.settings.brokers
+                ));
+                return Ok(false);
+            }
+        };
+        if !found.is_empty() {
+            let starts = found.iter().map(|(index, bookmark)| (*index, bookmark.next_offset));
+            tracing::info!(
+                "reading topic {:?} from offsets {:?}",
+                feed.topic,
+                starts.clone().collect::<BTreeMap<_, _>>()
+            );
+            feed.list(starts)
+                .and_then(|list| feed.consumer.incremental_assign(&list))
+                .map_err(client_failed)?;
+        }
+        for (index, bookmark) in found {
+            self.intake.assign(PartitionId { source: feed.source, index }, bookmark, Timestamp::now());
+        }
+        self.intake.forget_saved_bookmarks(feed.source);
+        Ok(true)
+    }
+
+    /// Waits until every topic is assigned. False if told to stop first.
+    async fn connect(&mut self) -> Result<bool> {
+        if self.until_end {
+            self.intake.stop_at_end(Timestamp::now());
+        }
+        for feed in self.feeds {
+            let complaints = Throttle::default();
+            loop {
+                let survey = self.survey(feed);
+                while !survey.is_finished() {
+                    if self.stop.is_asked() {
+                        return Ok(false);
+                    }
+                    tokio::time::sleep(BEAT / 5).await;
+                }
+                if self.assign(feed, survey, &complaints).await? {
+                    break;
+                }
+                tokio::time::sleep(5 * BEAT).await;
+            }
+        }
+        self.metrics.set_connected(true);
+        Ok(true)
+    }
+
+    async fn read(&mut self, unsaved: &mut Unsaved) -> Result<()> {
+        let feeds = self.feeds;
+        let streams = feeds.iter().map(|feed| feed.consumer.stream().map(move |event| (feed, event)));
+        let mut batches = futures_util::stream::select_all(streams).ready_chunks(BATCH);
+        let (mut surveys, mut surveyed_at): (Vec<Survey>, _) = (Vec::new(), Instant::now());
+        let (complaints, mut paused, mut tended_at) = (Throttle::default(), BTreeSet::new(), Instant::now());
+        while !self.stop.is_asked() && !self.queue.is_closed() {
+            let batch = tokio::time::timeout(BEAT, batches.next()).await.ok().flatten().unwrap_or_default();
+            let now = Timestamp::now();
+            for (feed, event) in batch {
+                self.take_in(feed, event, now, &complaints)?;
+            }
+            self.count(unsaved);
+            let mut closed = false;
+            // Each close can take a while, so a long backlog of them must not keep a stop waiting.
+            while let Some(day) = (!self.stop.is_asked()).then(|| self.intake.close_next()).flatten() {
+                self.queue.send(Job::Close(day));
+                closed = true;
+            }
+            if self.until_end && self.intake.all_reached_end() {
+                break;
+            }
+            if closed || unsaved.reject_bytes > MAX_REJECT_BYTES {
+                self.checkpoint(unsaved);
+            }
+            if tended_at.elapsed() < BEAT {
+                continue;
+            }
+            tended_at = Instant::now();
+            if unsaved.since.elapsed() >= self.settings.checkpoint_every && unsaved.cut != self.intake.cut() {
+                self.checkpoint(unsaved);
+            }
+            self.tend(&mut paused).map_err(client_failed)?;
+            if surveys.is_empty() && surveyed_at.elapsed() > SURVEY_EVERY {
+                surveys = feeds.iter().map(|feed| self.survey(feed)).collect();
+            } else if !surveys.is_empty() && surveys.iter().all(Survey::is_finished) {
+                let mut reached = true;
+                for (feed, survey) in feeds.iter().zip(surveys.drain(..)) {
+                    reached &= self.assign(feed, survey, &complaints).await?;
+                }
+                self.metrics.set_connected(reached);
+                surveyed_at = Instant::now();
+            }
+        }
+        Ok(())
+    }
+
+    fn take_in(
+        &mut self,
+        feed: &Feed,
+        event: KafkaResult<BorrowedMessage<'_>>,
+        now: Timestamp,
+        complaints: &Throttle,
+    ) -> Result<()> {
+        match event {
+            Ok(message) => self.intake.take_in(&kafka::record(feed.source, &message), now),
+            Err(KafkaError::PartitionEOF(index)) => {
+                self.intake.reached_end(PartitionId { source: feed.source, index })
+            }
+            Err(KafkaError::MessageConsumption(RDKafkaErrorCode::AutoOffsetReset)) => {
+                return Err(messages_lost(
+                    &feed.topic,
+                    "its next offset was deleted, or the topic was recreated",
+                ));
+            }
+            Err(fatal @ KafkaError::MessageConsumptionFatal(_)) => return Err(client_failed(fatal)),
+            Err(passing) => complaints.warn(format_args!("topic {:?}: {passing}; retrying", feed.topic)),
+        }
+        Ok(())
+    }
+
+    fn count(&mut self, unsaved: &mut Unsaved) {
+        let tally = self.intake.take_tally();
+        self.metrics.count(&tally);
+        unsaved.reject_bytes +=
+            tally.rejects.iter().map(|reject| 512 + 2 * reject.message.payload.len()).sum::<usize>();
+        unsaved.rejects.extend(tally.rejects);
+    }
+
+    fn checkpoint(&mut self, unsaved: &mut Unsaved) {
+        let fresh =
+            Unsaved { since: Instant::now(), cut: self.intake.cut(), rejects: Vec::new(), reject_bytes: 0 };
+        let rejects = std::mem::replace(unsaved, fresh).rejects;
+        self.queue.send(Job::Checkpoint { intake: self.intake.save(), rejects, cut: unsaved.cut.clone() });
+    }
+
+    /// Questions silent partitions, holds back those far ahead, commits, and reports lag.
+    fn tend(&mut self, paused: &mut BTreeSet<PartitionId>) -> KafkaResult<()> {
+        let (questions, saved) = (self.intake.questions(Timestamp::now()), self.queue.take_saved());
+        for feed in self.feeds {
+            saved.iter().for_each(|cut| feed.commit(cut, CommitMode::Async));
+            let ends = feed.consumer.context().ends.lock().map(|ends| ends.clone()).unwrap_or_default();
+            for (index, bookmark) in self.bookmarks(feed) {
+                let id = PartitionId { source: feed.source, index };
+                let was_paused = paused.contains(&id);
+                let is_far_ahead = self.intake.is_far_ahead(bookmark, was_paused);
+                if is_far_ahead && paused.insert(id) {
+                    feed.consumer.pause(&feed.list([(index, bookmark.next_offset)])?)?;
+                } else if !is_far_ahead && paused.remove(&id) {
+                    feed.consumer.resume(&feed.list([(index, bookmark.next_offset)])?)?;
+                }
+                if questions.contains(&id) || (was_paused && !is_far_ahead) {
+                    feed.refetch(index, bookmark)?;
+                }
+                self.metrics.partition(&feed.topic, index, bookmark, ends.get(&index).copied());
+            }
+        }
+        self.metrics.set_open_days(self.intake.open_days());
+        Ok(())
+    }
+}

@@ -1,0 +1,96 @@
+//! Brings the engine and the intake to where the last run left them.
+//!
+//! The models are a function of the settings and the closes, so the checkpoint's copy is only a
+//! shortcut. It is used if its lineage is what those give now, and otherwise they are rebuilt: that one
+//! rule covers a new factor, a changed decay, a longer history and a restated day.
+
+use sha2::{Digest, Sha256};
+
+use super::closer::Closer;
+use super::run::Stop;
+use crate::config::Config;
+use crate::desk::Desk;
+use crate::error::{Error, Place, Result};
+use crate::input::sha256;
+use crate::jobs::Past;
+use crate::market::Close;
+use crate::store::{Manifest, Store};
+use crate::stream::{Intake, StreamRules};
+
+/// Raise this whenever the same closes would give other models, so that saved ones are rebuilt.
+const MODELS_REVISION: u32 = 1;
+
+fn lineage_of_history(desk: &Desk, history: &[Close]) -> String {
+    let mut hash = Sha256::new_with_prefix(format!("{MODELS_REVISION} {}", desk.describe_models()));
+    for close in history {
+        hash.update(close.date.to_string());
+        hash.update(
+            close
+                .values
+                .iter()
+                .flat_map(|value| value.unwrap_or(f64::NAN).to_le_bytes())
+                .collect::<Vec<u8>>(),
+        );
+    }
+    sha256(&hash.finalize())
+}
+
+pub(super) fn lineage_after(before: &str, day: &Manifest) -> String {
+    let observations = day.tables.get("factors").map_or("", |entry| &entry.sha256);
+    sha256(format!("{before} {} {observations}", day.date).as_bytes())
+}
+
+/// `None` if told to stop before the models were warm.
+pub(super) fn start(
+    mut config: Config,
+    mut past: Past,
+    rules: StreamRules,
+    store: Store,
+    stop: &Stop,
+) -> Result<Option<(Closer, Intake)>> {
+    past.streamed = store.streamed_days()?;
+    let mut checkpoint = store.read_checkpoint()?.unwrap_or_default();
+    if past.streamed.len() < checkpoint.stored_days {
+        let root = store.root().display();
+        return Err(Error::failed(
+            format!(
+                "the checkpoint follows {} stored days, but {root} has manifests for {}",
+                checkpoint.stored_days,
+                past.streamed.len()
+            ),
+            format!(
+                "restore the missing days, or remove {root}/checkpoint to read the topics again from their start"
+            ),
+        ));
+    }
+    let (stored_rejects, last_batch) = store.rejects_after(checkpoint.reject_batch)?;
+    (checkpoint.reject_batch, checkpoint.stored_days) = (last_batch, past.streamed.len());
+    let cuts = past.streamed.iter().filter_map(|day| Some((day.date, day.offsets.clone()?)));
+    let intake = std::mem::take(&mut checkpoint.intake)
+        .resume(config.desk.clone(), rules, past.history_end, cuts, stored_rejects)
+        .map_err(|problem| problem.at(Place::named("an open day in the checkpoint")))?;
+
+    let mut lineage = lineage_of_history(&config.desk, &past.history);
+    let mut is_ancestor = lineage == checkpoint.models.lineage;
+    for day in &past.streamed {
+        lineage = lineage_after(&lineage, day);
+        is_ancestor |= lineage == checkpoint.models.lineage;
+    }
+    let mut engine = config.engine();
+    if let Some(learnt) = is_ancestor.then(|| checkpoint.models.decode()).flatten() {
+        engine.learnt = learnt;
+        tracing::info!("resuming from the checkpoint");
+    }
+    let closes = past.closes_after(engine.date(), &config.desk, &store)?;
+    if !closes.is_empty() {
+        tracing::info!("warming the models on {} closes", closes.len());
+    }
+    for closes in closes.chunks(64) {
+        if stop.is_asked() {
+            return Ok(None);
+        }
+        engine.advance(closes);
+    }
+    checkpoint.positions.drain(..).for_each(|message| engine.holdings.apply(message));
+    Ok(Some((Closer { engine, store, inputs: config.inputs, lineage, checkpoint }, intake)))
+}

@@ -1,0 +1,164 @@
+//! Everything that `run` needs to resume, in one file, with the one before kept as a fallback.
+//!
+//! The file is `RSKCKPT\n`, the format version (4 bytes, little-endian), the SHA-256 of the rest, and then
+//! `Checkpoint` as MessagePack with named fields.
+
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
+
+use super::manifest::newer_format;
+use super::{Store, folder};
+use crate::engine::Learnt;
+use crate::error::{Error, Result};
+use crate::stream::{PositionMessage, SavedIntake};
+
+const MAGIC: &[u8; 8] = b"RSKCKPT\n";
+const FORMAT_VERSION: u32 = 1;
+
+/// The models, encoded apart from the rest: if they cannot be used, they are rebuilt from the closes.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct SavedModels {
+    /// A hash of the settings and the closes from which they were made.
+    pub lineage: String,
+    #[serde(with = "serde_bytes")]
+    encoded: Vec<u8>,
+}
+
+impl SavedModels {
+    pub fn new(lineage: String, learnt: &Learnt) -> Result<Self> {
+        Ok(Self { lineage, encoded: rmp_serde::to_vec_named(learnt).map_err(cannot_encode)? })
+    }
+
+    pub fn decode(&self) -> Option<Learnt> {
+        rmp_serde::from_slice(&self.encoded).ok()
+    }
+}
+
+fn cannot_encode(cause: rmp_serde::encode::Error) -> Error {
+    Error::failed(format!("cannot encode the checkpoint: {cause}"), "report this as a bug")
+}
+
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Checkpoint {
+    /// Offsets and open days.
+    pub intake: SavedIntake,
+    /// What the positions topic had said by the last close.
+    pub positions: Vec<PositionMessage>,
+    /// The last batch of rejects that was stored.
+    pub reject_batch: u64,
+    /// How many days the stream had stored.
+    pub stored_days: usize,
+    pub models: SavedModels,
+}
+
+enum Unreadable {
+    Damaged,
+    Newer(u32),
+}
+
+impl Checkpoint {
+    fn encode(&self) -> Result<Vec<u8>> {
+        let body = rmp_serde::to_vec_named(self).map_err(cannot_encode)?;
+        Ok([MAGIC, &FORMAT_VERSION.to_le_bytes()[..], &Sha256::digest(&body), &body].concat())
+    }
+
+    fn decode(bytes: &[u8]) -> Result<Self, Unreadable> {
+        let parts = bytes.strip_prefix(MAGIC).and_then(<[u8]>::split_first_chunk::<4>);
+        let (version, rest) = parts.ok_or(Unreadable::Damaged)?;
+        let (checksum, body) = rest.split_at_checked(32).ok_or(Unreadable::Damaged)?;
+        match u32::from_le_bytes(*version) {
+            _ if Sha256::digest(body)[..] != *checksum => Err(Unreadable::Damaged),
+            version if version > FORMAT_VERSION => Err(Unreadable::Newer(version)),
+            _ => rmp_serde::from_slice(body).map_err(|_| Unreadable::Damaged),
+        }
+    }
+}
+
+impl Store {
+    fn checkpoint_paths(&self) -> [PathBuf; 2] {
+        ["current.bin", "previous.bin"].map(|name| self.root.join("checkpoint").join(name))
+    }
+
+    pub fn write_checkpoint(&self, checkpoint: &Checkpoint) -> Result<()> {
+        let [current, previous] = self.checkpoint_paths();
+        let staged = self.stage(&current, &checkpoint.encode()?)?;
+        if current.exists() {
+            folder::publish(&current, &previous)?;
+        }
+        folder::publish(&staged, &current)
+    }
+
+    /// The newest checkpoint that is whole, or `None` if there never was one.
+    pub fn read_checkpoint(&self) -> Result<Option<Checkpoint>> {
+        let mut damaged: Vec<&Path> = Vec::new();
+        let paths = self.checkpoint_paths();
+        for path in &paths {
+            match folder::read(path)?.as_deref().map(Checkpoint::decode) {
+                None => {}
+                Some(Err(Unreadable::Damaged)) => damaged.push(path),
+                Some(Err(Unreadable::Newer(version))) => return Err(newer_format(path, version)),
+                Some(Ok(checkpoint)) => {
+                    // Set aside, so that the next write does not make it the fallback.
+                    for bad in damaged {
+                        tracing::warn!(
+                            "{} is damaged; resuming from the checkpoint before it",
+                            bad.display()
+                        );
+                        folder::publish(bad, &bad.with_extension("damaged"))?;
+                    }
+                    return Ok(Some(checkpoint));
+                }
+            }
+        }
+        let Some(folder) = damaged.first().and_then(|path| path.parent()) else { return Ok(None) };
+        Err(Error::failed(
+            format!("every checkpoint in {} is damaged", folder.display()),
+            "restore one from a backup, or remove that folder: the topics are then read again from their start, and stored days are kept",
+        ))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn numbered(reject_batch: u64) -> Checkpoint {
+        Checkpoint { reject_batch, ..Checkpoint::default() }
+    }
+
+    #[test]
+    fn any_cut_or_flipped_byte_is_noticed() {
+        let bytes = numbered(7).encode().unwrap();
+        assert_eq!(Checkpoint::decode(&bytes).ok(), Some(numbered(7)));
+        for i in 0..bytes.len() {
+            let mut flipped = bytes.clone();
+            flipped[i] ^= 0x10;
+            assert!(
+                Checkpoint::decode(&flipped).is_err() && Checkpoint::decode(&bytes[..i]).is_err(),
+                "byte {i}"
+            );
+        }
+    }
+
+    #[test]
+    fn a_damaged_checkpoint_falls_back_and_never_becomes_the_fallback() {
+        let folder = tempfile::tempdir().unwrap();
+        let store = Store::at(folder.path());
+        let [current, previous] = store.checkpoint_paths();
+        assert_eq!(store.read_checkpoint().unwrap(), None);
+        for batch in [1, 2] {
+            store.write_checkpoint(&numbered(batch)).unwrap();
+        }
+        for _ in 0..2 {
+            std::fs::write(&current, "damaged").unwrap();
+            assert_eq!(store.read_checkpoint().unwrap(), Some(numbered(1)));
+            store.write_checkpoint(&numbered(3)).unwrap();
+        }
+        for path in [current, previous] {
+            std::fs::write(path, "damaged").unwrap();
+        }
+        assert!(store.read_checkpoint().unwrap_err().to_string().contains("every checkpoint"));
+    }
+}

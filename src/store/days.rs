@@ -1,0 +1,177 @@
+//! A day's tables: written, restated and read back.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+use jiff::Timestamp;
+use jiff::civil::Date;
+use rayon::prelude::*;
+
+use super::manifest::{FORMAT_VERSION, TableEntry};
+use super::parquet::{self, Encoded};
+use super::{Manifest, Store, folder};
+use crate::basics::Cell;
+use crate::desk::Desk;
+use crate::error::{Error, Place, Result};
+use crate::input::{self, InputFile, Table, sha256};
+use crate::market::{Close, Universe};
+use crate::pricing::Portfolio;
+use crate::report::{Report, Row, Sink};
+use crate::stream::Cut;
+
+type Encode<'a> = Box<dyn FnOnce() -> Result<Encoded> + Send + 'a>;
+
+/// Collects a report's tables so that they can be encoded side by side.
+struct Encoders<'a> {
+    date: Date,
+    tables: Vec<(&'static str, Encode<'a>)>,
+}
+
+impl<'a> Sink<'a> for Encoders<'a> {
+    fn table<R: Row>(&mut self, rows: impl Iterator<Item = R> + Send + 'a) {
+        let date = self.date;
+        self.tables.push((R::TABLE, Box::new(move || parquet::encode(date, rows))));
+    }
+}
+
+impl Store {
+    fn table_path(&self, table: &str, date: Date) -> PathBuf {
+        self.root.join(table).join(format!("{date}.parquet"))
+    }
+
+    fn superseded_folder(&self, manifest: &Manifest) -> PathBuf {
+        self.root
+            .join("superseded")
+            .join(manifest.date.to_string())
+            .join(format!("revision-{}", manifest.revision))
+    }
+
+    /// Stores a close: tables first, then the manifest. A day that is stored with other figures is
+    /// restated, and one with the same figures keeps its revision.
+    pub fn write_day(&self, report: &Report, inputs: &[InputFile], offsets: Option<Cut>) -> Result<Manifest> {
+        let date = report.date();
+        let mut encoders = Encoders { date, tables: Vec::new() };
+        report.tables(&mut encoders);
+        let stage = |(name, encode): (&str, Encode<'_>)| {
+            let Encoded { rows, bytes } = encode()?;
+            let staged = self.stage(&self.table_path(name, date), &bytes)?;
+            Ok((
+                (name.to_owned(), TableEntry { rows, sha256: sha256(&bytes) }),
+                (staged, self.table_path(name, date)),
+            ))
+        };
+        let (tables, moves): (BTreeMap<_, _>, Vec<_>) =
+            encoders.tables.into_par_iter().with_max_len(1).map(stage).collect::<Result<_>>()?;
+        let previous = self.manifest(date)?;
+        let mut manifest = Manifest {
+            format_version: FORMAT_VERSION,
+            version: env!("CARGO_PKG_VERSION").into(),
+            date,
+            revision: 1,
+            written_at: Timestamp::now(),
+            base_currency: report.currency().into(),
+            inputs: inputs.to_vec(),
+            tables,
+            offsets: offsets.or_else(|| previous.as_ref()?.offsets.clone()),
+        };
+        match previous {
+            Some(same) if same.tables == manifest.tables && same.offsets == manifest.offsets => {
+                manifest = same
+            }
+            Some(old) => {
+                self.keep_superseded(&old)?;
+                manifest.revision = old.revision + 1;
+                for dropped in old.tables.keys().filter(|name| !manifest.tables.contains_key(*name)) {
+                    folder::remove(&self.table_path(dropped, date))?;
+                }
+            }
+            None => {}
+        }
+        moves.iter().try_for_each(|(staged, path)| folder::publish(staged, path))?;
+        self.write_manifest(&self.manifest_path(date), &manifest)?;
+        Ok(manifest)
+    }
+
+    fn write_manifest(&self, path: &std::path::Path, manifest: &Manifest) -> Result<()> {
+        let json = serde_json::to_string_pretty(manifest).map_err(|cause| Error::io("write", path, cause))?;
+        self.write(path, (json + "\n").as_bytes())
+    }
+
+    /// Copies a revision out of the table folders. Its manifest goes last and marks the copy complete.
+    fn keep_superseded(&self, manifest: &Manifest) -> Result<()> {
+        let kept = self.superseded_folder(manifest);
+        for name in manifest.tables.keys() {
+            if let Some(bytes) = folder::read(&self.table_path(name, manifest.date))? {
+                self.write(&kept.join(format!("{name}.parquet")), &bytes)?;
+            }
+        }
+        self.write_manifest(&kept.join("manifest.json"), manifest)
+    }
+
+    /// A complete copy of a day's current revision means that a restatement was cut short, perhaps with
+    /// some tables replaced. This puts them back.
+    pub(super) fn undo_unfinished_restatements(&self) -> Result<()> {
+        for date in
+            folder::names_in(&self.root.join("superseded"))?.iter().filter_map(|name| name.parse().ok())
+        {
+            let Some(manifest) = self.manifest(date)? else { continue };
+            let kept = self.superseded_folder(&manifest);
+            if Manifest::read(&kept.join("manifest.json"))?.as_ref() != Some(&manifest) {
+                continue;
+            }
+            tracing::warn!(
+                "a restatement of {date} was cut short; going back to revision {}",
+                manifest.revision
+            );
+            for name in manifest.tables.keys() {
+                if let Some(bytes) = folder::read(&kept.join(format!("{name}.parquet")))? {
+                    self.write(&self.table_path(name, date), &bytes)?;
+                }
+            }
+            folder::remove(&kept.join("manifest.json"))?;
+        }
+        Ok(())
+    }
+
+    /// A stored table, if it still is what the manifest recorded.
+    fn table(&self, manifest: &Manifest, name: &str) -> Result<Table> {
+        let path = self.table_path(name, manifest.date);
+        let is_intact =
+            |bytes: &Vec<u8>| manifest.tables.get(name).is_some_and(|entry| entry.sha256 == sha256(bytes));
+        let bytes = folder::read(&path)?.filter(is_intact).ok_or_else(|| {
+            Error::failed(
+                format!("{} is missing, or is not the file that its manifest records", path.display()),
+                "restore it from a backup",
+            )
+        })?;
+        Ok(Table::parse(Place::file(&path), bytes)?)
+    }
+
+    /// The values observed on a stored day, for the factors that are configured now.
+    pub fn stored_close(&self, manifest: &Manifest, universe: &Universe) -> Result<Close> {
+        let table = self.table(manifest, "factors")?;
+        let (name, value, stale_days) =
+            (table.need_column("factor")?, table.need_column("value")?, table.need_column("stale_days")?);
+        let mut values = vec![None; universe.len()];
+        for row in 0..table.rows() {
+            if let (Cell::Text(name), Cell::Number(level), Cell::Integer(0)) =
+                (table.cell(row, name), table.cell(row, value), table.cell(row, stale_days))
+                && let Some(factor) = universe.get(name)
+            {
+                values[factor.index()] = Some(level);
+            }
+        }
+        Ok(Close { date: manifest.date, values })
+    }
+
+    pub fn stored_portfolio(&self, manifest: &Manifest, desk: &Desk) -> Result<Portfolio> {
+        let (positions, refusals) =
+            input::read_stored_positions(&self.table(manifest, "positions")?, &desk.universe)?;
+        Ok(Portfolio::new(positions, refusals, &desk.watched_books()))
+    }
+
+    /// Where a stored day's observations are, for error messages.
+    pub fn close_place(&self, date: Date) -> Place {
+        Place::file(&self.table_path("factors", date))
+    }
+}

@@ -1,0 +1,12 @@
+//! The output folder: tables, manifests and checkpoints, each written so that a crash loses nothing.
+
+mod checkpoint;
+mod days;
+mod folder;
+mod manifest;
+mod parquet;
+mod rejects;
+
+pub(crate) use checkpoint::{Checkpoint, SavedModels};
+pub(crate) use folder::Store;
+pub(crate) use manifest::Manifest;

@@ -1,0 +1,108 @@
+//! Rows to the bytes of a Parquet file. The same rows always give the same bytes.
+
+use std::sync::Arc;
+
+use arrow_array::builder::{BinaryBuilder, Date32Builder, Float64Builder, Int64Builder, StringBuilder};
+use arrow_array::{ArrayRef, RecordBatch};
+use arrow_schema::{DataType, Field, Schema};
+use jiff::civil::Date;
+use parquet::arrow::ArrowWriter;
+use parquet::basic::Compression;
+use parquet::errors::ParquetError;
+use parquet::file::properties::{EnabledStatistics, WriterProperties};
+
+use crate::basics::{Cell, Kind};
+use crate::error::{Error, Result};
+use crate::report::{Row, dated_columns};
+
+const BATCH_ROWS: usize = 8192;
+
+enum Builder {
+    Text(StringBuilder),
+    Number(Float64Builder),
+    Integer(Int64Builder),
+    Date(Date32Builder),
+    Bytes(BinaryBuilder),
+}
+
+impl Builder {
+    fn new(kind: Kind) -> (Self, DataType) {
+        match kind {
+            Kind::Text => (Self::Text(StringBuilder::new()), DataType::Utf8),
+            Kind::Number => (Self::Number(Float64Builder::new()), DataType::Float64),
+            Kind::Integer => (Self::Integer(Int64Builder::new()), DataType::Int64),
+            Kind::Date => (Self::Date(Date32Builder::new()), DataType::Date32),
+            Kind::Bytes => (Self::Bytes(BinaryBuilder::new()), DataType::Binary),
+        }
+    }
+
+    fn push(&mut self, cell: Cell<'_>) {
+        match (self, cell) {
+            (Self::Text(column), Cell::Text(text)) => column.append_value(text),
+            (Self::Number(column), Cell::Number(number)) => column.append_value(number),
+            (Self::Integer(column), Cell::Integer(number)) => column.append_value(number),
+            (Self::Date(column), Cell::Date(date)) => column.append_value(days_since_epoch(date)),
+            (Self::Bytes(column), Cell::Bytes(bytes)) => column.append_value(bytes),
+            (Self::Text(column), _) => column.append_null(),
+            (Self::Number(column), _) => column.append_null(),
+            (Self::Integer(column), _) => column.append_null(),
+            (Self::Date(column), _) => column.append_null(),
+            (Self::Bytes(column), _) => column.append_null(),
+        }
+    }
+
+    fn finish(&mut self) -> ArrayRef {
+        match self {
+            Self::Text(column) => Arc::new(column.finish()),
+            Self::Number(column) => Arc::new(column.finish()),
+            Self::Integer(column) => Arc::new(column.finish()),
+            Self::Date(column) => Arc::new(column.finish()),
+            Self::Bytes(column) => Arc::new(column.finish()),
+        }
+    }
+}
+
+fn days_since_epoch(date: Date) -> i32 {
+    (date.duration_since(Date::constant(1970, 1, 1)).as_hours() / 24) as i32
+}
+
+pub(super) struct Encoded {
+    pub rows: usize,
+    pub bytes: Vec<u8>,
+}
+
+pub(super) fn encode<R: Row>(date: Date, rows: impl Iterator<Item = R>) -> Result<Encoded> {
+    try_encode(date, rows).map_err(|cause| {
+        Error::failed(format!("cannot encode table {} of {date}: {cause}", R::TABLE), "report this as a bug")
+    })
+}
+
+fn try_encode<R: Row>(date: Date, rows: impl Iterator<Item = R>) -> Result<Encoded, ParquetError> {
+    let mut properties = WriterProperties::builder()
+        .set_compression(Compression::SNAPPY)
+        .set_statistics_enabled(EnabledStatistics::Chunk);
+    let (mut builders, mut fields) = (Vec::new(), Vec::new());
+    for column in dated_columns::<R>() {
+        let (builder, data_type) = Builder::new(column.kind);
+        // Figures seldom repeat, so a dictionary of them would only cost time.
+        properties =
+            properties.set_column_dictionary_enabled(column.name.into(), column.kind != Kind::Number);
+        builders.push(builder);
+        fields.push(Field::new(column.name, data_type, column.optional));
+    }
+    let schema = Arc::new(Schema::new(fields));
+    let mut writer = ArrowWriter::try_new(Vec::new(), schema.clone(), Some(properties.build()))?;
+    let (mut rows, mut count) = (rows.peekable(), 0);
+    while rows.peek().is_some() {
+        for row in rows.by_ref().take(BATCH_ROWS) {
+            let mut columns = builders.iter_mut();
+            row.dated_cells(date, |cell| columns.next().into_iter().for_each(|column| column.push(cell)));
+            count += 1;
+        }
+        writer.write(&RecordBatch::try_new(
+            schema.clone(),
+            builders.iter_mut().map(Builder::finish).collect(),
+        )?)?;
+    }
+    Ok(Encoded { rows: count, bytes: writer.into_inner()? })
+}

@@ -1,0 +1,116 @@
+//! The JSON of ticks and positions.
+
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
+use serde_json::value::RawValue;
+use serde_json::{Map, Value};
+
+use crate::basics::{BookPath, Cell, Fields};
+use crate::desk::Desk;
+use crate::error::quoted;
+use crate::pricing::{POSITION_COLUMNS, Position};
+
+#[derive(Deserialize)]
+pub(super) struct Tick<'a> {
+    #[serde(borrow)]
+    pub ts: Option<&'a RawValue>,
+    #[serde(borrow)]
+    pub factor: Cow<'a, str>,
+    pub value: f64,
+}
+
+/// The fields of a position message that say where it belongs.
+#[derive(Default, Deserialize)]
+pub(super) struct Envelope<'a> {
+    #[serde(borrow)]
+    pub ts: Option<&'a RawValue>,
+    #[serde(default)]
+    id: Value,
+}
+
+impl Envelope<'_> {
+    /// The `id` field, or else the record's key.
+    pub fn id(&self, key: Option<&[u8]>) -> Option<Arc<str>> {
+        let id = match &self.id {
+            Value::String(id) => id.clone(),
+            Value::Number(id) => id.to_string(),
+            _ => std::str::from_utf8(key?).ok()?.to_owned(),
+        };
+        Some(id.trim()).filter(|id| !id.is_empty()).map(Arc::from)
+    }
+}
+
+pub(super) fn decode<'a, T: Deserialize<'a>>(payload: &'a [u8]) -> Result<T, String> {
+    // Serde would also take an array for a struct.
+    if payload.trim_ascii_start().first() != Some(&b'{') {
+        return Err("the message is not a JSON object".into());
+    }
+    let text = std::str::from_utf8(payload).map_err(|cause| format!("the message is not UTF-8: {cause}"))?;
+    serde_json::from_str(text).map_err(|cause| cause.to_string().chars().take(200).collect())
+}
+
+/// A message's `ts`, or else its record's timestamp.
+pub(super) fn event_time(ts: Option<&RawValue>, record: Option<Timestamp>) -> Result<Timestamp, String> {
+    let Some(raw) = ts.map(RawValue::get) else {
+        return record.ok_or_else(|| "neither the message nor its record has a timestamp".into());
+    };
+    let parsed = match raw.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')) {
+        Some(text) if !text.contains('\\') => text.parse().ok(),
+        Some(_) => serde_json::from_str::<String>(raw).ok().and_then(|text| text.parse().ok()),
+        None => {
+            raw.parse().ok().and_then(|millis: f64| Timestamp::from_microsecond((millis * 1e3) as i64).ok())
+        }
+    };
+    parsed.ok_or_else(|| {
+        format!(
+            "ts {} is neither RFC 3339 with an offset nor epoch milliseconds",
+            quoted(raw.trim_matches('"'))
+        )
+    })
+}
+
+/// A position message as it was sent. It stays text so that a later configuration can read it anew.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct PositionMessage {
+    pub id: Arc<str>,
+    /// `None` is a tombstone.
+    pub payload: Option<Arc<str>>,
+    /// A fault that no configuration can mend: bad JSON or a bad timestamp.
+    pub fault: Option<String>,
+}
+
+impl PositionMessage {
+    /// The position, or `None` if it is gone or left to another service. An error has the book that the
+    /// message names, and the reason.
+    pub fn read(&self, desk: &Desk) -> Result<Option<Position>, (Option<BookPath>, String)> {
+        let Some(payload) = &self.payload else {
+            return self.fault.clone().map_or(Ok(None), |fault| Err((None, fault)));
+        };
+        let object: Map<String, Value> = decode(payload.as_bytes()).map_err(|reason| (None, reason))?;
+        let mut fields = Fields::default();
+        let mut fault = self.fault.clone();
+        for column in POSITION_COLUMNS {
+            let cell = match object.get(column.name) {
+                None | Some(Value::Null) => Cell::Empty,
+                Some(Value::String(text)) if text.trim().is_empty() => Cell::Empty,
+                Some(Value::String(text)) => Cell::Text(text.trim()),
+                Some(Value::Number(number)) => number.as_f64().map_or(Cell::Empty, Cell::Number),
+                Some(_) => {
+                    fault.get_or_insert_with(|| format!("`{}` is neither text nor a number", column.name));
+                    Cell::Empty
+                }
+            };
+            fields.set(column.name, cell);
+        }
+        let book = fields.parsed("book", BookPath::parse).ok().flatten();
+        match fault {
+            _ if book.as_ref().is_some_and(|book| !desk.covers(book)) => Ok(None),
+            Some(fault) => Err((book, fault)),
+            None => Position::read(&self.id, &fields, &desk.universe)
+                .map_err(|error| (book, error.problem.to_string())),
+        }
+    }
+}

@@ -1,0 +1,16 @@
+//! From partitioned messages to closed days. Like the engine this has no I/O, and is told the time.
+
+mod intake;
+mod message;
+mod open_days;
+mod progress;
+mod reject;
+mod saved;
+#[cfg(test)]
+mod tests;
+
+pub(crate) use intake::{ClosedDay, Cut, Intake, Record, StreamRules, Tally};
+pub(crate) use message::PositionMessage;
+pub(crate) use progress::{Bookmark, PartitionId, RecordMark, Source};
+pub(crate) use reject::{Reason, Reject, RejectKey};
+pub(crate) use saved::SavedIntake;

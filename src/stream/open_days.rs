@@ -1,0 +1,63 @@
+//! The latest tick of each factor and the latest message of each position, for days not yet closed.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use jiff::Timestamp;
+use jiff::civil::Date;
+use serde::{Deserialize, Serialize};
+
+use super::PositionMessage;
+use crate::market::{Close, FactorId};
+
+/// Orders messages by event time. On a tie the higher partition and offset win.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub(super) struct Order {
+    pub at: Timestamp,
+    pub partition: i32,
+    pub offset: i64,
+}
+
+/// A day, an id, and whether the message was refused: a refusal must not displace a good message.
+pub(super) type PositionSlot = (Date, Arc<str>, bool);
+
+#[derive(Debug, Default)]
+pub(super) struct OpenDays {
+    pub ticks: BTreeMap<Date, Vec<Option<(Order, f64)>>>,
+    pub positions: BTreeMap<PositionSlot, (Order, PositionMessage)>,
+}
+
+impl OpenDays {
+    pub fn record_tick(&mut self, day: Date, factors: usize, factor: FactorId, order: Order, value: f64) {
+        let slot = &mut self.ticks.entry(day).or_insert_with(|| vec![None; factors])[factor.index()];
+        if slot.is_none_or(|(latest, _)| latest < order) {
+            *slot = Some((order, value));
+        }
+    }
+
+    pub fn record_position(&mut self, day: Date, refused: bool, order: Order, message: PositionMessage) {
+        let slot = (day, message.id.clone(), refused);
+        if self.positions.get(&slot).is_none_or(|(latest, _)| *latest < order) {
+            self.positions.insert(slot, (order, message));
+        }
+    }
+
+    /// The `n`-th day that has a tick, from zero.
+    pub fn nth(&self, n: usize) -> Option<Date> {
+        self.ticks.keys().nth(n).copied()
+    }
+
+    /// Removes everything up to `date`: its close, and the position messages in the order they apply.
+    pub fn take_through(&mut self, date: Date) -> (Close, Vec<PositionMessage>) {
+        let values =
+            self.ticks.remove(&date).into_iter().flatten().map(|slot| slot.map(|(_, value)| value)).collect();
+        self.ticks.retain(|day, _| *day > date);
+        let mut due = Vec::new();
+        while let Some(entry) = self.positions.first_entry().filter(|entry| entry.key().0 <= date) {
+            let ((day, ..), (order, message)) = entry.remove_entry();
+            due.push(((day, order), message));
+        }
+        due.sort_by_key(|(when, _)| *when);
+        (Close { date, values }, due.into_iter().map(|(_, message)| message).collect())
+    }
+}

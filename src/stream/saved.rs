@@ -1,0 +1,116 @@
+//! The intake as a checkpoint holds it: by name and not by index, so that the configuration may change.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+use jiff::civil::Date;
+use serde::{Deserialize, Serialize};
+
+use super::open_days::{OpenDays, Order};
+use super::{Bookmark, Cut, Intake, PositionMessage, RejectKey, Source, StreamRules};
+use crate::desk::Desk;
+use crate::error::Problem;
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+struct OpenTick {
+    factor: String,
+    order: Order,
+    value: f64,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+struct OpenPosition {
+    day: Date,
+    refused: bool,
+    order: Order,
+    message: PositionMessage,
+}
+
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct SavedIntake {
+    last_closed: Option<Date>,
+    /// By topic and partition.
+    bookmarks: BTreeMap<String, BTreeMap<i32, Bookmark>>,
+    ticks: Vec<OpenTick>,
+    positions: Vec<OpenPosition>,
+    stored_rejects: BTreeSet<RejectKey>,
+}
+
+impl SavedIntake {
+    /// Resumes. `stored_days` are all that the stream has ever closed, and `stored_rejects` those written
+    /// since this was saved: after a crash, both can be ahead of it.
+    pub fn resume(
+        self,
+        desk: Arc<Desk>,
+        rules: StreamRules,
+        history_end: Option<Date>,
+        stored_days: impl IntoIterator<Item = (Date, Cut)>,
+        stored_rejects: Vec<RejectKey>,
+    ) -> Result<Intake, Problem> {
+        let mut open = OpenDays::default();
+        for OpenTick { factor, order, value } in self.ticks {
+            let Some(factor) = desk.universe.get(&factor) else { continue };
+            desk.universe[factor].admit(value)?;
+            // A changed calendar may move the tick, but never into a day that has closed.
+            let day = desk.calendar.day_of(order.at);
+            let day = self.last_closed.map_or(day, |closed| day.max(desk.calendar.day_after(closed)));
+            if Some(day) > history_end {
+                open.record_tick(day, desk.universe.len(), factor, order, value);
+            }
+        }
+        for OpenPosition { day, refused, order, message } in self.positions {
+            open.record_position(day, refused, order, message);
+        }
+        Ok(Intake {
+            desk,
+            rules,
+            history_end,
+            last_closed: self.last_closed,
+            progress: Default::default(),
+            open,
+            unassigned: self.bookmarks,
+            replay: stored_days.into_iter().filter(|(day, _)| Some(*day) > self.last_closed).collect(),
+            stored_rejects: self.stored_rejects.into_iter().chain(stored_rejects).collect(),
+            recent_day: None,
+            tally: Default::default(),
+        })
+    }
+}
+
+impl Intake {
+    pub fn save(&self) -> SavedIntake {
+        let mut bookmarks = self.unassigned.clone();
+        for (id, bookmark) in self.bookmarks() {
+            bookmarks.entry(self.rules.topic(id.source).to_owned()).or_default().insert(id.index, bookmark);
+        }
+        let slots = self.open.ticks.values().flat_map(|slots| self.desk.universe.factors().iter().zip(slots));
+        let ticks = slots.filter_map(|(factor, slot)| {
+            slot.map(|(order, value)| OpenTick { factor: factor.name.clone(), order, value })
+        });
+        let positions = self.open.positions.iter().map(|((day, _, refused), (order, message))| {
+            OpenPosition { day: *day, refused: *refused, order: *order, message: message.clone() }
+        });
+        let is_ahead = |key: &&RejectKey| {
+            let bookmark = bookmarks.get(&key.topic).and_then(|partitions| partitions.get(&key.partition));
+            bookmark.is_none_or(|bookmark| key.offset >= bookmark.next_offset)
+        };
+        let stored_rejects = self.stored_rejects.iter().filter(is_ahead).cloned().collect();
+        SavedIntake {
+            last_closed: self.last_closed,
+            bookmarks,
+            ticks: ticks.collect(),
+            positions: positions.collect(),
+            stored_rejects,
+        }
+    }
+
+    /// Where each partition of a topic stood before the restart, if it has not been assigned since.
+    pub fn saved_bookmarks(&self, source: Source) -> BTreeMap<i32, Bookmark> {
+        self.unassigned.get(self.rules.topic(source)).cloned().unwrap_or_default()
+    }
+
+    /// Forgets those, once the topic's partitions have been assigned. Any left over no longer exist.
+    pub fn forget_saved_bookmarks(&mut self, source: Source) {
+        self.unassigned.remove(self.rules.topic(source));
+    }
+}

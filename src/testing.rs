@@ -1,0 +1,52 @@
+//! Helpers that unit tests share.
+
+use jiff::ToSpan;
+use jiff::civil::{Date, date};
+use proptest::test_runner::{Config, RngSeed};
+use rand::rngs::StdRng;
+use rand::{RngExt, SeedableRng};
+
+use crate::basics::Currency;
+use crate::error::Place;
+use crate::input::{Table, read_factors};
+use crate::market::Universe;
+
+/// The same cases on every run.
+pub fn seeded(cases: u32) -> Config {
+    Config { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
+}
+
+#[track_caller]
+pub fn assert_near(found: f64, expected: f64, tolerance: f64) {
+    assert!((found - expected).abs() <= tolerance, "{found} is not within {tolerance} of {expected}");
+}
+
+/// The `n`-th weekday from Monday 6 January 2020.
+pub fn day(n: usize) -> Date {
+    date(2020, 1, 6) + ((n / 5 * 7 + n % 5) as i64).days()
+}
+
+/// Factors from CSV text, with dollars as the base.
+pub fn universe(factors: &str) -> Universe {
+    read_factors(
+        &Table::parse(Place::named("factors"), factors.into()).unwrap(),
+        Currency::parse("USD").unwrap(),
+    )
+    .unwrap()
+}
+
+pub fn normals(seed: u64, count: usize) -> Vec<f64> {
+    let mut random = StdRng::seed_from_u64(seed);
+    (0..count).map(|_| random.sample(rand_distr::StandardNormal)).collect()
+}
+
+/// Changes from a GARCH(1,1) with ω = 2e-6, α = 0.08 and β = 0.90.
+pub fn garch_path(seed: u64, count: usize) -> Vec<f64> {
+    let mut variance: f64 = 1e-4;
+    let step = |z: f64| {
+        let x = z * variance.sqrt();
+        variance = 2e-6 + 0.08 * x * x + 0.90 * variance;
+        x
+    };
+    normals(seed, count).into_iter().map(step).collect()
+}
