@@ -156,8 +156,8 @@ pub(super) fn demo_story(tables: &str, config: &Path, output: &Path) -> String {
         "A dollar desk that borrows Swiss francs, on European Central Bank reference rates.\n\
          On 15 January 2015 the Swiss National Bank gave up its cap on the franc.\n\n\
          {tables}\n\
-         The volatility models see the shock at once. Historical VaR hardly moves, since one day\n\
-         in 500 shows only in its ES.\n\n\
+         The volatility models see the shock at once. Historical VaR moves far less: the worst\n\
+         day in 500 lies beyond it, and shows in its ES.\n\n\
          The Parquet tables are in {output}. To make the desk your own, edit\n\
          {config} and the files beside it, then run:\n\n  \
          {program} eod {config}\n"

@@ -97,7 +97,7 @@ impl Surveyor {
                 "offsets {next} to {} of partition {index} were deleted before they were read",
                 low - 1
             ))?;
-        } else if low < next && !self.still_has_last_record(index, saved, high)? {
+        } else if low < next && !self.still_has_last_record(index, saved, low, high)? {
             self.lost(&format!("offset {} of partition {index} is not the message that was read there, so the topic was recreated", next - 1))?;
         } else {
             return Ok(*saved);
@@ -107,23 +107,30 @@ impl Surveyor {
 
     /// Reads the record before the bookmark again. The end offset alone cannot tell: a recreated topic
     /// may have grown past it, and some brokers report it too low.
-    fn still_has_last_record(&self, index: i32, saved: &Bookmark, high: i64) -> Result<bool, Setback> {
+    fn still_has_last_record(
+        &self,
+        index: i32,
+        saved: &Bookmark,
+        low: i64,
+        high: i64,
+    ) -> Result<bool, Setback> {
+        let wanted = saved.next_offset - 1;
+        // Some brokers never answer a read past the end, so this one starts where there surely is a log.
+        let start = wanted.min(high - 1).max(low);
         let mut assignment = TopicPartitionList::new();
-        assignment.add_partition_offset(&self.topic, index, Offset::Offset(saved.next_offset - 1))?;
+        assignment.add_partition_offset(&self.topic, index, Offset::Offset(start))?;
         self.consumer.assign(&assignment)?;
-        let answer = match self.consumer.poll(REQUEST_TIMEOUT) {
-            Some(Ok(message)) => {
-                let record = kafka::record(self.source, &message);
-                // Compaction may have removed it, which leaves a later one to be read first.
-                Ok(record.offset >= saved.next_offset || saved.last_record == Some(record.mark()))
-            }
-            Some(Err(KafkaError::MessageConsumption(RDKafkaErrorCode::AutoOffsetReset))) => Ok(false),
-            Some(Err(KafkaError::PartitionEOF(_))) => Ok(high >= saved.next_offset),
-            Some(Err(cause)) => Err(cause.into()),
-            None => Err(Setback::Unreachable(format!(
-                "partition {index} does not answer a read at offset {}",
-                saved.next_offset - 1
-            ))),
+        let answer = loop {
+            break match self.consumer.poll(REQUEST_TIMEOUT) {
+                Some(Ok(message)) => match kafka::record(self.source, &message) {
+                    record if record.offset < wanted => continue,
+                    // Compaction may have removed it, which leaves a later one to be read first.
+                    record => Ok(record.offset > wanted || saved.last_record == Some(record.mark())),
+                },
+                Some(Err(KafkaError::PartitionEOF(_))) => Ok(high > wanted),
+                Some(Err(cause)) => Err(cause.into()),
+                None => Err(Setback::Unreachable(format!("partition {index} does not answer a read"))),
+            };
         };
         self.consumer.unassign()?;
         answer

@@ -1,0 +1,12 @@
+//! The product from outside: the public API, and the command on files and brokers.
+//! It is one binary, since each takes a while to link.
+#![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
+
+mod bad_input;
+mod commands;
+mod figures;
+mod restatement;
+mod service;
+mod support;
+mod tansu;
+mod worked_examples;

@@ -1,0 +1,83 @@
+//! Brokers on loopback: librdkafka's in-process cluster, and Tansu.
+
+use std::net::{TcpListener, TcpStream};
+use std::process::{Child, Command, Stdio};
+
+use rdkafka::ClientConfig;
+use rdkafka::mocking::MockCluster;
+use rdkafka::producer::{BaseProducer, BaseRecord, DefaultProducerContext, Producer};
+
+use super::{Desk, day, path_from, wait_until};
+
+pub type Cluster = MockCluster<'static, DefaultProducerContext>;
+
+/// One broker with topics `ticks` (three partitions) and `positions` (one).
+pub fn cluster() -> Cluster {
+    let cluster = MockCluster::new(1).unwrap();
+    cluster.create_topic("ticks", 3, 1).unwrap();
+    cluster.create_topic("positions", 1, 1).unwrap();
+    cluster
+}
+
+impl Desk {
+    /// Writes `live.toml`: the desk as a replay, with history up to day `last`. Its last section is `[kafka]`.
+    pub fn go_live(&self, brokers: &str, last: usize) {
+        let config = self
+            .read("desk.toml")
+            .replace("[calendar]", "[calendar]\nidle_after = '200ms'\nwall_clock = false");
+        let live = format!(
+            "[http]\nlisten = '127.0.0.1:0'\n[kafka]\nbrokers = '{brokers}'\ncheckpoint_every = '100ms'\n"
+        );
+        self.write("live.toml", format!("history_until = {}\n{config}\n{live}", day(last)));
+    }
+}
+
+pub struct Sender(BaseProducer);
+
+impl Sender {
+    pub fn to(brokers: &str) -> Self {
+        Self(ClientConfig::new().set("bootstrap.servers", brokers).create().unwrap())
+    }
+
+    /// Sends one message and waits for the broker to have it. No payload is a tombstone.
+    pub fn send(&self, topic: &str, partition: i32, key: &str, payload: Option<&[u8]>) {
+        let record = BaseRecord { payload, ..BaseRecord::to(topic).partition(partition).key(key) };
+        self.0.send(record).map_err(|(cause, _)| cause).unwrap();
+        wait_until("delivery", || {
+            self.0.poll(std::time::Duration::ZERO);
+            (self.0.in_flight_count() == 0).then_some(())
+        });
+    }
+
+    /// A tick at noon UTC on day `n`.
+    pub fn tick(&self, partition: i32, n: usize, factor: &str, value: f64) {
+        let tick =
+            serde_json::json!({ "ts": format!("{}T12:00:00Z", day(n)), "factor": factor, "value": value });
+        self.send("ticks", partition, factor, Some(tick.to_string().as_bytes()));
+    }
+}
+
+pub fn free_address() -> String {
+    TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().to_string()
+}
+
+pub struct Tansu(Child);
+
+impl Tansu {
+    /// An empty broker, which keeps everything in memory.
+    pub fn start(address: &str) -> Self {
+        let url = format!("tcp://{address}");
+        let mut command = Command::new(path_from("TANSU"));
+        command.args(["broker", "--listener-url", &url, "--advertised-listener-url", &url]);
+        let broker = Self(command.stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap());
+        wait_until("Tansu", || TcpStream::connect(address).ok());
+        broker
+    }
+}
+
+impl Drop for Tansu {
+    fn drop(&mut self) {
+        let _ = self.0.kill();
+        let _ = self.0.wait();
+    }
+}
