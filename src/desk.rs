@@ -4,9 +4,9 @@ use jiff::civil::Date;
 
 use crate::basics::BookPath;
 use crate::market::{Calendar, Universe};
-use crate::models::{CovarianceSpec, GarchSettings, ModelPlan, Volatility};
-use crate::risk::{Limit, Measure};
-use crate::scenarios::Stress;
+use crate::models::{CovarianceSpec, GarchSettings, ModelPlan};
+use crate::risk::{Contributions, Limit, Measure};
+use crate::scenarios::{Stress, StressKind};
 
 #[derive(Debug, Clone)]
 pub(crate) struct ModelSettings {
@@ -41,17 +41,39 @@ pub(crate) struct Desk {
 
 impl Desk {
     pub fn plan(&self) -> ModelPlan {
-        let mut covariances = Vec::new();
-        for spec in self.measures.iter().filter_map(Measure::covariance) {
-            if !covariances.contains(&spec) {
-                covariances.push(spec);
-            }
+        let mut plan = ModelPlan::new(self.model.decay, self.model.garch);
+        self.measures.iter().for_each(|measure| measure.plan(&mut plan));
+        self.stress.iter().for_each(|stress| stress.plan(&mut plan));
+        self.stored_covariances().iter().for_each(|(_, spec)| plan.need_covariance(spec));
+        plan
+    }
+
+    /// What the `covariance` table holds: each distinct matrix under the first measure that uses it, or
+    /// else the model's EWMA.
+    pub fn stored_covariances(&self) -> Vec<(Option<&str>, CovarianceSpec)> {
+        let mut stored = Vec::new();
+        for measure in &self.measures {
+            let new = measure.covariance().filter(|spec| stored.iter().all(|(_, known)| known != *spec));
+            stored.extend(new.map(|spec| (Some(measure.name.as_str()), spec.clone())));
         }
-        if covariances.is_empty() && self.tables.covariance {
-            covariances.push(CovarianceSpec { volatility: Volatility::Ewma, decay: self.model.decay });
-        }
-        let window = self.measures.iter().filter_map(Measure::window).max().unwrap_or(0);
-        ModelPlan { decay: self.model.decay, garch: self.model.garch, covariances, window }
+        stored.extend(stored.is_empty().then(|| (None, CovarianceSpec::ewma(self.model.decay))));
+        if self.tables.covariance { stored } else { Vec::new() }
+    }
+
+    /// The same desk without what only explains its figures, which is most of the work.
+    pub fn headlines_only(&self) -> Self {
+        let mut desk =
+            Self { tables: OptionalTables { covariance: false, pnl_vectors: false }, ..self.clone() };
+        desk.measures.iter_mut().for_each(|measure| measure.contributions = Contributions::None);
+        desk
+    }
+
+    /// How many changes a factor must have for no measure to be short of history.
+    pub fn changes_needed(&self) -> usize {
+        let needed = |measure: &Measure| {
+            measure.changes_needed().max(measure.covariance().map_or(0, |_| self.model.min_changes as usize))
+        };
+        self.measures.iter().map(needed).max().unwrap_or(0)
     }
 
     pub fn episode_dates(&self) -> Vec<Date> {
@@ -68,8 +90,22 @@ impl Desk {
         self.only_books.is_empty() || self.only_books.iter().any(|covered| covered.contains(book))
     }
 
-    /// The books that have a limit, and so are reported even when empty.
+    /// Each book that the configuration names: the section, its name, the key and the book.
+    pub fn named_books(&self) -> impl Iterator<Item = (&'static str, &str, &'static str, &BookPath)> {
+        let limits = self.limits.iter().map(|limit| ("limit", limit.name.as_str(), "book", &limit.book));
+        let benchmarks = self
+            .measures
+            .iter()
+            .filter_map(|m| Some(("measure", m.name.as_str(), "benchmark", &m.benchmark.as_ref()?.book)));
+        let reversed = self.stress.iter().filter_map(|stress| match &stress.kind {
+            StressKind::Reverse { book, .. } => Some(("stress", stress.name.as_str(), "book", book)),
+            _ => None,
+        });
+        limits.chain(benchmarks).chain(reversed)
+    }
+
+    /// Those books, which are reported even when empty.
     pub fn watched_books(&self) -> Vec<BookPath> {
-        self.limits.iter().map(|limit| limit.book.clone()).collect()
+        self.named_books().map(|(.., book)| book.clone()).collect()
     }
 }

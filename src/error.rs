@@ -31,7 +31,7 @@ impl Problem {
     }
 
     pub fn at(self, place: Place) -> InputError {
-        InputError(Box::new((place, self)))
+        InputError(vec![(place, self)])
     }
 
     /// Ties the problem to a column of a row, or to a key of a configuration section.
@@ -94,8 +94,48 @@ impl fmt::Display for Place {
 
 /// Input that was refused. Its message names the place, the value and the remedy.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
-#[error("{}: {}\n  help: {}", .0.0, .0.1.what, .0.1.remedy)]
-pub struct InputError(Box<(Place, Problem)>);
+pub struct InputError(Vec<(Place, Problem)>);
+
+/// How many faults of one file are listed at once.
+pub(crate) const MOST_ERRORS: usize = 10;
+
+impl InputError {
+    pub(crate) fn and(mut self, more: Self) -> Self {
+        self.0.extend(more.0);
+        self
+    }
+}
+
+impl fmt::Display for InputError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        for (i, (place, Problem { what, remedy })) in self.0.iter().enumerate() {
+            write!(f, "{}{place}: {what}\n  help: {remedy}", if i == 0 { "" } else { "\nand: " })?;
+        }
+        Ok(())
+    }
+}
+
+thread_local! {
+    static PANIC_IS_EXPECTED: std::cell::Cell<bool> = const { std::cell::Cell::new(false) };
+}
+
+/// Runs a library's code that may panic on bad input. `None` if it did.
+pub(crate) fn without_panics<T>(work: impl FnOnce() -> T) -> Option<T> {
+    PANIC_IS_EXPECTED.set(true);
+    let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(work));
+    PANIC_IS_EXPECTED.set(false);
+    outcome.ok()
+}
+
+/// Keeps those panics off the terminal, as each becomes an error of its own.
+pub(crate) fn silence_expected_panics() {
+    let report = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        if !PANIC_IS_EXPECTED.get() {
+            report(panic);
+        }
+    }));
+}
 
 /// Why a command stopped.
 #[derive(Debug, thiserror::Error)]

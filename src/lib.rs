@@ -55,6 +55,9 @@ mod service;
 
 mod cli;
 
+#[cfg(feature = "fuzzing")]
+#[doc(hidden)]
+pub mod fuzzing;
 #[cfg(test)]
 mod schemas;
 #[cfg(test)]

@@ -9,10 +9,7 @@ use crate::basics::{Column, Kind};
 use crate::config::ConfigFile;
 use crate::market::FACTOR_COLUMNS;
 use crate::pricing::POSITION_COLUMNS;
-use crate::report::{
-    ContributionRow, CovarianceRow, FactorRow, LimitRow, PnlRow, PositionRow, RejectRow, RiskRow, Row,
-    StressRow, dated_columns,
-};
+use crate::report::*;
 use crate::store::Manifest;
 
 const TICK_FIELDS: &[Column] = &[
@@ -30,7 +27,11 @@ fn message(title: &str, description: &str, fields: &[Column]) -> Value {
     properties.insert("ts".into(), json!({ "description": ts, "type": ["string", "number", "null"] }));
     for field in fields {
         let kind = if field.kind == Kind::Number { "number" } else { "string" };
-        let kind = if field.optional { json!([kind, "null"]) } else { json!(kind) };
+        let kind = match field {
+            Column { name: "vol", .. } => json!(["string", "number", "null"]),
+            Column { optional: true, .. } => json!([kind, "null"]),
+            _ => json!(kind),
+        };
         properties.insert(field.name.into(), json!({ "description": field.doc, "type": kind }));
     }
     json!({
@@ -77,6 +78,10 @@ fn all() -> BTreeMap<String, Value> {
         table::<PositionRow<'_>>(),
         table::<CovarianceRow<'_>>(),
         table::<PnlRow<'_>>(),
+        table::<Dv01Row<'_>>(),
+        table::<TailRow<'_>>(),
+        table::<StressMoveRow<'_>>(),
+        table::<ModelRow<'_>>(),
         table::<RejectRow<'_>>(),
     ])
 }

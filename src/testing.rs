@@ -1,15 +1,16 @@
 //! Helpers that unit tests share.
 
 use jiff::ToSpan;
-use jiff::civil::{Date, date};
+use jiff::civil::{Date, Weekday, date, time};
+use jiff::tz::TimeZone;
 use proptest::test_runner::{Config, RngSeed};
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 
 use crate::basics::Currency;
 use crate::error::Place;
-use crate::input::{Table, read_factors};
-use crate::market::Universe;
+use crate::input::{FACTORS_SHAPE, Table, read_factors};
+use crate::market::{Calendar, Universe};
 
 /// The same cases on every run.
 pub fn seeded(cases: u32) -> Config {
@@ -26,11 +27,23 @@ pub fn day(n: usize) -> Date {
     date(2020, 1, 6) + ((n / 5 * 7 + n % 5) as i64).days()
 }
 
+/// Weekdays, closing at 17:00 UTC.
+pub fn calendar() -> Calendar {
+    Calendar::new(
+        time(17, 0, 0, 0),
+        TimeZone::UTC,
+        vec![Weekday::Saturday, Weekday::Sunday],
+        Default::default(),
+    )
+    .unwrap()
+}
+
 /// Factors from CSV text, with dollars as the base.
 pub fn universe(factors: &str) -> Universe {
     read_factors(
-        &Table::parse(Place::named("factors"), factors.into()).unwrap(),
+        &Table::parse(Place::named("factors"), factors.into(), FACTORS_SHAPE, &Default::default()).unwrap(),
         Currency::parse("USD").unwrap(),
+        &[],
     )
     .unwrap()
 }

@@ -2,8 +2,8 @@
 
 use std::fmt;
 
-use jiff::Timestamp;
-use jiff::civil::Date;
+use jiff::civil::{Date, DateTime};
+use jiff::tz::Offset;
 
 use crate::error::{Problem, quoted};
 
@@ -13,6 +13,7 @@ super::keywords! {
         Text = "string",
         Number = "double",
         Integer = "int64",
+        Switch = "boolean",
         Date = "date",
         Bytes = "binary",
     }
@@ -36,6 +37,41 @@ impl Column {
     pub const fn optional(name: &'static str, kind: Kind, doc: &'static str) -> Self {
         Self { name, kind, optional: true, doc }
     }
+
+    /// Refuses a name among `given` that looks like a slip for this column, which is missing: ignoring a
+    /// `multipler` would give a wrong figure in silence.
+    pub fn refuse_slips<'a>(
+        &self,
+        mut given: impl Iterator<Item = &'a str>,
+        known: &[Self],
+    ) -> Result<(), Problem> {
+        let slips = match self.name.len() {
+            ..5 => 0,
+            5..9 => 1,
+            _ => 2,
+        };
+        let is_slip = |name: &&str| {
+            name.len().abs_diff(self.name.len()) <= slips
+                && !known.iter().any(|column| column.name == *name)
+                && strsim::osa_distance(&name.to_lowercase(), self.name) <= slips
+        };
+        given.find(is_slip).map_or(Ok(()), |name| {
+            Err(Problem::unknown("column", name, [self.name], "give it a name that is less alike"))
+        })
+    }
+}
+
+/// A date and a time as a file gives them, with the offset from UTC if it says.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Moment {
+    pub local: DateTime,
+    pub offset: Option<Offset>,
+}
+
+impl From<Date> for Moment {
+    fn from(date: Date) -> Self {
+        Self { local: date.into(), offset: None }
+    }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -43,9 +79,12 @@ pub(crate) enum Cell<'a> {
     Empty,
     Text(&'a str),
     Number(f64),
+    /// 2.5 for a cell that shows 2.5%.
+    Percent(f64),
     Integer(i64),
+    Switch(bool),
     Date(Date),
-    Instant(Timestamp),
+    Moment(Moment),
     Bytes(&'a [u8]),
 }
 
@@ -83,8 +122,10 @@ impl fmt::Display for Cell<'_> {
             Self::Text(text) => text.fmt(f),
             Self::Number(number) => number.fmt(f),
             Self::Integer(number) => number.fmt(f),
+            Self::Switch(switch) => switch.fmt(f),
             Self::Date(date) => date.fmt(f),
-            Self::Instant(instant) => instant.fmt(f),
+            Self::Percent(number) => write!(f, "{number}%"),
+            Self::Moment(moment) => moment.local.fmt(f),
             Self::Bytes(bytes) => bytes.escape_ascii().fmt(f),
         }
     }

@@ -18,6 +18,16 @@ impl<'a> Fields<'a> {
         }
     }
 
+    pub fn set_numbers<const N: usize>(&mut self, numbers: [(&'static str, Option<f64>); N]) {
+        numbers
+            .into_iter()
+            .for_each(|(name, number)| self.set(name, number.map_or(Cell::Empty, Cell::Number)));
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = (&'static str, Cell<'a>)> {
+        self.0.iter().copied()
+    }
+
     pub fn clear(&mut self) {
         self.0.clear();
     }
@@ -51,11 +61,7 @@ impl<'a> Fields<'a> {
     }
 
     pub fn keyword<K: Keyword>(&self, name: &'static str) -> Result<Option<K>, FieldError> {
-        self.parsed(name, |text| {
-            K::ALL.iter().copied().find(|keyword| keyword.word().eq_ignore_ascii_case(text)).ok_or_else(
-                || Problem::unknown(name, text, K::words(), &format!("use one of {}", K::words().join(", "))),
-            )
-        })
+        self.parsed(name, |text| K::parse(name, text))
     }
 
     /// A field that must be there, as `read` reads it: `fields.need("quantity", Fields::number)`.

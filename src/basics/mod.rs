@@ -8,11 +8,13 @@ mod fields;
 mod quality;
 
 pub(crate) use book::BookPath;
-pub(crate) use cell::{Cell, Column, Kind};
+pub(crate) use cell::{Cell, Column, Kind, Moment};
 pub(crate) use confidence::Confidence;
 pub(crate) use currency::Currency;
 pub(crate) use fields::Fields;
 pub use quality::Quality;
+
+use crate::error::Problem;
 
 /// A hash map with a fast, randomly seeded hasher. Never let its order reach a result.
 pub(crate) type Map<K, V> = foldhash::HashMap<K, V>;
@@ -47,6 +49,21 @@ pub(crate) trait Keyword: Copy + 'static {
     const ALL: &'static [Self];
 
     fn word(self) -> &'static str;
+
+    /// In any letter case, and with spaces, dashes or underscores between its words.
+    fn from_word(text: &str) -> Option<Self> {
+        let fold = |byte: u8| if matches!(byte, b' ' | b'_') { b'-' } else { byte.to_ascii_lowercase() };
+        Self::ALL.iter().copied().find(|keyword| {
+            keyword.word().len() == text.len() && keyword.word().bytes().map(fold).eq(text.bytes().map(fold))
+        })
+    }
+
+    /// `noun` says in an error what was being read.
+    fn parse(noun: &str, text: &str) -> Result<Self, Problem> {
+        Self::from_word(text).ok_or_else(|| {
+            Problem::unknown(noun, text, Self::words(), &format!("use one of {}", Self::words().join(", ")))
+        })
+    }
 
     fn words() -> Vec<&'static str> {
         Self::ALL.iter().map(|keyword| keyword.word()).collect()

@@ -8,6 +8,8 @@ super::keywords! {
         /// Every position is priced from fresh data with enough history.
         #[default]
         Ok = "ok",
+        /// An approximation, a fit or a search that the figure rests on has failed.
+        PoorFit = "poor_fit",
         /// A factor has been silent for too long.
         Stale = "stale",
         /// A factor has less history than the figure needs.

@@ -6,7 +6,10 @@ use clap::{Args, Parser, Subcommand, ValueEnum};
 use jiff::civil::Date;
 
 use super::print::Format;
-use crate::jobs::eod::PositionsFrom;
+use crate::input::Dialect;
+use crate::jobs::PositionsFrom;
+use crate::jobs::fit::FitOptions;
+use crate::jobs::init::InitOptions;
 use crate::service::RunOptions;
 use crate::service::publish::PublishOptions;
 
@@ -40,7 +43,7 @@ pub(super) struct DeskArgs {
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 pub(super) enum FailOn {
-    /// A limit is in breach on any day that was closed
+    /// A limit is in breach
     Breach,
 }
 
@@ -56,6 +59,9 @@ pub(super) enum Command {
         #[arg(long, value_name = "DIR")]
         output: Option<PathBuf>,
     },
+    /// Look at history files, say what they seem to be, and write a desk that fits them
+    #[command(after_help = "Example: riskstream init my-desk downloads/*.csv")]
+    Init(InitOptions),
     /// Run the service: read Kafka, close each day, write tables and serve metrics
     #[command(after_help = "Example: riskstream run desk/riskstream.toml")]
     Run {
@@ -97,7 +103,29 @@ pub(super) enum Command {
         #[command(flatten)]
         options: PublishOptions,
     },
-    /// Validate a desk, and report each factor's coverage, gaps and suspicious jumps
+    /// Show risk and limit use before and after proposed trades, and each trade's best size
+    #[command(after_help = "Example: riskstream what-if desk/riskstream.toml trades.csv --fail-on breach")]
+    WhatIf {
+        #[command(flatten)]
+        desk: DeskArgs,
+        /// A file with the columns of the positions file; id and book may be left out
+        trades: PathBuf,
+        #[command(flatten)]
+        dialect: Dialect,
+        /// The close at which to try them. Default: the last
+        #[arg(long)]
+        date: Option<Date>,
+        /// The positions to start from. Default: those that `run` stored, or else the file's
+        #[arg(long, value_enum)]
+        positions: Option<PositionsFrom>,
+        /// Exit with code 3 if this holds after the trades
+        #[arg(long, value_enum)]
+        fail_on: Option<FailOn>,
+    },
+    /// Fit a volatility or tail model to a series, and test what it leaves
+    #[command(after_help = "Example: riskstream fit prices.csv --column Close --model gjr --errors skewed-t")]
+    Fit(FitOptions),
+    /// Validate a desk, and list gaps, stale runs, jumps, likely splits, odd units and short histories
     #[command(after_help = "Example: riskstream check desk/riskstream.toml")]
     Check {
         #[command(flatten)]

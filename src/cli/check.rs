@@ -1,24 +1,31 @@
 //! What `check` prints.
 
+use jiff::civil::Date;
+
 use super::print::{self, Format, csv_text, grid, words};
 use crate::error::Result;
-use crate::jobs::check::{Coverage, Findings};
+use crate::jobs::check::Findings;
+use crate::jobs::coverage::Coverage;
 
 /// Per factor and kind of finding. JSON has them all.
-const MOST_LISTED: usize = 3;
-const MOST_WARNINGS: usize = 50;
+const MOST_LISTED: usize = 5;
+
+fn day(date: Option<Date>) -> String {
+    date.map_or_else(String::new, |date| date.to_string())
+}
 
 fn cells(factor: &Coverage, name: String) -> Vec<String> {
-    let dates =
-        [factor.first, factor.last].map(|date| date.map_or_else(String::new, |date| date.to_string()));
-    let counts = [factor.observations, factor.missing, factor.gaps.len(), factor.jumps.len()]
-        .map(|count| count.to_string());
-    std::iter::once(name).chain(dates).chain(counts).collect()
+    let counts =
+        [factor.observations, factor.missing, factor.gaps.len(), factor.stale_runs.len(), factor.jumps.len()];
+    [name, day(factor.first), day(factor.last)]
+        .into_iter()
+        .chain(counts.map(|count| count.to_string()))
+        .collect()
 }
 
 pub(super) fn render(findings: &Findings, format: Format) -> Result<String> {
     let Findings { closes, positions, factors, warnings } = findings;
-    let header = words(["factor", "first", "last", "observations", "missing", "gaps", "jumps"]);
+    let header = words(["factor", "first", "last", "observations", "missing", "gaps", "stale_runs", "jumps"]);
     match format {
         Format::Json => return print::json(findings),
         Format::Csv => {
@@ -28,42 +35,70 @@ pub(super) fn render(findings: &Findings, format: Format) -> Result<String> {
         }
         Format::Table => {}
     }
-    let rows = factors.iter().map(|factor| cells(factor, factor.factor.clone())).collect();
-    let mut sections = vec![grid(&format!("Coverage of {closes} closes"), header, rows, &[0, 1, 2])];
-    let (mut gaps, mut jumps) = (Vec::new(), Vec::new());
-    for Coverage { factor, gaps: own_gaps, jumps: own_jumps, .. } in factors {
-        gaps.extend(own_gaps.iter().rev().take(MOST_LISTED).map(|gap| {
-            vec![factor.clone(), gap.after.to_string(), gap.before.to_string(), gap.closes.to_string()]
-        }));
-        jumps.extend(own_jumps.iter().take(MOST_LISTED).map(|jump| {
+    let listed = |rows: &dyn Fn(&Coverage) -> Vec<Vec<String>>| {
+        let named = |factor: &Coverage| {
+            rows(factor)
+                .into_iter()
+                .take(MOST_LISTED)
+                .map(|row| [vec![factor.factor.clone()], row].concat())
+                .collect::<Vec<_>>()
+        };
+        factors.iter().flat_map(named).collect()
+    };
+    let gaps = listed(&|own| {
+        own.gaps
+            .iter()
+            .rev()
+            .map(|gap| vec![gap.after.to_string(), day(gap.before), gap.closes.to_string()])
+            .collect()
+    });
+    let runs = listed(&|own| {
+        own.stale_runs
+            .iter()
+            .rev()
+            .map(|run| {
+                vec![run.from.to_string(), run.to.to_string(), run.value.to_string(), run.closes.to_string()]
+            })
+            .collect()
+    });
+    let jumps = listed(&|own| {
+        let cells = |jump: &crate::jobs::coverage::Jump| {
             vec![
-                factor.clone(),
                 jump.date.to_string(),
                 jump.from.to_string(),
                 jump.to.to_string(),
                 format!("{:.0}", jump.times_typical),
+                jump.likely.clone().unwrap_or_default(),
             ]
-        }));
-    }
-    if !gaps.is_empty() {
-        sections.push(grid(
-            "Latest gaps",
-            words(["factor", "last seen", "seen again", "closes missed"]),
-            gaps,
-            &[0, 1, 2],
-        ));
-    }
-    if !jumps.is_empty() {
-        let title = "Largest suspicious jumps (they are used as they are; correct any that are not real)";
-        sections.push(grid(title, words(["factor", "date", "from", "to", "times typical"]), jumps, &[0, 1]));
-    }
-    let mut ending: String =
-        warnings.iter().take(MOST_WARNINGS).map(|warning| format!("warning: {warning}\n")).collect();
+        };
+        own.jumps.iter().map(cells).collect()
+    });
+    let mut ending: String = warnings.iter().map(|warning| format!("warning: {warning}\n")).collect();
     ending += &format!(
-        "The desk is valid: {} factors, {positions} positions, {} warnings.\n",
+        "The desk is valid. Factors: {}. Positions: {positions}. Warnings: {}.\n",
         factors.len(),
         warnings.len()
     );
-    sections.push(ending);
-    Ok(sections.join("\n"))
+    Ok(print::sections([
+        grid(
+            &format!("Coverage of {closes} closes"),
+            header,
+            factors.iter().map(|factor| cells(factor, factor.factor.clone())).collect(),
+            &[0, 1, 2],
+        ),
+        grid("Latest gaps", words(["factor", "last seen", "seen again", "closes missed"]), gaps, &[0, 1, 2]),
+        grid(
+            "Latest stale runs, in which the value never moved",
+            words(["factor", "from", "to", "value", "closes"]),
+            runs,
+            &[0, 1, 2],
+        ),
+        grid(
+            "Largest jumps (they are used as they are; correct any that are not real)",
+            words(["factor", "date", "from", "to", "times typical", "looks like"]),
+            jumps,
+            &[0, 1, 5],
+        ),
+        ending,
+    ]))
 }

@@ -5,8 +5,7 @@ use serde_json::Value;
 use super::print::{self, Format};
 use super::terminal;
 use crate::error::Result;
-use crate::report::{Report, RiskRow};
-use crate::risk::LimitStatus;
+use crate::report::{Report, RiskRow, json_rows};
 
 #[derive(Default, serde::Serialize)]
 struct Tables {
@@ -38,14 +37,14 @@ impl Closes {
 
     pub fn add(&mut self, report: Report) {
         let date = report.date();
-        self.saw_breach |= report.limits().any(|limit| limit.status == LimitStatus::Breach);
+        self.saw_breach |= report.has_breach();
         match self.format {
             Format::Table => self.days.push(terminal::day_row(&report)),
             Format::Csv => self.csv.extend(report.risk().map(|row| print::csv_row(date, &row))),
             Format::Json => {
-                self.json.risk.extend(report.risk().map(|row| print::json_row(date, &row)));
-                self.json.stress.extend(report.stress().map(|row| print::json_row(date, &row)));
-                self.json.limits.extend(report.limits().map(|row| print::json_row(date, &row)));
+                self.json.risk.extend(json_rows(date, report.risk()));
+                self.json.stress.extend(json_rows(date, report.stress()));
+                self.json.limits.extend(json_rows(date, report.limits()));
             }
         }
         self.last = Some(report);

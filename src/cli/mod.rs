@@ -3,8 +3,11 @@
 mod args;
 mod check;
 mod closes;
+mod fit;
+mod init;
 mod print;
 mod terminal;
+mod what_if;
 
 use std::io::Write;
 use std::process::ExitCode;
@@ -22,6 +25,7 @@ use crate::service;
 /// Runs the `riskstream` command on this process's arguments.
 pub fn main() -> ExitCode {
     let cli = Cli::parse();
+    crate::error::silence_expected_panics();
     tracing_subscriber::fmt()
         .with_writer(std::io::stderr)
         .with_target(false)
@@ -101,6 +105,13 @@ fn run(Cli { command, format, threads }: Cli) -> Result<bool> {
                 ),
             })?;
         }
+        Command::WhatIf { desk, trades, dialect, date, positions, fail_on } => {
+            let outcome = jobs::what_if::run(load(&desk)?, &trades, &dialect, date, positions)?;
+            print::out(&what_if::render(&outcome, format)?)?;
+            return Ok(fails(fail_on, outcome.after.has_breach()));
+        }
+        Command::Init(options) => print::out(&init::render(&jobs::init::run(&options)?, format)?)?,
+        Command::Fit(options) => print::out(&fit::render(&jobs::fit::run(&options)?, format)?)?,
         Command::Check { desk } => {
             let config = load(&desk)?;
             config.kafka.iter().try_for_each(service::validate_kafka)?;

@@ -4,7 +4,6 @@ use std::io::{ErrorKind, Write};
 
 use comfy_table::{CellAlignment, ContentLineStyle, LineStyle, Table, TableStyle};
 use jiff::civil::Date;
-use serde_json::{Map, Value};
 
 use crate::basics::Cell;
 use crate::error::{Error, Result};
@@ -34,20 +33,6 @@ pub(super) fn json(value: &impl serde::Serialize) -> Result<String> {
     Ok(serde_json::to_string_pretty(value).map_err(cannot_print)? + "\n")
 }
 
-pub(super) fn json_row<R: Row>(date: Date, row: &R) -> Value {
-    let (mut columns, mut object) = (dated_columns::<R>().into_iter(), Map::new());
-    row.dated_cells(date, |cell| {
-        let value = match cell {
-            Cell::Empty => Value::Null,
-            Cell::Number(number) => number.into(),
-            Cell::Integer(number) => number.into(),
-            other => other.to_string().into(),
-        };
-        object.extend(columns.next().map(|column| (column.name.to_owned(), value)));
-    });
-    object.into()
-}
-
 /// Text that a spreadsheet would run as a formula gets an apostrophe in front.
 pub(super) fn csv_text(text: &str) -> String {
     let guard = if text.starts_with(['=', '+', '-', '@', '\t', '\r']) { "'" } else { "" };
@@ -70,6 +55,10 @@ pub(super) fn csv_row(date: Date, row: &impl Row) -> String {
     cells.join(",") + "\n"
 }
 
+pub(super) fn csv<R: Row>(date: Date, rows: impl Iterator<Item = R>) -> String {
+    std::iter::once(csv_header::<R>()).chain(rows.map(|row| csv_row(date, &row))).collect()
+}
+
 /// Whole units with thousands separators; small amounts keep their cents.
 pub(super) fn money(amount: Option<f64>) -> String {
     let Some(amount) = amount else { return "n/a".into() };
@@ -81,12 +70,26 @@ pub(super) fn money(amount: Option<f64>) -> String {
     format!("{}{}", if amount < 0.0 { "-" } else { "" }, groups.join(","))
 }
 
+/// Seven significant digits.
+pub(super) fn significant(value: f64) -> String {
+    let rounded: f64 = format!("{value:.6e}").parse().unwrap_or(value);
+    if rounded == 0.0 || rounded.abs() >= 1e-4 { rounded.to_string() } else { format!("{rounded:e}") }
+}
+
 pub(super) fn percent(share: Option<f64>) -> String {
     share.map_or("n/a".into(), |share| format!("{:.0}%", (100.0 * share).round() + 0.0))
 }
 
-/// A table under a title. The columns listed in `text` are aligned left, and the rest right.
+/// Joins those that are not empty.
+pub(super) fn sections(sections: impl IntoIterator<Item = String>) -> String {
+    sections.into_iter().filter(|section| !section.is_empty()).collect::<Vec<_>>().join("\n")
+}
+
+/// A table under a title, or nothing if it has no rows. The columns listed in `text` are aligned left, and the rest right.
 pub(super) fn grid(title: &str, header: Vec<String>, rows: Vec<Vec<String>>, text: &[usize]) -> String {
+    if rows.is_empty() {
+        return String::new();
+    }
     // Users' names must not be able to steer the terminal.
     let tame = |cells: Vec<String>| {
         cells
@@ -103,6 +106,11 @@ pub(super) fn grid(title: &str, header: Vec<String>, rows: Vec<Vec<String>>, tex
         column.set_cell_alignment(if text.contains(&i) { CellAlignment::Left } else { CellAlignment::Right });
     }
     format!("{title}\n{}\n", table.trim_fmt())
+}
+
+/// This command as the user typed it, for an example that they can paste.
+pub(super) fn program() -> String {
+    std::env::args_os().next().unwrap_or_default().display().to_string()
 }
 
 pub(super) fn words<const N: usize>(words: [&str; N]) -> Vec<String> {

@@ -10,12 +10,13 @@ use crate::risk::LimitStatus;
 const MOST_BOOKS: usize = 40;
 const MOST_DAYS: usize = 30;
 const MOST_CONTRIBUTORS: usize = 5;
+const MOST_MEASURES: usize = 4;
 
-fn flagged(amount: Option<f64>, quality: Quality) -> String {
+pub(super) fn flagged(amount: Option<f64>, quality: Quality) -> String {
     if quality == Quality::Ok { money(amount) } else { format!("{} ({quality})", money(amount)) }
 }
 
-fn status(status: LimitStatus) -> String {
+pub(super) fn status(status: LimitStatus) -> String {
     if status == LimitStatus::Breach { "BREACH".into() } else { status.to_string() }
 }
 
@@ -37,7 +38,7 @@ pub(super) fn day_row(report: &Report) -> Vec<String> {
             .then(a.utilisation.unwrap_or(0.0).total_cmp(&b.utilisation.unwrap_or(0.0)))
     });
     let mut row = vec![report.date().to_string()];
-    row.extend(whole_portfolio(report).map(|row| flagged(row.var, row.quality)));
+    row.extend(whole_portfolio(report).take(MOST_MEASURES).map(|row| flagged(row.var, row.quality)));
     row.extend(
         fullest
             .into_iter()
@@ -50,7 +51,7 @@ pub(super) fn render(last: &Report, mut days: Vec<Vec<String>>) -> String {
     let mut sections = Vec::new();
     if days.len() > 1 {
         let mut header = words(["Close"]);
-        header.extend(whole_portfolio(last).map(|row| format!("{}\nVaR", row.measure)));
+        header.extend(whole_portfolio(last).take(MOST_MEASURES).map(|row| format!("{}\nVaR", row.measure)));
         let limit = header.len();
         header.extend(last.limits().take(1).flat_map(|_| words(["Fullest limit", "Used", "Status"])));
         let title =
@@ -62,20 +63,40 @@ pub(super) fn render(last: &Report, mut days: Vec<Vec<String>>) -> String {
             &[0, limit, limit + 2],
         ));
     }
-    sections.extend([Some(risk(last)), contributors(last), stress(last), limits(last)].into_iter().flatten());
-    sections.join("\n")
+    sections.extend([risk(last), contributors(last).unwrap_or_default(), worst_days(last), dv01(last)]);
+    sections.extend([stress(last).unwrap_or_default(), limits(last), left_out(last), suspects(last)]);
+    super::print::sections(sections)
 }
 
 fn shown(which: &str, most: usize, count: usize) -> String {
     if count > most { format!(" ({which} {most} of {count})") } else { String::new() }
 }
 
+/// With many measures the books do not fit side by side, so only the whole portfolio shows them all.
 fn risk(report: &Report) -> String {
+    if whole_portfolio(report).count() <= MOST_MEASURES {
+        return by_book(report);
+    }
+    let rows = whole_portfolio(report).map(|row| {
+        vec![row.measure.into(), row.method.into(), terms(&row), flagged(row.var, row.quality), money(row.es)]
+    });
+    let title = format!("Whole portfolio at the close of {}, in {}", report.date(), report.currency());
+    format!(
+        "{}\n{}",
+        grid(&title, words(["Measure", "Method", "", "VaR", "ES"]), rows.collect(), &[0, 1, 2]),
+        by_book(report)
+    )
+}
+
+fn terms(row: &RiskRow<'_>) -> String {
+    let days = if row.horizon_days == 1 { String::new() } else { format!(" {}d", row.horizon_days) };
+    format!("{}%{days}", (row.confidence * 1e8).round() / 1e6)
+}
+
+fn by_book(report: &Report) -> String {
     let mut header = words(["Book", "Value"]);
-    for row in whole_portfolio(report) {
-        let days = if row.horizon_days == 1 { String::new() } else { format!(" {}d", row.horizon_days) };
-        let percentage = (row.confidence * 1e8).round() / 1e6;
-        header.extend([format!("{}\nVaR {percentage}%{days}", row.measure), "\nES".into()]);
+    for row in whole_portfolio(report).take(MOST_MEASURES) {
+        header.extend([format!("{}\nVaR {}", row.measure, terms(&row)), "\nES".into()]);
     }
     let rows: Vec<_> = report.risk().collect();
     let books = rows.chunk_by(|a, b| a.book == b.book);
@@ -86,7 +107,8 @@ fn risk(report: &Report) -> String {
         shown("first", MOST_BOOKS, books.clone().count())
     );
     let line = |rows: &[RiskRow<'_>]| {
-        let figures = rows.iter().flat_map(|row| [flagged(row.var, row.quality), money(row.es)]);
+        let figures =
+            rows.iter().take(MOST_MEASURES).flat_map(|row| [flagged(row.var, row.quality), money(row.es)]);
         [rows[0].book.to_owned(), money(rows[0].market_value)].into_iter().chain(figures).collect()
     };
     grid(&title, header, books.take(MOST_BOOKS).map(line).collect(), &[0])
@@ -109,8 +131,58 @@ fn contributors(report: &Report) -> Option<String> {
         })
         .collect();
     let header = words(["Position", "Exposure", "Component VaR", "Share", "Incremental VaR"]);
-    (!rows.is_empty())
-        .then(|| grid(&format!("Largest contributors to {}", measure.escape_debug()), header, rows, &[0]))
+    Some(grid(&format!("Largest contributors to {}", measure.escape_debug()), header, rows, &[0]))
+}
+
+/// The days behind the whole portfolio's first measure that replays history: the worst, and the VaR day.
+fn worst_days(report: &Report) -> String {
+    let mut days = report.tail_scenarios().take_while(|row| row.book == "/").peekable();
+    let Some(measure) = days.peek().map(|row| row.measure) else { return String::new() };
+    let shown = days
+        .take_while(|row| row.measure == measure)
+        .filter(|row| row.rank <= 5 || row.var_weight >= Some(0.5));
+    let rows = shown.map(|row| {
+        let mark = if row.var_weight >= Some(0.5) { "VaR" } else { "" };
+        vec![row.rank.to_string(), row.scenario_date.to_string(), money(Some(row.pnl)), mark.into()]
+    });
+    grid(
+        &format!("Worst scenarios of {}", measure.escape_debug()),
+        words(["Rank", "Date", "P&L", ""]),
+        rows.collect(),
+        &[1, 3],
+    )
+}
+
+fn dv01(report: &Report) -> String {
+    let rows = report.dv01().take_while(|row| row.book == "/").take(MOST_BOOKS);
+    let rows = rows.map(|row| vec![row.curve.into(), row.tenor.into(), money(Some(row.dv01))]);
+    grid("DV01 of the whole portfolio", words(["Curve", "Tenor", "DV01"]), rows.collect(), &[0])
+}
+
+fn suspects(report: &Report) -> String {
+    let rows = report
+        .factors()
+        .filter(|row| row.suspect)
+        .take(MOST_DAYS)
+        .map(|row| vec![row.factor.into(), row.value.unwrap_or_default().to_string()]);
+    grid(
+        "Suspect values, which may be in other units but are in the figures",
+        words(["Factor", "Value"]),
+        rows.collect(),
+        &[0],
+    )
+}
+
+fn left_out(report: &Report) -> String {
+    let rows = report
+        .positions_left_out()
+        .take(MOST_DAYS)
+        .map(|(id, book, why)| vec![id.into(), book.into(), why.into()]);
+    let title = format!(
+        "Positions that are not in the figures{}",
+        shown("first", MOST_DAYS, report.positions_left_out().count())
+    );
+    grid(&title, words(["Position", "Book", "Why"]), rows.collect(), &[0, 1, 2])
 }
 
 /// The whole portfolio and its first-level books, a column each.
@@ -127,7 +199,7 @@ fn stress(report: &Report) -> Option<String> {
     Some(grid("Stress P&L", header, books.first()?.iter().enumerate().map(line).collect(), &[0]))
 }
 
-fn limits(report: &Report) -> Option<String> {
+fn limits(report: &Report) -> String {
     let rows: Vec<_> = (report.limits())
         .map(|row| {
             let on = row
@@ -146,12 +218,11 @@ fn limits(report: &Report) -> Option<String> {
         })
         .collect();
     let header = words(["Limit", "Book", "On", "Amount", "Used", "", "Status"]);
-    (!rows.is_empty()).then(|| grid("Limits", header, rows, &[0, 1, 2, 6]))
+    grid("Limits", header, rows, &[0, 1, 2, 6])
 }
 
 pub(super) fn demo_story(tables: &str, config: &Path, output: &Path) -> String {
-    let program = std::env::args_os().next().unwrap_or_default();
-    let (program, config, output) = (program.display(), config.display(), output.display());
+    let (program, config, output) = (super::print::program(), config.display(), output.display());
     format!(
         "A dollar desk that borrows Swiss francs, on European Central Bank reference rates.\n\
          On 15 January 2015 the Swiss National Bank gave up its cap on the franc.\n\n\

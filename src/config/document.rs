@@ -86,6 +86,14 @@ impl<'a> Key<'a> {
         self.down(self.value.and_then(|value| value.get(index)))
     }
 
+    /// The section of this array that has that `name`.
+    pub fn named(self, name: &str) -> Self {
+        let has_name = |item: &&Spanned<DeValue<'_>>| {
+            item.get_ref().get("name").and_then(|own| own.get_ref().as_str()) == Some(name)
+        };
+        self.down(self.value.and_then(DeValue::as_array).and_then(|items| items.iter().find(has_name)))
+    }
+
     /// The keys written in this section.
     pub fn keys(self) -> impl Iterator<Item = &'a str> {
         self.value

@@ -9,8 +9,11 @@ use jiff::civil::{Date, Time};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::models::Volatility;
-use crate::risk::{Contributions, LimitMetric, MethodName, QuantileRule};
+use super::measures::MeasureSection;
+use super::stress::StressSection;
+use crate::input::DecimalMark;
+use crate::market::Quotes;
+use crate::risk::LimitMetric;
 
 /// A riskstream desk. Paths are relative to this file, and ${NAME} in text reads an environment variable.
 #[derive(Deserialize, JsonSchema)]
@@ -28,6 +31,10 @@ pub(crate) struct ConfigFile {
     /// Ignore history after this close.
     #[schemars(with = "Option<String>")]
     pub(super) history_until: Option<Date>,
+    /// The order of day, month and year in files whose dates cannot settle it, such as "%d/%m/%Y".
+    pub(super) date_format: Option<String>,
+    /// The decimal mark in files whose numbers cannot settle it.
+    pub(super) decimal: Option<DecimalMark>,
     #[serde(default)]
     pub(super) calendar: CalendarSection,
     #[serde(default)]
@@ -41,6 +48,10 @@ pub(crate) struct ConfigFile {
     pub(super) kafka: Option<KafkaSection>,
     #[serde(default)]
     pub(super) http: HttpSection,
+    #[serde(default)]
+    pub(super) split: Vec<SplitSection>,
+    #[serde(default)]
+    pub(super) curve: BTreeMap<String, CurveSection>,
     #[serde(default)]
     pub(super) measure: Vec<MeasureSection>,
     #[serde(default)]
@@ -142,6 +153,12 @@ pub(super) struct HistorySection {
     /// The factor that each series is. Default: series named like factors.
     #[serde(default)]
     pub columns: BTreeMap<String, String>,
+    /// As at the top level, for these files alone.
+    pub date_format: Option<String>,
+    /// As at the top level, for these files alone.
+    pub decimal: Option<DecimalMark>,
+    /// The sheet of an Excel workbook, if several have such a table.
+    pub sheet: Option<String>,
 }
 
 /// Text, a number or a switch.
@@ -197,43 +214,28 @@ impl Default for HttpSection {
     }
 }
 
-/// A VaR and expected shortfall, computed for every book.
+/// A stock split. Earlier prices are divided by its ratio, so that it makes no return.
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-pub(super) struct MeasureSection {
-    /// Names the measure in tables, metrics and limits.
-    pub name: String,
-    pub method: MethodName,
-    /// A fraction such as 0.99.
-    pub confidence: f64,
-    /// The horizon in business days. Default: 1.
-    pub horizon_days: Option<u32>,
-    /// Default: positions.
-    pub contributions: Option<Contributions>,
-    /// Default: ewma.
-    pub volatility: Option<Volatility>,
-    /// The EWMA decay; with GARCH, that of the correlations. Default: the model's.
-    pub decay: Option<f64>,
-    /// How many past changes to replay. Default: 500.
-    pub window: Option<usize>,
-    /// Default: rank.
-    pub quantile: Option<QuantileRule>,
+pub(super) struct SplitSection {
+    /// The price.
+    pub factor: String,
+    /// The first day that is quoted after the split.
+    #[schemars(with = "String")]
+    pub date: Date,
+    /// New shares for one old: 4 or "4:1"; for a reverse split, 0.1 or "1:10".
+    pub ratio: Scalar,
 }
 
-/// A stress scenario: either from and to, or shocks.
+/// An interest-rate curve. Its nodes are the factors that name it.
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-pub(super) struct StressSection {
-    /// Names the scenario in tables, metrics and limits.
-    pub name: String,
-    /// The close at which a past episode starts.
-    #[schemars(with = "Option<String>")]
-    pub from: Option<Date>,
-    /// The close at which it ends.
-    #[schemars(with = "Option<String>")]
-    pub to: Option<Date>,
-    /// A shock by factor name or pattern: "-20%" is relative; "+200bp" and a bare number are added.
-    pub shocks: Option<BTreeMap<String, Scalar>>,
+pub(super) struct CurveSection {
+    pub quotes: Quotes,
+    /// Its currency, which positions are checked against and which picks the Basel shock sizes.
+    pub currency: Option<String>,
+    /// Its own parallel, short and long Basel shock sizes, in basis points.
+    pub basel_bp: Option<[f64; 3]>,
 }
 
 /// A limit on one figure of one book.

@@ -1,5 +1,6 @@
 //! Loads a configuration with the factor and position files that it names.
 
+use std::cell::RefCell;
 use std::collections::BTreeSet;
 use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
@@ -12,12 +13,15 @@ use wildmatch::WildMatch;
 
 use super::document::{Document, Key};
 use super::file::{ConfigFile, HistorySection, KafkaSection};
+use super::measures::Opener;
 use super::settings::{self, within};
 use crate::basics::{BookPath, Currency};
 use crate::desk::Desk;
 use crate::engine::{Engine, Schedule};
 use crate::error::{InputError, Place, Problem, quoted};
-use crate::input::{self, HistorySource, InputFile, Table};
+use crate::input::{
+    self, DateOrder, DecimalMark, Dialect, FACTORS_SHAPE, HistorySource, InputFile, POSITIONS_SHAPE, Table,
+};
 use crate::market::Universe;
 use crate::stream::StreamRules;
 
@@ -39,6 +43,8 @@ pub(crate) struct Config {
     pub schedule: Schedule,
     pub output: PathBuf,
     pub history: Vec<HistorySource>,
+    /// For files other than history, and history that has no settings of its own.
+    pub dialect: Dialect,
     pub history_until: Option<Date>,
     pub kafka: Option<KafkaSettings>,
     pub listen: SocketAddr,
@@ -49,27 +55,32 @@ pub(crate) struct Config {
 impl Config {
     pub fn load(path: &Path) -> Result<Self, InputError> {
         let mut inputs = Vec::new();
-        let text = String::from_utf8(input::read_file(path, &mut inputs)?).map_err(|_| {
-            Problem::new("the text is not UTF-8", "save the file as UTF-8").at(Place::file(path))
-        })?;
+        let bytes = input::read_file(path, &mut inputs)?;
+        let (text, _) = input::decode_text(&bytes).map_err(|problem| problem.at(Place::file(path)))?;
         let document = Document::parse(Place::file(path), &text, &|name| std::env::var(name).ok())?;
         let (file, top): (ConfigFile, _) = (document.deserialize()?, document.top());
         let folder = path.parent().unwrap_or(Path::new(""));
-        let mut open = |key: &str, path: &Option<PathBuf>| match path {
-            Some(path) => Table::open(&folder.join(path), &mut inputs),
+        let inputs = RefCell::new(inputs);
+        let dialect = dialect(&file.date_format, file.decimal, top)?;
+        let opener =
+            |path: &Path, shape| Table::open(&folder.join(path), shape, &dialect, &mut inputs.borrow_mut());
+        let open = |key: &str, path: &Option<PathBuf>, shape| match path {
+            Some(path) => opener(path, shape),
             None => Err(top.refuse(Problem::new(
                 format!("key `{key}` is missing"),
                 format!("add {key} = \"{key}.csv\""),
             ))),
         };
-        let factors = open("factors", &file.factors)?;
+        let factors = open("factors", &file.factors, FACTORS_SHAPE)?;
         let has_topic = file.kafka.as_ref().is_some_and(|kafka| kafka.positions_topic.is_some());
         let positions = (file.positions.is_some() || !has_topic)
-            .then(|| open("positions", &file.positions))
+            .then(|| open("positions", &file.positions, POSITIONS_SHAPE))
             .transpose()?;
-        let (desk, schedule) = desk_and_schedule(&file, top, &factors, positions.as_ref(), has_topic)?;
-        let source =
-            |(i, section)| history_source(section, top.key("history").item(i), folder, &desk.universe);
+        let (desk, schedule) =
+            desk_and_schedule(&file, top, &factors, positions.as_ref(), has_topic, &opener)?;
+        let source = |(i, section)| {
+            history_source(section, top.key("history").item(i), folder, &dialect, &desk.universe)
+        };
         Ok(Self {
             file: Place::file(path),
             output: folder.join(file.output.as_deref().unwrap_or(Path::new("out"))),
@@ -82,7 +93,8 @@ impl Config {
             })?,
             desk,
             schedule,
-            inputs,
+            dialect,
+            inputs: inputs.into_inner(),
         })
     }
 
@@ -109,10 +121,15 @@ impl Engine {
     /// If any of the three is refused. The error names the line, the value and the remedy.
     pub fn from_text(configuration: &str, factors: &str, positions: &str) -> Result<Self, InputError> {
         let document = Document::parse(Place::named("configuration"), configuration, &|_| None)?;
-        let factors = Table::parse(Place::named("factors"), factors.into())?;
-        let positions = Table::parse(Place::named("positions"), positions.into())?;
+        let file: ConfigFile = document.deserialize()?;
+        let dialect = dialect(&file.date_format, file.decimal, document.top())?;
+        let factors = Table::parse(Place::named("factors"), factors.into(), FACTORS_SHAPE, &dialect)?;
+        let positions = Table::parse(Place::named("positions"), positions.into(), POSITIONS_SHAPE, &dialect)?;
+        let no_files = |path: &Path, _| {
+            Err(Problem::new("this engine reads no files", "use the command line").at(Place::file(path)))
+        };
         let (desk, schedule) =
-            desk_and_schedule(&document.deserialize()?, document.top(), &factors, Some(&positions), false)?;
+            desk_and_schedule(&file, document.top(), &factors, Some(&positions), false, &no_files)?;
         Ok(Self::new(desk, schedule))
     }
 }
@@ -123,17 +140,24 @@ fn desk_and_schedule(
     factors: &Table,
     positions: Option<&Table>,
     has_topic: bool,
+    open: Opener<'_>,
 ) -> Result<(Arc<Desk>, Schedule), InputError> {
     let base =
         Currency::parse(&file.base_currency).map_err(|problem| top.key("base_currency").refuse(problem))?;
-    let desk = settings::desk(file, top, input::read_factors(factors, base)?)?;
+    let desk =
+        settings::desk(file, top, input::read_factors(factors, base, &settings::curves(file, top)?)?, open)?;
     let read = |table| input::read_positions(table, &desk.universe, |book| desk.covers(book));
     let schedule = positions.map(read).transpose()?.unwrap_or_default();
     // A limit on a misspelt book would read as unused for ever.
-    for (i, limit) in desk.limits.iter().enumerate() {
-        if limit.book == BookPath::root()
-            || schedule.positions().any(|position| limit.book.contains(&position.book))
-        {
+    for (section, name, key, book) in desk.named_books() {
+        if *book == BookPath::root() || schedule.positions().any(|position| book.contains(&position.book)) {
+            continue;
+        }
+        if has_topic {
+            tracing::warn!(
+                "{section} {name:?} names {}, which is empty until the positions topic fills it",
+                quoted(book.as_str())
+            );
             continue;
         }
         let books: BTreeSet<BookPath> = schedule
@@ -142,27 +166,33 @@ fn desk_and_schedule(
             .collect();
         let problem = Problem::unknown(
             "book",
-            limit.book.as_str(),
+            book.as_str(),
             books.iter().map(BookPath::as_str),
             "name a book that holds a position",
         );
-        let error = top.key("limit").item(i).key("book").refuse(problem);
-        if !has_topic {
-            return Err(error);
-        }
-        tracing::warn!(
-            "limit {:?} is on {}, which is empty until the positions topic fills it",
-            limit.name,
-            quoted(limit.book.as_str())
-        );
+        return Err(top.key(section).named(name).key(key).refuse(problem));
     }
     Ok((Arc::new(desk), schedule))
+}
+
+fn dialect(
+    date_format: &Option<String>,
+    decimal: Option<DecimalMark>,
+    at: Key<'_>,
+) -> Result<Dialect, InputError> {
+    let date_format = date_format
+        .as_deref()
+        .map(DateOrder::parse)
+        .transpose()
+        .map_err(|problem| at.key("date_format").refuse(problem))?;
+    Ok(Dialect { date_format, decimal, sheet: None })
 }
 
 fn history_source(
     section: &HistorySection,
     at: Key<'_>,
     folder: &Path,
+    usual: &Dialect,
     universe: &Universe,
 ) -> Result<HistorySource, InputError> {
     let column = |(column, factor): (&String, &String)| {
@@ -172,9 +202,11 @@ fn history_source(
             .map_err(|problem| at.key("columns").key(column).refuse(problem))
     };
     let columns = section.columns.iter().map(column).collect::<Result<_, _>>()?;
+    let own = dialect(&section.date_format, section.decimal, at)?;
+    let dialect = Dialect { sheet: section.sheet.clone(), ..own }.or(usual);
     let path = folder.join(&section.path);
     if path.is_file() {
-        return Ok(HistorySource { files: vec![path], columns, needs_all: true });
+        return Ok(HistorySource { files: vec![path], dialect, columns, needs_all: true });
     }
     let refuse = |why: &dyn std::fmt::Display| {
         let remedy = "name a file, or a pattern such as \"data/*.csv\", relative to this file";
@@ -189,7 +221,7 @@ fn history_source(
     if files.is_empty() {
         return Err(refuse(&"there is no such file"));
     }
-    Ok(HistorySource { files, columns, needs_all: true })
+    Ok(HistorySource { files, dialect, columns, needs_all: true })
 }
 
 fn kafka(section: &KafkaSection, file: &ConfigFile, top: Key<'_>) -> Result<KafkaSettings, InputError> {

@@ -5,6 +5,7 @@ mod file;
 mod load;
 mod measures;
 mod settings;
+mod stress;
 
 #[cfg(test)]
 pub(crate) use file::ConfigFile;

@@ -8,15 +8,15 @@ use jiff::tz::TimeZoneDatabase;
 use serde::Deserialize;
 
 use super::document::{Document, Key};
-use super::file::{CalendarSection, ConfigFile, LimitSection, MeasureSection, ModelSection, StressSection};
-use super::measures::{DEFAULT_MEASURES, MAX_WINDOW, measure};
-use crate::basics::BookPath;
+use super::file::{CalendarSection, ConfigFile, CurveSection, LimitSection, ModelSection, SplitSection};
+use super::measures::{Context, DEFAULT_MEASURES, MAX_WINDOW, MeasureSection, Opener, measure};
+use crate::basics::{BookPath, Currency};
 use crate::desk::{Desk, ModelSettings, OptionalTables};
 use crate::error::{FieldError, InputError, Place, Problem, quoted};
-use crate::market::{Calendar, Universe};
+use crate::market::{Calendar, CurveSettings, Universe};
 use crate::models::GarchSettings;
 use crate::risk::{Limit, LimitMetric, Measure, Watched};
-use crate::scenarios::{Stress, StressKind, resolve_shocks};
+use crate::scenarios::Stress;
 
 pub(super) fn within<T: PartialOrd + Display>(
     key: &'static str,
@@ -27,7 +27,14 @@ pub(super) fn within<T: PartialOrd + Display>(
         return Ok(value);
     }
     let remedy = format!("choose a value from {:#} to {:#}", range.start(), range.end());
-    Err(Problem::new(format!("{key} {value:#} is out of range"), remedy).of(key))
+    Err(Problem::new(
+        format!(
+            "{key} {value:#} is out of range{}",
+            if value > *range.end() { format!(": the limit is {:#}", range.end()) } else { String::new() }
+        ),
+        remedy,
+    )
+    .of(key))
 }
 
 pub(super) fn decay(key: &'static str, value: f64) -> Result<f64, FieldError> {
@@ -56,10 +63,54 @@ fn each<S, T>(
     sections.iter().enumerate().map(read_one).collect()
 }
 
-pub(super) fn desk(file: &ConfigFile, top: Key<'_>, universe: Universe) -> Result<Desk, InputError> {
+pub(super) fn curves(file: &ConfigFile, top: Key<'_>) -> Result<Vec<CurveSettings>, InputError> {
+    let read = |name: &str, section: &CurveSection| {
+        section
+            .basel_bp
+            .iter()
+            .flatten()
+            .try_for_each(|size| within("basel_bp", *size, 0.0..=10_000.0).map(drop))?;
+        let currency = section
+            .currency
+            .as_deref()
+            .map(Currency::parse)
+            .transpose()
+            .map_err(|problem| problem.of("currency"))?;
+        Ok(CurveSettings { name: name.into(), quotes: section.quotes, currency, basel_bp: section.basel_bp })
+    };
+    file.curve
+        .iter()
+        .map(|(name, section)| read(name, section).map_err(|error| top.key("curve").key(name).locate(error)))
+        .collect()
+}
+
+pub(super) fn desk(
+    file: &ConfigFile,
+    top: Key<'_>,
+    mut universe: Universe,
+    open: Opener<'_>,
+) -> Result<Desk, InputError> {
+    for (i, section) in file.split.iter().enumerate() {
+        split(section, &mut universe).map_err(|error| top.key("split").item(i).locate(error))?;
+    }
     let model = model(&file.model).map_err(|error| top.key("model").locate(error))?;
-    let measures = measures(&file.measure, top, model.decay)?;
-    let stress = each(&file.stress, top.key("stress"), |s| &s.name, |s, at| stress(s, at, &universe))?;
+    let context = Context { universe: &universe, decay: model.decay, open };
+    let measures = measures(&file.measure, top, &context)?;
+    let stress = each(
+        &file.stress,
+        top.key("stress"),
+        |s| &s.name,
+        |s, at| super::stress::scenarios(s, at, &context, &measures),
+    )?
+    .concat();
+    if let Some(twice) =
+        stress.iter().enumerate().find(|(i, one)| stress[..*i].iter().any(|earlier| earlier.name == one.name))
+    {
+        return Err(top.key("stress").refuse(Problem::new(
+            format!("name {} is used twice", quoted(&twice.1.name)),
+            "give each its own name",
+        )));
+    }
     let limits = each(
         &file.limit,
         top.key("limit"),
@@ -82,16 +133,33 @@ pub(super) fn desk(file: &ConfigFile, top: Key<'_>, universe: Universe) -> Resul
     })
 }
 
-fn measures(sections: &[MeasureSection], top: Key<'_>, decay: f64) -> Result<Vec<Measure>, InputError> {
+fn measures(
+    sections: &[MeasureSection],
+    top: Key<'_>,
+    context: &Context<'_>,
+) -> Result<Vec<Measure>, InputError> {
     #[derive(Deserialize)]
     struct Defaults {
         measure: Vec<MeasureSection>,
     }
     if sections.is_empty() {
         let document = Document::parse(Place::named("the default measures"), DEFAULT_MEASURES, &|_| None)?;
-        return measures(&document.deserialize::<Defaults>()?.measure, document.top(), decay);
+        return measures(&document.deserialize::<Defaults>()?.measure, document.top(), context);
     }
-    each(sections, top.key("measure"), |section| &section.name, |section, at| measure(section, at, decay))
+    each(sections, top.key("measure"), |section| &section.name, |section, at| measure(section, at, context))
+}
+
+fn split(section: &SplitSection, universe: &mut Universe) -> Result<(), FieldError> {
+    let text = section.ratio.to_string();
+    let (new, old) = text.split_once([':', '/']).unwrap_or((&text, "1"));
+    let ratio =
+        new.trim().parse::<f64>().ok().zip(old.trim().parse::<f64>().ok()).map(|(new, old)| new / old);
+    let ratio = ratio.ok_or_else(|| {
+        Problem::new(format!("{} is not a ratio", quoted(&text)), "write it like 4 or \"1:10\"").of("ratio")
+    })?;
+    universe
+        .add_split(&section.factor, section.date, within("ratio", ratio, 1e-9..=1e9)?)
+        .map_err(|problem| problem.of("factor"))
 }
 
 fn model(section: &ModelSection) -> Result<ModelSettings, FieldError> {
@@ -130,30 +198,8 @@ fn calendar(section: &CalendarSection) -> Result<Calendar, FieldError> {
         .map_err(|problem| problem.of("weekend"))
 }
 
-fn stress(section: &StressSection, at: Key<'_>, universe: &Universe) -> Result<Stress, InputError> {
-    let kind = match (section.from, section.to, &section.shocks) {
-        (Some(from), Some(to), None) if from < to => StressKind::Episode { from, to },
-        (Some(from), Some(to), None) => {
-            let problem = Problem::new(format!("`to` {to} is not after `from` {from}"), "correct the dates");
-            return Err(at.key("to").refuse(problem));
-        }
-        (None, None, Some(shocks)) if !shocks.is_empty() => {
-            let given: Vec<_> =
-                shocks.iter().map(|(pattern, size)| (pattern.as_str(), size.to_string())).collect();
-            let locate = |(i, problem): (usize, Problem)| at.key("shocks").key(given[i].0).refuse(problem);
-            StressKind::Shocks(resolve_shocks(universe, &given).map_err(locate)?)
-        }
-        _ => {
-            let what =
-                format!("stress {} is neither a past episode nor a set of shocks", quoted(&section.name));
-            return Err(at.refuse(Problem::new(what, "give it both `from` and `to`, or else `shocks`")));
-        }
-    };
-    Ok(Stress { name: section.name.clone(), kind })
-}
-
 /// The index of `name` among `names`.
-fn find<'a>(
+pub(super) fn find<'a>(
     key: &'static str,
     name: &str,
     names: impl Iterator<Item = &'a str> + Clone,

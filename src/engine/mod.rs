@@ -17,9 +17,6 @@ use crate::report::Report;
 use crate::risk::Snapshot;
 use crate::scenarios::Episodes;
 
-/// Closes applied to the covariance in one pass. Their changes should fit the second-level cache.
-const BATCH: usize = 32;
-
 /// All that the engine has learnt from closes. It can be rebuilt from them at any time.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Learnt {
@@ -90,14 +87,11 @@ impl Engine {
     /// Takes in valid closes, in order and after the last one.
     pub(crate) fn advance(&mut self, closes: &[Close]) {
         let (universe, Learnt { market, models, episodes }) = (&self.desk.universe, &mut self.learnt);
-        for closes in closes.chunks(BATCH) {
-            let advance = |close: &Close| {
-                episodes.before_close(market, close.date);
-                market.advance(universe, close)
-            };
-            let changes: Vec<_> = closes.iter().map(advance).collect();
-            models.update(universe, &changes);
-        }
+        let advance = |close: &Close| {
+            episodes.before_close(market, close.date);
+            market.advance(universe, &self.desk.calendar, close)
+        };
+        models.update(universe, &closes.iter().map(advance).collect::<Vec<_>>());
     }
 
     /// Every figure at the last close, or `None` before the first.
@@ -108,14 +102,12 @@ impl Engine {
 
     /// The same for other positions than the engine's own.
     pub(crate) fn report_on(&self, portfolio: Arc<Portfolio>) -> Option<Report> {
-        let Learnt { market, models, episodes } = &self.learnt;
-        let snapshot = Snapshot {
-            universe: &self.desk.universe,
-            market,
-            models,
-            episodes,
-            min_changes: self.desk.model.min_changes,
-        };
-        Some(Report::new(self.date()?, self.desk.clone(), portfolio, snapshot))
+        Some(Report::new(self.date()?, self.desk.clone(), portfolio, self.snapshot()))
+    }
+
+    pub(crate) fn snapshot(&self) -> Snapshot<'_> {
+        let (Desk { universe, calendar, model, .. }, Learnt { market, models, episodes }) =
+            (&*self.desk, &self.learnt);
+        Snapshot { universe, calendar, market, models, episodes, min_changes: model.min_changes }
     }
 }

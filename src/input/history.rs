@@ -7,16 +7,19 @@ use jiff::Timestamp;
 use jiff::civil::Date;
 use rayon::prelude::*;
 
-use super::{InputFile, Table};
+use super::series::{Layout, moments};
+use super::table::Numbers;
+use super::{Dialect, InputFile, Shape, Table};
 use crate::basics::{Cell, Map};
 use crate::desk::Desk;
-use crate::error::{InputError, Place, Problem, quoted};
-use crate::market::{Calendar, Close, FactorId, Universe};
+use crate::error::{InputError, MOST_ERRORS, Place, Problem, quoted};
+use crate::market::{Close, FactorId, Universe};
 
 /// One `[[history]]` section, with its glob expanded.
 #[derive(Debug, Clone)]
 pub(crate) struct HistorySource {
     pub files: Vec<PathBuf>,
+    pub dialect: Dialect,
     /// The file's name for each series to read. If empty, series named like factors are read.
     pub columns: Vec<(String, FactorId)>,
     /// Whether one of those that no file has is an error.
@@ -25,7 +28,7 @@ pub(crate) struct HistorySource {
 
 impl HistorySource {
     /// For a file that no section names: it may use any of their names, or the factors' own.
-    pub fn lenient(file: PathBuf, sections: &[Self], universe: &Universe) -> Self {
+    pub fn lenient(file: PathBuf, dialect: Dialect, sections: &[Self], universe: &Universe) -> Self {
         let mut names: BTreeMap<String, Option<FactorId>> = BTreeMap::new();
         for (name, factor) in sections.iter().flat_map(|section| &section.columns) {
             // A name such as Close may mean another factor in each section, and then means none.
@@ -38,7 +41,7 @@ impl HistorySource {
             names.entry(universe[id].name.clone()).or_insert(Some(id));
         }
         let columns = names.into_iter().filter_map(|(name, factor)| Some((name, factor?))).collect();
-        Self { files: vec![file], columns, needs_all: false }
+        Self { files: vec![file], dialect, columns, needs_all: false }
     }
 }
 
@@ -59,10 +62,95 @@ pub(crate) struct History {
     series: Vec<Vec<(usize, f64)>>,
 }
 
-/// Where a file keeps its values.
-enum Layout {
-    Wide(Vec<(usize, FactorId)>),
-    Long { factor: usize, value: usize },
+/// One file being read.
+struct Reading<'a> {
+    table: &'a Table,
+    universe: &'a Universe,
+    /// Each row's index among all stamps, unless it is not to be read.
+    rows: Vec<Option<(usize, Date)>>,
+}
+
+/// Observations of one factor, or the first few errors in them.
+type Observed = (FactorId, Vec<(usize, f64)>, Vec<InputError>);
+
+impl Reading<'_> {
+    fn observe(
+        &self,
+        factor: FactorId,
+        column: usize,
+        numbers: &Numbers<'_>,
+        rows: impl Iterator<Item = usize>,
+    ) -> Observed {
+        let (own, mut values, mut errors) =
+            (&self.universe[factor], Vec::with_capacity(rows.size_hint().0), Vec::new());
+        for (row, (stamp, day)) in rows.filter_map(|row| Some((row, self.rows[row]?))) {
+            let value = numbers.get(row).and_then(|number| {
+                number.map(|number| number.in_unit(own.unit.map(|unit| unit.size()))).transpose()
+            });
+            match value.and_then(|value| value.map(|value| own.admit(value).map(|()| value)).transpose()) {
+                Ok(value) => values.extend(value.map(|value| (stamp, value))),
+                Err(_) if errors.len() == MOST_ERRORS => break,
+                Err(problem) => errors.push(
+                    Problem { what: format!("on {day}, {}", problem.what), ..problem }
+                        .at(self.table.place(row, column)),
+                ),
+            }
+        }
+        (factor, values, errors)
+    }
+
+    /// Reads the wanted series that the file has, and adds their names to `found`.
+    fn read<'a>(
+        &self,
+        wanted: &[(&'a str, FactorId)],
+        found: &mut BTreeSet<&'a str>,
+    ) -> Result<Vec<Observed>, InputError> {
+        let table = self.table;
+        if let Layout::Long { name, value } = Layout::of(table)? {
+            let exact: Map<&str, usize> =
+                wanted.iter().enumerate().map(|(i, (name, _))| (*name, i)).collect();
+            let folded: Map<String, usize> =
+                wanted.iter().enumerate().map(|(i, (name, _))| (name.to_lowercase(), i)).collect();
+            let mut rows = vec![Vec::new(); wanted.len()];
+            for row in 0..table.rows() {
+                let find = |name: &str| exact.get(name).or_else(|| folded.get(&name.to_lowercase())).copied();
+                let index = match table.cell(row, name) {
+                    Cell::Text(name) => find(name.trim()),
+                    other => find(&other.to_string()),
+                };
+                index.into_iter().for_each(|i| rows[i].push(row));
+            }
+            found.extend(
+                wanted.iter().zip(&rows).filter(|(_, rows)| !rows.is_empty()).map(|((name, _), _)| name),
+            );
+            let numbers = table.numbers(value)?;
+            return Ok(wanted
+                .par_iter()
+                .zip(rows)
+                .map(|((_, factor), rows)| self.observe(*factor, value, &numbers, rows.into_iter()))
+                .collect());
+        }
+        let (names, mut columns): (BTreeSet<&str>, _) =
+            (wanted.iter().map(|(name, _)| *name).collect(), Vec::new());
+        for &(name, factor) in wanted {
+            // Two factors may differ only in letter case; a column is then not shared between them.
+            let is_anothers = |&column: &usize| {
+                table.header()[column] != name && names.contains(table.header()[column].as_str())
+            };
+            if let Some(column) = table
+                .column(name)?
+                .filter(|column| !is_anothers(column) && Some(*column) != table.time_column())
+            {
+                found.insert(name);
+                columns.push((column, factor));
+            }
+        }
+        columns.sort_unstable();
+        let read = |&(column, factor): &(usize, FactorId)| {
+            Ok(self.observe(factor, column, &table.numbers(column)?, 0..table.rows()))
+        };
+        columns.par_iter().map(read).collect::<Vec<_>>().into_iter().collect()
+    }
 }
 
 impl History {
@@ -73,13 +161,24 @@ impl History {
         until: Option<Date>,
         inputs: &mut Vec<InputFile>,
     ) -> Result<Self, InputError> {
-        let mut history = Self { stamps: Vec::new(), series: vec![Vec::new(); desk.universe.len()] };
-        let mut tables = Vec::new();
+        let universe = &desk.universe;
+        let mut history = Self { stamps: Vec::new(), series: vec![Vec::new(); universe.len()] };
+        let (mut tables, mut errors) = (Vec::new(), Vec::new());
         for source in sources {
+            let wanted: Vec<(&str, FactorId)> = match source.columns.as_slice() {
+                [] => universe.ids().map(|id| (universe[id].name.as_str(), id)).collect(),
+                columns => columns.iter().map(|(name, id)| (name.as_str(), *id)).collect(),
+            };
             let mut found = BTreeSet::new();
             for path in &source.files {
-                let table = Table::open(path, inputs)?;
-                history.add(&table, tables.len(), source, desk, until, &mut found)?;
+                let table = Table::open(path, Shape::Dated, &source.dialect, inputs)?;
+                let rows = history.stamp(&table, tables.len(), desk, until)?;
+                for (factor, values, faults) in
+                    (Reading { table: &table, universe, rows }).read(&wanted, &mut found)?
+                {
+                    history.series[factor.index()].extend(values);
+                    errors.extend(faults);
+                }
                 tables.push(table);
             }
             let Some(table) = tables.last() else { continue };
@@ -95,88 +194,66 @@ impl History {
                 );
             }
         }
-        history.put_in_order(desk, |stamp| tables[stamp.table].row_place(stamp.row))?;
-        Ok(history)
+        errors.extend(
+            history
+                .put_in_order(universe, |stamp| tables[stamp.table].row_place(stamp.row))
+                .take(MOST_ERRORS),
+        );
+        errors.into_iter().take(MOST_ERRORS).reduce(InputError::and).map_or(Ok(history), Err)
     }
 
-    /// Adds one file, and to `found` the names of the wanted series that it has.
-    fn add<'a>(
+    fn stamp(
         &mut self,
         table: &Table,
         index: usize,
-        source: &'a HistorySource,
-        desk: &'a Desk,
+        desk: &Desk,
         until: Option<Date>,
-        found: &mut BTreeSet<&'a str>,
-    ) -> Result<(), InputError> {
-        let universe = &desk.universe;
-        let wanted: Vec<(&str, FactorId)> = match source.columns.as_slice() {
-            [] => universe.ids().map(|id| (universe[id].name.as_str(), id)).collect(),
-            columns => columns.iter().map(|(name, id)| (name.as_str(), *id)).collect(),
-        };
-        let layout = Layout::of(table, &wanted, found)?;
-        let by_name: Map<&str, FactorId> = wanted.into_iter().collect();
-        let time = ["date", "ts", "timestamp"]
-            .into_iter()
-            .find_map(|name| table.column(name).transpose())
-            .unwrap_or(Ok(0))?;
-        for row in 0..table.rows() {
-            let (at, day) = read_time(table.cell(row, time), &desk.calendar)
-                .map_err(|problem| problem.at(table.place(row, time)))?;
-            let stamp = self.stamps.len();
+    ) -> Result<Vec<Option<(usize, Date)>>, InputError> {
+        let (calendar, (moments, dates)) = (&desk.calendar, moments(table)?);
+        let mut last = None;
+        let stamp = |(row, moment): (usize, Option<crate::basics::Moment>)| {
+            let moment = moment?;
+            // A long file has the same moment on many rows.
+            let (at, day) =
+                last.filter(|(known, _)| *known == moment).map(|(_, stamp)| stamp).unwrap_or_else(|| {
+                    let at = if dates.has_times {
+                        calendar.instant_of(moment)
+                    } else {
+                        calendar.close_of(moment.local.date())
+                    };
+                    (at, calendar.day_of(at))
+                });
+            last = Some((moment, (at, day)));
             self.stamps.push(Stamp { at, day, table: index, row });
-            let mut observe = |column: usize, factor: FactorId| {
-                let cell = table.cell(row, column);
-                if is_missing(cell) || until.is_some_and(|until| day > until) {
-                    return Ok(());
-                }
-                let refuse = |problem: Problem| {
-                    Problem { what: format!("on {day}, {}", problem.what), ..problem }
-                        .at(table.place(row, column))
-                };
-                let value = cell.number().map_err(refuse)?;
-                universe[factor].admit(value).map_err(refuse)?;
-                self.series[factor.index()].push((stamp, value));
-                Ok::<(), InputError>(())
-            };
-            match &layout {
-                Layout::Wide(columns) => {
-                    columns.iter().try_for_each(|&(column, factor)| observe(column, factor))?
-                }
-                Layout::Long { factor, value } => {
-                    if let Some((name, factor)) =
-                        by_name.get_key_value(table.cell(row, *factor).to_string().trim())
-                    {
-                        found.insert(name);
-                        observe(*value, *factor)?;
-                    }
-                }
-            }
-        }
-        Ok(())
+            until.is_none_or(|until| day <= until).then_some((self.stamps.len() - 1, day))
+        };
+        Ok(moments.into_iter().enumerate().map(stamp).collect())
     }
 
     /// Sorts each series and drops repeated rows. Two values for one moment are an error.
-    fn put_in_order(&mut self, desk: &Desk, place_of: impl Fn(Stamp) -> Place) -> Result<(), InputError> {
+    fn put_in_order(
+        &mut self,
+        universe: &Universe,
+        place_of: impl Fn(Stamp) -> Place + Copy,
+    ) -> impl Iterator<Item = InputError> {
         let stamps = &self.stamps;
         self.series.par_iter_mut().for_each(|series| {
             series.sort_by_key(|(stamp, _)| stamps[*stamp].at);
             series.dedup_by_key(|(stamp, value)| (stamps[*stamp].at, *value));
         });
-        for (factor, series) in desk.universe.factors().iter().zip(&self.series) {
-            if let Some(&[(a, first), (b, second)]) =
-                series.windows(2).find(|pair| stamps[pair[0].0].at == stamps[pair[1].0].at)
-            {
+        universe.factors().iter().zip(&self.series).flat_map(move |(factor, series)| {
+            let clashes =
+                series.iter().zip(series.iter().skip(1)).filter(|(a, b)| stamps[a.0].at == stamps[b.0].at);
+            clashes.map(move |(&(a, first), &(b, second))| {
                 let what = format!(
                     "{} is {second} on {}, but {first} at {}",
                     quoted(&factor.name),
                     stamps[b].day,
                     place_of(stamps[a])
                 );
-                return Err(Problem::new(what, "remove the wrong row").at(place_of(stamps[b])));
-            }
-        }
-        Ok(())
+                Problem::new(what, "remove the wrong row").at(place_of(stamps[b]))
+            })
+        })
     }
 
     /// Every observation, by factor and then by time.
@@ -200,51 +277,4 @@ impl History {
         closes.retain(|close| close.values.iter().any(Option::is_some));
         closes
     }
-}
-
-impl Layout {
-    fn of<'a>(
-        table: &Table,
-        wanted: &[(&'a str, FactorId)],
-        found: &mut BTreeSet<&'a str>,
-    ) -> Result<Self, InputError> {
-        if let (Some(factor), Some(value)) = (table.column("factor")?, table.column("value")?) {
-            return Ok(Self::Long { factor, value });
-        }
-        let names: BTreeSet<&str> = wanted.iter().map(|(name, _)| *name).collect();
-        let mut columns = Vec::new();
-        for &(name, factor) in wanted {
-            // Two factors may differ only in letter case; a column is then not shared between them.
-            let is_anothers = |&column: &usize| {
-                table.header[column] != name && names.contains(table.header[column].as_str())
-            };
-            if let Some(column) = table.column(name)?.filter(|column| !is_anothers(column)) {
-                found.insert(name);
-                columns.push((column, factor));
-            }
-        }
-        Ok(Self::Wide(columns))
-    }
-}
-
-fn is_missing(cell: Cell<'_>) -> bool {
-    match cell {
-        Cell::Text(text) => ["N/A", "NA", "NaN", "null"].iter().any(|word| word.eq_ignore_ascii_case(text)),
-        other => other == Cell::Empty,
-    }
-}
-
-fn read_time(cell: Cell<'_>, calendar: &Calendar) -> Result<(Timestamp, Date), Problem> {
-    if let Ok(date) = cell.date() {
-        return Ok((calendar.close_of(date), calendar.roll_forward(date)));
-    }
-    let at = match cell {
-        Cell::Instant(at) => Some(at),
-        Cell::Text(text) => text.parse().ok(),
-        _ => None,
-    };
-    let at = at.ok_or_else(|| {
-        cell.is_not("a date or a timestamp", "write it as 2024-12-31 or 2024-12-31T16:00:00Z")
-    })?;
-    Ok((at, calendar.day_of(at)))
 }

@@ -1,14 +1,18 @@
-//! Reads history, factor and position files. One table reader lies behind them all.
+//! Reads history, factor, position, trade and series files. One table reader lies behind them all.
 
-mod delimited;
+mod covariance;
 mod factors;
+mod file;
 mod history;
-mod parquet;
 mod positions;
 mod records;
+mod series;
 mod table;
 
-pub(crate) use factors::read_factors;
+pub(crate) use covariance::read_covariance;
+pub(crate) use factors::{FACTORS_SHAPE, read_factors};
+pub(crate) use file::{InputFile, decode_text, read_file, sha256};
 pub(crate) use history::{History, HistorySource};
-pub(crate) use positions::{read_positions, read_stored_positions};
-pub(crate) use table::{InputFile, Table, read_file, sha256};
+pub(crate) use positions::{POSITIONS_SHAPE, read_positions, read_stored_positions, read_trades};
+pub(crate) use series::{Series, SeriesFile};
+pub(crate) use table::{DateOrder, DecimalMark, Dialect, Shape, Table};

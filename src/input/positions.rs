@@ -1,12 +1,20 @@
 //! The positions file, and the `positions` table of a stored day.
 
-use super::Table;
-use super::records::Records;
-use crate::basics::{BookPath, Column, Fields, Kind, Map};
+use super::records::{Records, limit_rows};
+use super::table::{Key, Number};
+use super::{Shape, Table};
+use crate::basics::{BookPath, Column, Keyword, Kind, Map};
 use crate::engine::{Schedule, ScheduledRow};
 use crate::error::{InputError, Problem, quoted};
 use crate::market::Universe;
-use crate::pricing::{POSITION_COLUMNS, Position, Refusal};
+use crate::pricing::{InstrumentType, POSITION_COLUMNS, Position, Refusal};
+
+const MAX_POSITIONS: usize = 50_000_000;
+
+pub(crate) const POSITIONS_SHAPE: Shape = Shape::Named(&[
+    Key { name: "type", fits: |text| InstrumentType::from_word(text).is_some() },
+    Key { name: "quantity", fits: Number::is_written },
+]);
 
 /// Rows in books that `covers` turns down are left to another service, so they may name unknown factors.
 pub(crate) fn read_positions(
@@ -15,8 +23,10 @@ pub(crate) fn read_positions(
     covers: impl Fn(&BookPath) -> bool + Sync,
 ) -> Result<Schedule, InputError> {
     let date = Column::optional("date", Kind::Date, "The day from which the row applies.");
-    let records = Records::new(table, &[POSITION_COLUMNS, &[date]].concat())?;
-    let rows = records.read_all(|fields| {
+    limit_rows(table, MAX_POSITIONS, "positions")?;
+    let is_name = |word: &str| universe.get(word).is_some();
+    let records = Records::new(table, &[POSITION_COLUMNS, &[date]].concat(), &is_name)?;
+    let rows = records.read_all(|_, fields| {
         let id = Position::read_id(fields)?;
         let is_foreign = || {
             fields.parsed("book", BookPath::parse).is_ok_and(|book| book.is_some_and(|book| !covers(&book)))
@@ -42,8 +52,8 @@ pub(crate) fn read_stored_positions(
     universe: &Universe,
 ) -> Result<(Vec<Position>, Vec<Refusal>), InputError> {
     let unpriced = Column::required("unpriced", Kind::Text, "Why a message was refused.");
-    let records = Records::new(table, &[POSITION_COLUMNS, &[unpriced]].concat())?;
-    let rows = records.read_all(|fields: &Fields<'_>| {
+    let records = Records::new(table, &[POSITION_COLUMNS, &[unpriced]].concat(), &|_| true)?;
+    let rows = records.read_all(|_, fields| {
         let id = Position::read_id(fields)?;
         Ok(match fields.cell("type") {
             Some(_) => (Position::read(&id, fields, universe)?, None),
@@ -55,4 +65,23 @@ pub(crate) fn read_stored_positions(
     })?;
     let (positions, refusals): (Vec<_>, Vec<_>) = rows.into_iter().unzip();
     Ok((positions.into_iter().flatten().collect(), refusals.into_iter().flatten().collect()))
+}
+
+/// Proposed trades: positions whose `id` and `book` may be left out.
+pub(crate) fn read_trades(table: &Table, universe: &Universe) -> Result<Vec<Position>, InputError> {
+    let columns: Vec<_> = POSITION_COLUMNS
+        .iter()
+        .map(|column| Column {
+            optional: column.optional || ["id", "book"].contains(&column.name),
+            ..*column
+        })
+        .collect();
+    let is_name = |word: &str| universe.get(word).is_some();
+    let trades = Records::new(table, &columns, &is_name)?
+        .read_all(|row, fields| Position::read_trade(row + 1, fields, universe))?;
+    if trades.is_empty() {
+        return Err(Problem::new("there are no trades", "add a row, with the columns of the positions file")
+            .at(table.header_place()));
+    }
+    Ok(trades)
 }

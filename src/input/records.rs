@@ -1,54 +1,103 @@
 //! A table whose columns have known names, read row by row as `Fields`.
 
+use rayon::prelude::*;
+
 use super::Table;
-use crate::basics::{Column, Fields};
-use crate::error::{FieldError, InputError, Problem};
+use super::table::{Dates, Era, Numbers, fold, is_missing_word};
+use crate::basics::{Cell, Column, Fields, Kind};
+use crate::error::{FieldError, InputError, MOST_ERRORS, Problem};
+
+/// How a column's text becomes cells.
+enum Parser<'a> {
+    Text,
+    Numbers(Numbers<'a>),
+    Dates(Dates<'a>),
+}
 
 pub(super) struct Records<'a> {
     table: &'a Table,
-    columns: Vec<(&'static str, usize)>,
+    columns: Vec<(Column, usize, Parser<'a>)>,
+    /// Whether a word such as `NA` is a name, and not a missing value.
+    is_name: &'a (dyn Fn(&str) -> bool + Sync),
 }
 
 impl<'a> Records<'a> {
-    /// Other columns are ignored, unless one looks like a slip for a known column that is missing:
-    /// ignoring a `multipler` would give a wrong figure in silence.
-    pub fn new(table: &'a Table, known: &[Column]) -> Result<Self, InputError> {
-        let mut columns = Vec::new();
-        for column in known {
-            if let Some(index) = table.column(column.name)? {
-                columns.push((column.name, index));
-                continue;
-            }
-            let slips = match column.name.len() {
-                ..5 => 0,
-                5..9 => 1,
-                _ => 2,
+    /// Other columns are ignored, unless one looks like a slip for a known one.
+    pub fn new(
+        table: &'a Table,
+        known: &[Column],
+        is_name: &'a (dyn Fn(&str) -> bool + Sync),
+    ) -> Result<Self, InputError> {
+        let others: Vec<&str> = table
+            .header()
+            .iter()
+            .filter(|name| known.iter().all(|column| column.name != fold(name)))
+            .map(String::as_str)
+            .collect();
+        let read = |column: &Column| {
+            let Some(index) = table.column(column.name)? else {
+                column
+                    .refuse_slips(others.iter().copied(), known)
+                    .map_err(|problem| problem.at(table.header_place()))?;
+                return if column.optional { Ok(None) } else { Err(table.no_column(column.name)) };
             };
-            let is_known = |header: &str| known.iter().any(|column| column.name.eq_ignore_ascii_case(header));
-            let is_slip = |header: &&String| {
-                !is_known(header) && strsim::osa_distance(&header.to_lowercase(), column.name) <= slips
+            let parser = match (column.kind, column.name) {
+                (Kind::Number, _) | (_, "vol") => Parser::Numbers(table.numbers(index)?),
+                (Kind::Date, _) | (_, "maturity") => Parser::Dates(table.dates(index, Era::Any)?),
+                _ => Parser::Text,
             };
-            if let Some(header) = table.header.iter().find(is_slip) {
-                let problem =
-                    Problem::unknown("column", header, [column.name], "give it a name that is less alike");
-                return Err(problem.at(table.header_place()));
-            }
-            if !column.optional {
-                return Err(table.no_column(column.name));
-            }
-        }
-        Ok(Self { table, columns })
+            Ok(Some((*column, index, parser)))
+        };
+        let columns: Vec<_> = known.par_iter().map(read).collect();
+        Ok(Self {
+            table,
+            columns: columns.into_iter().filter_map(Result::transpose).collect::<Result<_, _>>()?,
+            is_name,
+        })
     }
 
     /// Replaces the contents of `fields` with a row.
-    pub fn load(&self, row: usize, fields: &mut Fields<'a>) {
+    pub fn load(&self, row: usize, fields: &mut Fields<'a>) -> Result<(), FieldError> {
         fields.clear();
-        self.columns.iter().for_each(|&(name, column)| fields.set(name, self.table.cell(row, column)));
+        for (column, index, parser) in &self.columns {
+            let cell = match self.table.cell(row, *index) {
+                Cell::Empty => continue,
+                Cell::Text(text)
+                    if text.trim().is_empty()
+                        || (column.optional && is_missing_word(text.trim()) && !(self.is_name)(text)) =>
+                {
+                    continue;
+                }
+                Cell::Text(text) => Cell::Text(text.trim()),
+                other => other,
+            };
+            let percent = (column.name.ends_with("_pct") || column.name == "vol")
+                .then_some(0.01)
+                .or(column.name.ends_with("_bp").then_some(0.0001));
+            let parsed = match parser {
+                Parser::Text => Ok(Some(cell)),
+                Parser::Numbers(numbers) => numbers.get(row).and_then(|number| {
+                    number.map(|number| number.in_unit(percent).map(Cell::Number)).transpose()
+                }),
+                Parser::Dates(dates) => {
+                    dates.get(row).map(|moment| moment.map(|moment| Cell::Date(moment.local.date())))
+                }
+            };
+            // A column of text, such as `maturity`, may also hold what is not a date or a number.
+            let parsed = parsed.or_else(|problem| {
+                if column.kind == Kind::Text { Ok(Some(cell)) } else { Err(problem.of(column.name)) }
+            })?;
+            fields.set(
+                column.name,
+                parsed.or((column.kind == Kind::Text).then_some(cell)).unwrap_or(Cell::Empty),
+            );
+        }
+        Ok(())
     }
 
     pub fn locate(&self, row: usize, error: FieldError) -> InputError {
-        match self.columns.iter().find(|(name, _)| *name == error.field) {
-            Some(&(_, column)) => error.problem.at(self.table.place(row, column)),
+        match self.columns.iter().find(|(column, ..)| column.name == error.field) {
+            Some((_, index, _)) => error.problem.at(self.table.place(row, *index)),
             None => {
                 let remedy = format!("add a column `{}` and {}", error.field, error.problem.remedy);
                 Problem { remedy, ..error.problem }.at(self.table.row_place(row))
@@ -56,20 +105,28 @@ impl<'a> Records<'a> {
         }
     }
 
-    /// Reads every row, on all cores. The error is that of the first bad row.
+    /// Reads every row, on all cores. An error lists the first bad rows.
     pub fn read_all<T: Send>(
         &self,
-        read: impl Fn(&Fields<'a>) -> Result<T, FieldError> + Sync,
+        read: impl Fn(usize, &mut Fields<'a>) -> Result<T, FieldError> + Sync,
     ) -> Result<Vec<T>, InputError> {
-        use rayon::prelude::*;
         let read_row = |fields: &mut Fields<'a>, row| {
-            self.load(row, fields);
-            read(fields).map_err(|error| self.locate(row, error))
+            self.load(row, fields).and_then(|()| read(row, fields)).map_err(|error| self.locate(row, error))
         };
         let rows = (0..self.table.rows()).into_par_iter().with_min_len(1024);
-        // A parallel search would stop at any bad row, so the first is found by a second, plain pass.
+        // A parallel search stops at any bad row, so the first ones are found by a second, plain pass.
         rows.map_init(Fields::default, read_row).collect::<Result<_, _>>().map_err(|any| {
-            (0..self.table.rows()).find_map(|row| read_row(&mut Fields::default(), row).err()).unwrap_or(any)
+            let errors = (0..self.table.rows()).filter_map(|row| read_row(&mut Fields::default(), row).err());
+            errors.take(MOST_ERRORS).reduce(InputError::and).unwrap_or(any)
         })
     }
+}
+
+/// Refuses a table with more than `most` rows.
+pub(super) fn limit_rows(table: &Table, most: usize, noun: &str) -> Result<(), InputError> {
+    if table.rows() <= most {
+        return Ok(());
+    }
+    let what = format!("its {} rows are past the limit of {most} {noun}", table.rows());
+    Err(Problem::new(what, "split the desk into several").at(table.row_place(most)))
 }

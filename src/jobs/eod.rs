@@ -5,28 +5,19 @@ use std::sync::Arc;
 
 use jiff::civil::Date;
 
-use super::Past;
+use super::stored_positions::StoredPositions;
+use super::{Past, PositionsFrom};
 use crate::config::Config;
 use crate::error::{InputError, Place, Problem, Result};
 use crate::market::Close;
-use crate::pricing::Portfolio;
 use crate::report::Report;
-use crate::store::{Manifest, Store};
+use crate::store::Store;
 
 #[derive(Debug, Clone, Copy)]
 pub(crate) enum Days {
     Last,
     One(Date),
     Between(Option<Date>, Option<Date>),
-}
-
-/// Where the positions of a day that is already stored come from.
-#[derive(Debug, Clone, Copy, PartialEq, clap::ValueEnum)]
-pub(crate) enum PositionsFrom {
-    /// The day's own `positions` table
-    Stored,
-    /// The positions file as it is now
-    File,
 }
 
 /// Writes the chosen days and passes each report on. All input is validated before anything is written.
@@ -40,26 +31,17 @@ pub(crate) fn run(
     if !store.dates()?.is_empty() {
         store.lock()?;
     }
-    let closes = Past::read(&mut config, &store)?.closes_after(None, &config.desk, &store)?;
+    let past = Past::read(&mut config, &store)?;
+    let stored =
+        StoredPositions::new(&config, &past.streamed, matches!(days, Days::Between(..)), positions_from);
+    let last_streamed = past.streamed.last().map(|manifest| manifest.date);
+    let closes = past.closes_after(None, &config.desk, &store)?;
     let chosen = choose(&closes, days, &config.file)?;
-    // The positions file may have moved on since a day was stored. It is still the record if it is
-    // dated, and it is what the user means when they ask for one day that `run` did not close.
-    let restating = matches!(days, Days::Between(..)) && !config.schedule.is_dated();
-    let uses_stored = |manifest: &Manifest| {
-        positions_from.map_or(restating || manifest.offsets.is_some(), |from| from == PositionsFrom::Stored)
-    };
-    let desk = config.desk.clone();
-    let stored_portfolio = |store: &Store, date| -> Result<Option<Portfolio>> {
-        let read = |manifest| store.stored_portfolio(&manifest, &desk);
-        store.manifest(date)?.filter(uses_stored).map(read).transpose()
-    };
-    for close in &closes[chosen.clone()] {
-        stored_portfolio(&store, close.date).inspect_err(|_| {
-            tracing::warn!(
-                "{} is stored with its own positions; `--positions file` replaces them",
-                close.date
-            );
-        })?;
+    closes[chosen.clone()].iter().try_for_each(|close| stored.on(close.date, &store).map(drop))?;
+    if let Some(until) = config.history_until.filter(|until| {
+        !config.history.is_empty() && Some(*until) < last_streamed && *until < closes[chosen.end - 1].date
+    }) {
+        tracing::warn!("history_until hides any correction after {until}; remove it to apply one");
     }
     store.lock()?;
     let mut engine = config.engine();
@@ -68,14 +50,15 @@ pub(crate) fn run(
     for close in &closes[chosen] {
         engine.advance(std::slice::from_ref(close));
         let from_file = engine.holdings.on(close.date);
-        let stored = stored_portfolio(&store, close.date)?.filter(|stored| *stored != *from_file);
-        if stored.is_some() && !std::mem::replace(&mut told, true) {
+        let stored = stored.on(close.date, &store)?.filter(|(_, stored)| *stored != *from_file);
+        if let Some((day, _)) = stored.as_ref().filter(|_| !std::mem::replace(&mut told, true)) {
             tracing::warn!(
-                "using the positions stored for {}, which differ from the file's; `--positions file` replaces them",
-                close.date
+                "using the positions stored for {day}, which differ from the file's; `--positions file` replaces them"
             );
         }
-        let Some(report) = engine.report_on(stored.map_or(from_file, Arc::new)) else { continue };
+        let Some(report) = engine.report_on(stored.map_or(from_file, |(_, stored)| Arc::new(stored))) else {
+            continue;
+        };
         let before = store.manifest(close.date)?.map(|manifest| manifest.revision);
         let revision = store.write_day(&report, &config.inputs, None)?.revision;
         if before.is_some_and(|before| before < revision) {
@@ -94,7 +77,7 @@ pub(crate) fn run(
     Ok(())
 }
 
-fn choose(closes: &[Close], days: Days, file: &Place) -> Result<Range<usize>, InputError> {
+pub(super) fn choose(closes: &[Close], days: Days, file: &Place) -> Result<Range<usize>, InputError> {
     let (Some(first), Some(last)) = (closes.first(), closes.last()) else {
         let remedy = "add a [[history]] section with values for the factors, or check `history_until`";
         return Err(Problem::new("there is no close to report", remedy).at(file.clone()));

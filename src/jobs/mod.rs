@@ -1,8 +1,16 @@
 //! Work that reads files, drives the engine, and ends.
 
 pub(crate) mod check;
+pub(crate) mod coverage;
 pub(crate) mod demo;
 pub(crate) mod eod;
+pub(crate) mod fit;
+pub(crate) mod init;
+mod new_files;
 mod past;
+mod stored_positions;
+pub(crate) mod what_if;
 
+use new_files::write_new_files;
 pub(crate) use past::Past;
+pub(crate) use stored_positions::PositionsFrom;

@@ -23,6 +23,12 @@ impl Past {
     pub fn read(config: &mut Config, store: &Store) -> Result<Self> {
         let history =
             History::read(&config.history, &config.desk, config.history_until, &mut config.inputs)?.closes();
+        let doubts = config
+            .desk
+            .universe
+            .ids()
+            .filter_map(|factor| super::coverage::implausible_unit(&config.desk, factor, &history));
+        doubts.for_each(|doubt| tracing::warn!("{doubt}"));
         let history_end = config.history_until.or(history.last().map(|close| close.date));
         Ok(Self { history, history_end, streamed: store.streamed_days()? })
     }

@@ -6,6 +6,7 @@ use jiff::Timestamp;
 use jiff::civil::{Date, Time, Weekday};
 use jiff::tz::TimeZone;
 
+use crate::basics::Moment;
 use crate::error::Problem;
 
 #[derive(Debug, Clone)]
@@ -44,11 +45,25 @@ impl Calendar {
         self.roll_forward(date.tomorrow().unwrap_or(date))
     }
 
+    /// How many business days lie strictly between two dates.
+    pub fn days_between(&self, from: Date, to: Date) -> usize {
+        std::iter::successors(Some(self.day_after(from)), |day| Some(self.day_after(*day)))
+            .take_while(|day| *day < to)
+            .count()
+    }
+
     /// The closing time on `date`. If the clocks skip it, it moves on by the length of the skip; if they
     /// show it twice, it is the first.
     pub fn close_of(&self, date: Date) -> Timestamp {
-        let beyond_range = if date.year() < 0 { Timestamp::MIN } else { Timestamp::MAX };
-        self.zone.to_timestamp(date.to_datetime(self.close)).unwrap_or(beyond_range)
+        self.instant_of(Moment { local: date.to_datetime(self.close), offset: None })
+    }
+
+    /// A time with no offset is on the calendar's own clock.
+    pub fn instant_of(&self, Moment { local, offset }: Moment) -> Timestamp {
+        let beyond_range = if local.year() < 0 { Timestamp::MIN } else { Timestamp::MAX };
+        offset
+            .map_or_else(|| self.zone.to_timestamp(local), |offset| offset.to_timestamp(local))
+            .unwrap_or(beyond_range)
     }
 
     /// The first business day whose close is at or after `instant`.

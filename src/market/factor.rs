@@ -1,5 +1,8 @@
 //! One observed series: a price, an exchange rate, an interest rate or an implied volatility.
 
+use jiff::civil::Date;
+
+use super::Tenor;
 use crate::basics::{Column, Currency, Fields, Kind, keywords};
 use crate::error::{FieldError, Problem, quoted};
 
@@ -88,7 +91,7 @@ pub(crate) struct Pair {
 }
 
 impl Pair {
-    fn parse(text: &str) -> Result<Self, Problem> {
+    pub fn parse(text: &str) -> Result<Self, Problem> {
         let halves = text.split_once('/').or_else(|| text.split_at_checked(3).filter(|_| text.len() == 6));
         let codes = halves.map(|(unit, quote)| (Currency::parse(unit), Currency::parse(quote)));
         match codes {
@@ -105,6 +108,8 @@ pub(crate) const FACTOR_COLUMNS: &[Column] = &[
     Column::required("factor", Kind::Text, "The name that ticks and positions use."),
     Column::required("kind", Kind::Text, "price, fx, rate or vol."),
     Column::optional("pair", Kind::Text, "For fx: EURUSD is dollars per euro. Default: the factor's name."),
+    Column::optional("curve", Kind::Text, "For rate: the curve that it belongs to."),
+    Column::optional("tenor", Kind::Text, "For rate: its place on the curve, such as 3M or 10Y."),
     Column::optional("unit", Kind::Text, "For rate and vol: percent, bp or decimal."),
     Column::optional("shift", Kind::Text, "log, or absolute (the default for rates)."),
     Column::optional("proxy", Kind::Text, "The factor whose changes stand in where this one has none."),
@@ -115,14 +120,18 @@ pub(crate) const FACTOR_COLUMNS: &[Column] = &[
 /// No market quotes a number this large, and its square still fits a double.
 const LARGEST_VALUE: f64 = 1e30;
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Factor {
     pub name: String,
     pub kind: FactorKind,
     pub shift: Shift,
     pub pair: Option<Pair>,
+    /// The curve that it is a node of, and where.
+    pub node: Option<(String, Tenor)>,
     pub unit: Option<Unit>,
     pub proxy: Option<String>,
+    /// The first day of each split, and the new shares for one old.
+    pub splits: Vec<(Date, f64)>,
     min: Option<f64>,
     max: Option<f64>,
 }
@@ -161,8 +170,32 @@ impl Factor {
         {
             return Err(Problem::new(format!("min {min} is above max {max}"), "swap them").of("min"));
         }
+        let node = match fields.text("curve") {
+            Some(_) if kind != FactorKind::Rate => {
+                let what = format!("{name} is on a curve but is of kind {kind}");
+                return Err(Problem::new(what, "set its kind to rate, or clear the curve").of("curve"));
+            }
+            Some(curve) => Some((curve.into_owned(), fields.need_parsed("tenor", Tenor::parse)?)),
+            None => None,
+        };
         let proxy = fields.text("proxy").map(String::from);
-        Ok(Self { name, kind, shift, pair, unit: unit.filter(|_| has_unit), proxy, min, max })
+        Ok(Self {
+            name,
+            kind,
+            shift,
+            pair,
+            node,
+            unit: unit.filter(|_| has_unit),
+            proxy,
+            splits: Vec::new(),
+            min,
+            max,
+        })
+    }
+
+    /// How many shares on `to` one share on `from` has become.
+    pub fn split_between(&self, from: Date, to: Date) -> f64 {
+        self.splits.iter().filter(|(date, _)| from < *date && *date <= to).map(|(_, ratio)| ratio).product()
     }
 
     /// Whether `value` may become this factor's level.

@@ -1,15 +1,19 @@
 //! What is observed: factors, currencies, business days, closes and the changes between them.
 
 mod calendar;
+mod curve;
 mod factor;
 mod fx;
 mod state;
+mod tenor;
 mod universe;
 mod window;
 
 pub(crate) use calendar::Calendar;
-pub(crate) use factor::{FACTOR_COLUMNS, Factor, FactorId, FactorKind, Shift};
+pub(crate) use curve::{Bracket, Curve, CurveId, CurveSettings, Quotes};
+pub(crate) use factor::{FACTOR_COLUMNS, Factor, FactorId, FactorKind, Pair, Shift, Unit};
 pub(crate) use fx::{CurrencyId, FxRoutes};
 pub(crate) use state::{Changes, Close, Market};
+pub(crate) use tenor::Tenor;
 pub(crate) use universe::Universe;
 pub(crate) use window::Window;

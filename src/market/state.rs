@@ -3,7 +3,7 @@
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
-use super::{FactorId, Universe};
+use super::{Calendar, Factor, FactorId, FactorKind, Shift, Universe};
 use crate::basics::Quality;
 
 /// One business day's observations, by factor.
@@ -29,13 +29,37 @@ pub(crate) struct FactorState {
     pub change: Option<f64>,
     /// Closes since the last observation.
     pub stale_days: u32,
-    /// How many closes have had a known change.
+    /// Whether it has had a long gap and no change of its own since.
+    pub after_gap: bool,
+    /// How many changes it has had, its own or its proxy's. A carried value is none.
     pub changes_seen: u32,
+    /// While its level is suspect: the last one that was not, and how many values have come since.
+    pub suspect: Option<(f64, u32)>,
+}
+
+/// A price or exchange rate that is this many times its last sound one, or as small a part of it, is
+/// suspect of being in other units. It is used all the same.
+const SUSPECT_RATIO: f64 = 10.0;
+/// After this many such values in a row, the new level is believed.
+const SUSPECT_FOR: u32 = 20;
+
+impl FactorState {
+    fn judge(&mut self, factor: &Factor, value: f64) {
+        let Some((sound, count)) = self.suspect.or(self.level.map(|level| (level, 0))) else { return };
+        // A level under absolute shifts may well pass near zero, so only a rise counts.
+        let is_far =
+            value / sound >= SUSPECT_RATIO || (factor.shift == Shift::Log && sound / value >= SUSPECT_RATIO);
+        self.suspect =
+            (is_far && factor.kind != FactorKind::Rate && count < SUSPECT_FOR).then_some((sound, count + 1));
+    }
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Market {
+    first_date: Option<Date>,
     date: Option<Date>,
+    /// Whether more than `stale_after` business days before this close had no close at all.
+    follows_hole: bool,
     stale_after: u32,
     factors: Vec<FactorState>,
 }
@@ -43,43 +67,70 @@ pub(crate) struct Market {
 impl Market {
     /// A factor is stale once it has missed more than `stale_after` closes in a row.
     pub fn new(universe: &Universe, stale_after: u32) -> Self {
-        Self { date: None, stale_after, factors: vec![FactorState::default(); universe.len()] }
+        Self {
+            first_date: None,
+            date: None,
+            follows_hole: false,
+            stale_after,
+            factors: vec![FactorState::default(); universe.len()],
+        }
+    }
+
+    pub fn first_date(&self) -> Option<Date> {
+        self.first_date
     }
 
     pub fn date(&self) -> Option<Date> {
         self.date
     }
 
-    pub fn advance(&mut self, universe: &Universe, close: &Close) -> Changes {
+    pub fn advance(&mut self, universe: &Universe, calendar: &Calendar, close: &Close) -> Changes {
+        // Each factor's own change, and whether it was observed.
         let mut own = Vec::with_capacity(self.factors.len());
         for ((state, factor), value) in self.factors.iter_mut().zip(universe.factors()).zip(&close.values) {
+            if let Some(last) = self.date.filter(|_| !factor.splits.is_empty()) {
+                state.level.iter_mut().for_each(|level| *level /= factor.split_between(last, close.date));
+            }
             state.previous = state.level;
+            value.iter().for_each(|value| state.judge(factor, *value));
             own.push(match (state.level, *value) {
                 (None, _) => None,
                 (Some(_), None) => {
                     state.stale_days += 1;
-                    (state.stale_days <= self.stale_after).then_some(0.0)
+                    // If all its real moves end long gaps, carried zeros alone would wear its variance away.
+                    (state.stale_days <= self.stale_after && !state.after_gap).then_some((0.0, false))
                 }
                 (Some(from), Some(to)) => {
-                    let gap = std::mem::take(&mut state.stale_days);
-                    (gap <= self.stale_after).then(|| factor.shift.change(from, to))
+                    state.after_gap = std::mem::take(&mut state.stale_days) > self.stale_after;
+                    (!state.after_gap).then(|| (factor.shift.change(from, to), true))
                 }
             });
             state.level = value.or(state.level);
         }
-        let x: Vec<_> =
-            universe.ids().map(|id| universe.stand_ins(id).find_map(|id| own[id.index()])).collect();
-        for (state, change) in self.factors.iter_mut().zip(&x) {
-            state.change = *change;
-            state.changes_seen += u32::from(change.is_some());
+        let mut x = Vec::with_capacity(own.len());
+        for (state, id) in self.factors.iter_mut().zip(universe.ids()) {
+            let change = universe
+                .stand_ins(id)
+                .find_map(|(id, sign)| own[id.index()].map(|(x, is_observed)| (sign * x, is_observed)));
+            state.change = change.map(|(x, _)| x);
+            state.changes_seen += u32::from(change.is_some_and(|(_, is_observed)| is_observed));
+            x.push(state.change);
         }
-        self.date = Some(close.date);
+        self.follows_hole =
+            self.date.is_some_and(|last| calendar.days_between(last, close.date) > self.stale_after as usize);
+        (self.first_date, self.date) = (self.first_date.or(Some(close.date)), Some(close.date));
         Changes { date: close.date, x }
+    }
+
+    /// `Stale` if today's changes span a long run of days with no close.
+    pub fn continuity(&self) -> Quality {
+        if self.follows_hole { Quality::Stale } else { Quality::Ok }
     }
 
     /// `Stale` if the factor's level is too old to trust.
     pub fn freshness(&self, factor: FactorId) -> Quality {
-        if self[factor].stale_days > self.stale_after { Quality::Stale } else { Quality::Ok }
+        let allowed = if self[factor].after_gap { 0 } else { self.stale_after };
+        if self[factor].stale_days > allowed { Quality::Stale } else { Quality::Ok }
     }
 }
 
@@ -94,14 +145,18 @@ impl std::ops::Index<FactorId> for Market {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::testing::{day, universe};
+    use crate::testing::{calendar, day, universe};
 
     fn changes_of_a(factors: &str, a: &[Option<f64>]) -> Vec<Option<f64>> {
         let universe = universe(factors);
         let mut market = Market::new(&universe, 2);
         let close =
             |(i, a): (usize, &Option<f64>)| Close { date: day(i), values: vec![*a, Some(7.0 * i as f64)] };
-        a.iter().enumerate().map(close).map(|close| market.advance(&universe, &close).x[0]).collect()
+        a.iter()
+            .enumerate()
+            .map(close)
+            .map(|close| market.advance(&universe, &calendar(), &close).x[0])
+            .collect()
     }
 
     const A: [Option<f64>; 10] =
@@ -112,6 +167,31 @@ mod tests {
         let x = changes_of_a("factor,kind,shift\nA,price,absolute\nB,price,absolute", &A);
         let (calm, unknown) = (Some(0.0), None);
         assert_eq!(x, [unknown, unknown, calm, calm, Some(3.0), calm, calm, unknown, unknown, Some(2.0)]);
+    }
+
+    #[test]
+    fn a_factor_that_is_only_seen_after_long_gaps_is_never_calm() {
+        let seldom: Vec<_> = (0..13).map(|i| (i % 4 == 0).then_some(f64::from(i))).collect();
+        assert!(
+            changes_of_a("factor,kind,shift\nA,price,absolute\nB,price,absolute", &seldom)[3..]
+                .iter()
+                .all(Option::is_none)
+        );
+    }
+
+    #[test]
+    fn a_proxy_pair_that_is_quoted_the_other_way_moves_the_other_way() {
+        let universe = universe("factor,kind,proxy\nUSDSEK,fx,EURUSD\nEURUSD,fx,\nGBPUSD,fx,EURUSD");
+        let mut market = Market::new(&universe, 2);
+        let mut close = |n, euro| {
+            market.advance(
+                &universe,
+                &calendar(),
+                &Close { date: day(n), values: vec![None, Some(euro), None] },
+            )
+        };
+        close(0, 1.0);
+        assert_eq!(close(1, 2.0).x, [-1.0, 1.0, 1.0].map(|sign| Some(sign * 2_f64.ln())));
     }
 
     #[test]

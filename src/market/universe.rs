@@ -2,7 +2,8 @@
 
 use wildmatch::WildMatch;
 
-use super::{CurrencyId, Factor, FactorId, FxRoutes};
+use super::curve::Node;
+use super::{CurrencyId, Curve, CurveId, CurveSettings, Factor, FactorId, FxRoutes};
 use crate::basics::{Currency, Map};
 use crate::error::{FieldError, Problem, quoted};
 
@@ -12,11 +13,16 @@ pub(crate) struct Universe {
     by_name: Map<String, FactorId>,
     proxies: Vec<Option<FactorId>>,
     pub fx: FxRoutes,
+    pub curves: Vec<Curve>,
 }
 
 impl Universe {
     /// An error carries the index of the factor at fault.
-    pub fn new(base: Currency, factors: Vec<Factor>) -> Result<Self, (usize, FieldError)> {
+    pub fn new(
+        base: Currency,
+        factors: Vec<Factor>,
+        curves: &[CurveSettings],
+    ) -> Result<Self, (usize, FieldError)> {
         let mut by_name = Map::default();
         for (i, factor) in factors.iter().enumerate() {
             if by_name.insert(factor.name.clone(), FactorId::new(i)).is_some() {
@@ -25,7 +31,8 @@ impl Universe {
             }
         }
         let fx = FxRoutes::new(base, &factors);
-        let mut universe = Self { factors, by_name, proxies: Vec::new(), fx };
+        let curves = curves_of(&factors, curves)?;
+        let mut universe = Self { factors, by_name, proxies: Vec::new(), fx, curves };
         universe.proxies = (universe.factors.iter().enumerate())
             .map(|(i, factor)| universe.proxy_of(factor).map_err(|problem| (i, problem.of("proxy"))))
             .collect::<Result<_, _>>()?;
@@ -56,6 +63,25 @@ impl Universe {
         Ok(Some(id))
     }
 
+    pub fn add_split(&mut self, name: &str, date: jiff::civil::Date, ratio: f64) -> Result<(), Problem> {
+        let id = self.find(name)?;
+        let factor = &mut self.factors[id.index()];
+        if factor.shift != super::Shift::Log {
+            return Err(Problem::new(
+                format!("{} has absolute shifts, whose history a split would put out of scale", quoted(name)),
+                "use log shifts for it",
+            ));
+        }
+        if factor.splits.iter().any(|(known, _)| *known == date) {
+            return Err(Problem::new(
+                format!("{} already has a split on {date}", quoted(name)),
+                "remove one",
+            ));
+        }
+        factor.splits.push((date, ratio));
+        Ok(())
+    }
+
     pub fn len(&self) -> usize {
         self.factors.len()
     }
@@ -73,10 +99,19 @@ impl Universe {
     }
 
     pub fn find(&self, name: &str) -> Result<FactorId, Problem> {
-        self.get(name).ok_or_else(|| {
-            let names = self.factors.iter().map(|factor| factor.name.as_str());
-            Problem::unknown("factor", name, names, "add it to the factors file")
-        })
+        self.get(name).ok_or_else(|| self.unknown(name))
+    }
+
+    pub fn unknown(&self, name: &str) -> Problem {
+        let names = self.factors.iter().map(|factor| factor.name.as_str());
+        Problem::unknown("factor", name, names, "add it to the factors file")
+    }
+
+    pub fn curve(&self, name: &str) -> Result<CurveId, Problem> {
+        let names = self.curves.iter().map(|curve| curve.settings.name.as_str());
+        let found = names.clone().position(|known| known == name);
+        found
+            .ok_or_else(|| Problem::unknown("curve", name, names, "give it rate factors in the factors file"))
     }
 
     /// The factor of that exact name, or else all that fit it as a pattern with `*` and `?`.
@@ -97,10 +132,40 @@ impl Universe {
         self.fx.find(Currency::parse(code)?)
     }
 
-    /// The factor itself, then its proxy, then that one's proxy.
-    pub fn stand_ins(&self, factor: FactorId) -> impl Iterator<Item = FactorId> {
-        std::iter::successors(Some(factor), |id| self.proxies[id.index()])
+    /// The factor itself, then its proxy, then that one's proxy, each with the sign that its changes take.
+    /// A pair that has their common currency on the other side moves the other way.
+    pub fn stand_ins(&self, factor: FactorId) -> impl Iterator<Item = (FactorId, f64)> {
+        std::iter::successors(Some((factor, 1.0)), |&(id, sign)| {
+            let proxy = self.proxies[id.index()]?;
+            let is_turned = self[id]
+                .pair
+                .zip(self[proxy].pair)
+                .is_some_and(|(own, other)| own.unit == other.quote || own.quote == other.unit);
+            Some((proxy, if is_turned { -sign } else { sign }))
+        })
     }
+}
+
+/// The configured curves that have nodes.
+fn curves_of(factors: &[Factor], settings: &[CurveSettings]) -> Result<Vec<Curve>, (usize, FieldError)> {
+    let mut nodes = vec![Vec::<Node>::new(); settings.len()];
+    for (i, factor) in factors.iter().enumerate() {
+        let (Some((name, tenor)), Some(unit)) = (&factor.node, factor.unit) else { continue };
+        let Some(curve) = settings.iter().position(|curve| curve.name == *name) else {
+            let remedy =
+                format!("add [curve.{name}] to the configuration, with quotes = \"zero\" or \"par\"");
+            let names = settings.iter().map(|curve| curve.name.as_str());
+            return Err((i, Problem::unknown("curve", name, names, &remedy).of("curve")));
+        };
+        if nodes[curve].iter().any(|node| (node.tenor.years - tenor.years).abs() < 1e-9) {
+            let what = format!("curve {} already has a factor at {}", quoted(name), tenor.label);
+            return Err((i, Problem::new(what, "remove one, or correct its tenor").of("tenor")));
+        }
+        nodes[curve].push(Node { factor: FactorId::new(i), tenor: tenor.clone(), unit: unit.size() });
+    }
+    nodes.iter_mut().for_each(|nodes| nodes.sort_by(|a, b| a.tenor.years.total_cmp(&b.tenor.years)));
+    let curves = settings.iter().zip(nodes).filter(|(_, nodes)| !nodes.is_empty());
+    Ok(curves.map(|(settings, nodes)| Curve::new(settings.clone(), nodes)).collect())
 }
 
 impl std::ops::Index<FactorId> for Universe {

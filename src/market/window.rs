@@ -11,7 +11,7 @@ use crate::basics::Quality;
 /// One series, oldest first and ending at the last close.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 struct Series {
-    /// NaN marks a hole, which halves the memory that an `Option` would take. None leaves this file.
+    /// NaN marks a hole, which halves the memory that an `Option` would take. It never leaves this file.
     slots: VecDeque<f64>,
     known: usize,
 }
@@ -20,21 +20,24 @@ struct Series {
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Window {
     capacity: usize,
+    /// The close before the first of `dates`.
+    start: Option<Date>,
     dates: VecDeque<Date>,
     series: Vec<Series>,
 }
 
 impl Window {
     pub fn new(series: usize, capacity: usize) -> Self {
-        Self { capacity, dates: VecDeque::new(), series: vec![Series::default(); series] }
+        Self { capacity, start: None, dates: VecDeque::new(), series: vec![Series::default(); series] }
     }
 
     pub fn push(&mut self, changes: &Changes) {
         if self.capacity == 0 || (self.dates.is_empty() && changes.x.iter().all(Option::is_none)) {
+            self.start = Some(changes.date);
             return;
         }
         if self.dates.len() == self.capacity {
-            self.dates.pop_front();
+            self.start = self.dates.pop_front();
         }
         self.dates.push_back(changes.date);
         for (series, x) in self.series.iter_mut().zip(&changes.x) {
@@ -53,9 +56,20 @@ impl Window {
         self.dates.iter().skip(self.dates.len().saturating_sub(count)).copied().collect()
     }
 
-    /// Every known change held for a series, oldest first.
-    pub fn known(&self, series: usize) -> Vec<f64> {
-        self.series[series].slots.iter().copied().filter(|x| !x.is_nan()).collect()
+    /// The close before the first of `dates(count)`.
+    pub fn close_before(&self, count: usize) -> Option<Date> {
+        self.dates.len().checked_sub(count + 1).map(|i| self.dates[i]).or(self.start)
+    }
+
+    /// A series' last `count` known changes, or as many as there are, newest first.
+    pub fn known(&self, series: usize, count: usize) -> impl Iterator<Item = f64> {
+        self.series[series].slots.iter().rev().copied().filter(|x| !x.is_nan()).take(count)
+    }
+
+    /// A series' change `age` closes before the last.
+    pub fn get(&self, series: usize, age: usize) -> Option<f64> {
+        let slots = &self.series[series].slots;
+        slots.len().checked_sub(age + 1).map(|i| slots[i]).filter(|x| !x.is_nan())
     }
 
     /// Writes a series' changes over the last `out.len()` closes, oldest first.

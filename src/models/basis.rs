@@ -1,4 +1,4 @@
-//! The series on which GARCH works: each currency's rate against the base, not the quoted legs.
+//! The series on which GARCH and filtering work: each currency's rate against the base, not the quoted legs.
 //!
 //! GARCH is not linear, so fitting the legs of a cross would make the risk depend on how the market
 //! happens to be quoted. Each pair that joins a currency to the route tree stands for that currency, so

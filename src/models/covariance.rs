@@ -1,27 +1,51 @@
 //! A read-only view of a model's forecast covariance of the quoted factors' next changes.
 
+use std::borrow::Cow;
+
 use nalgebra::DMatrix;
 
 use super::basis::Mix;
+use crate::basics::Quality;
 use crate::market::FactorId;
 use crate::numerics::Symmetric;
 
 /// `Σ = A D M D A'`: the model's moments `M`, a diagonal scale `D`, and the map `A` from the model's series
-/// to quoted factors. It is never multiplied out, as that would copy the matrix at every close.
+/// to quoted factors. It is seldom multiplied out, as that would copy the matrix at every close.
 pub(crate) struct Covariance<'a> {
-    moments: &'a Symmetric,
-    scale: Vec<f64>,
-    mixes: Vec<Mix>,
+    /// The model, with any parameters that it estimated.
+    pub name: String,
+    /// Whether anything at all is known of each factor's variance.
+    pub known: Vec<bool>,
+    pub quality: Vec<Quality>,
+    /// The largest change to a correlation that making the matrix valid took.
+    pub repair: f64,
+    moments: Cow<'a, Symmetric>,
+    pub(super) scale: Vec<f64>,
+    pub(super) mixes: Vec<Mix>,
 }
 
 impl<'a> Covariance<'a> {
     /// For a model of the quoted factors themselves.
-    pub(super) fn of_factors(moments: &'a Symmetric, scale: Vec<f64>) -> Self {
-        Self { moments, mixes: vec![Mix { sign: 1.0, less: None }; scale.len()], scale }
+    pub(super) fn new(name: String, moments: Cow<'a, Symmetric>, scale: Vec<f64>) -> Self {
+        let size = scale.len();
+        let mixes = vec![Mix { sign: 1.0, less: None }; size];
+        Self {
+            name,
+            known: vec![true; size],
+            quality: vec![Quality::Ok; size],
+            repair: 0.0,
+            moments,
+            scale,
+            mixes,
+        }
     }
 
-    pub(super) fn of_series(moments: &'a Symmetric, scale: Vec<f64>, mixes: Vec<Mix>) -> Self {
-        Self { moments, scale, mixes }
+    pub fn among(&self, factors: &[FactorId]) -> DMatrix<f64> {
+        DMatrix::from_fn(factors.len(), factors.len(), |i, j| self.get(factors[i.max(j)], factors[i.min(j)]))
+    }
+
+    pub fn dense(&self) -> DMatrix<f64> {
+        self.among(&(0..self.size()).map(FactorId::new).collect::<Vec<_>>())
     }
 
     pub fn size(&self) -> usize {

@@ -8,6 +8,9 @@ use serde::{Deserialize, Serialize};
 use crate::market::Changes;
 use crate::numerics::{Symmetric, kernels};
 
+/// Closes applied to the matrix in one pass. Their changes should fit the second-level cache.
+const BATCH: usize = 32;
+
 /// The variance of one series. An unknown change leaves it as it is.
 #[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
 pub(crate) struct EwmaVariance {
@@ -32,49 +35,90 @@ pub(crate) struct Ewma {
     pub decay: f64,
     pub moments: Symmetric,
     pub weights: Vec<f64>,
-}
-
-/// One close, ready for the kernel.
-struct Step {
-    x: Vec<f64>,
-    /// Series that have begun but have no change today, in order.
-    frozen: Vec<usize>,
+    /// For each frozen series, the live one that it was most correlated with, and how much.
+    anchors: Vec<Option<(usize, f64)>>,
 }
 
 impl Ewma {
     pub fn new(series: usize, decay: f64) -> Self {
-        Self { decay, moments: Symmetric::zeros(series), weights: vec![0.0; series] }
+        Self {
+            decay,
+            moments: Symmetric::zeros(series),
+            weights: vec![0.0; series],
+            anchors: vec![None; series],
+        }
     }
 
-    /// Applies `closes` in order. Each row takes them all while it is in cache, and ends with the same
+    /// Applies `closes` in order. Each row takes a batch while it is in cache, and ends with the same
     /// bits as it would have one close at a time.
-    ///
-    /// A series with an unknown change is frozen: `S_ij` decays by `√λ` for each of i and j that is not.
-    /// Its variance then stands still and the matrix stays positive semi-definite.
     pub fn update(&mut self, closes: &[Changes]) {
-        let (decay, root) = (self.decay, self.decay.sqrt());
-        let steps: Vec<Step> = closes.iter().map(|changes| self.weigh(changes)).collect();
-        self.moments.update_rows(|i, row| {
-            for Step { x, frozen } in &steps {
-                let keep = if frozen.binary_search(&i).is_ok() { root } else { decay };
-                kernels::blend(row, keep, (1.0 - decay) * x[i], x);
-                for &j in frozen.iter().take_while(|&&j| j <= i) {
-                    row[j] /= root;
+        let mut batch = Vec::new();
+        for Changes { x, .. } in closes {
+            let mut frozen = Vec::new();
+            for (i, weight) in self.weights.iter_mut().enumerate() {
+                if x[i].is_some() {
+                    (*weight, self.anchors[i]) = (self.decay * *weight + (1.0 - self.decay), None);
+                } else if *weight > 0.0 {
+                    frozen.push(i);
                 }
             }
-        });
-    }
-
-    fn weigh(&mut self, changes: &Changes) -> Step {
-        let mut frozen = Vec::new();
-        for (i, (weight, x)) in self.weights.iter_mut().zip(&changes.x).enumerate() {
-            if x.is_some() {
-                *weight = self.decay * *weight + (1.0 - self.decay);
-            } else if *weight > 0.0 {
-                frozen.push(i);
+            if batch.len() == BATCH || !frozen.is_empty() {
+                self.blend(&std::mem::take(&mut batch));
+            }
+            if frozen.is_empty() {
+                batch.push(x.iter().map(|x| x.unwrap_or(0.0)).collect());
+            } else {
+                self.update_around(&frozen, x);
             }
         }
-        Step { x: changes.x.iter().map(|x| x.unwrap_or(0.0)).collect(), frozen }
+        self.blend(&batch);
+    }
+
+    fn blend(&mut self, batch: &[Vec<f64>]) {
+        let decay = self.decay;
+        if !batch.is_empty() {
+            self.moments.update_rows(|i, row| {
+                batch.iter().for_each(|x| kernels::blend(row, decay, (1.0 - decay) * x[i], x))
+            });
+        }
+    }
+
+    /// A series that has begun but has no change today is frozen: it keeps its variance and, through its
+    /// anchor, its correlations. Its change is taken as its regression on the anchor's, plus a residual that
+    /// adds its expected square. Each step adds a semi-definite matrix or rescales, so the whole stays one.
+    fn update_around(&mut self, frozen: &[usize], x: &[Option<f64>]) {
+        let s = &self.moments;
+        let ratio = |above: f64, below: f64| if below > 0.0 { above / below } else { 0.0 };
+        let regress = |&i: &usize| {
+            let correlation = |j: usize| (j, ratio(s.get(i, j), s.get(i, i).sqrt() * s.get(j, j).sqrt()));
+            let closest = || {
+                (0..x.len())
+                    .filter(|&j| x[j].is_some())
+                    .map(correlation)
+                    .max_by(|a, b| a.1.abs().total_cmp(&b.1.abs()))
+            };
+            self.anchors[i] = self.anchors[i].filter(|(j, _)| x[*j].is_some()).or_else(closest);
+            let (anchor, correlation) = self.anchors[i].unwrap_or((i, 0.0));
+            (i, anchor, correlation * ratio(s.get(i, i).sqrt(), s.get(anchor, anchor).sqrt()), s.get(i, i))
+        };
+        let ties: Vec<(usize, usize, f64, f64)> = frozen.iter().map(regress).collect();
+        let pairs = || ties.iter().enumerate().flat_map(|(k, a)| ties[..=k].iter().map(move |b| (*a, *b)));
+        let residuals: Vec<f64> = pairs()
+            .map(|((i, m, a, _), (j, n, b, _))| {
+                s.get(i, j) - a * s.get(m, j) - b * s.get(i, n) + a * b * s.get(m, n)
+            })
+            .collect();
+        let mut filled: Vec<f64> = x.iter().map(|x| x.unwrap_or(0.0)).collect();
+        ties.iter().for_each(|&(i, anchor, slope, _)| filled[i] = slope * x[anchor].unwrap_or(0.0));
+        self.blend(&[filled]);
+        pairs()
+            .zip(residuals)
+            .for_each(|((a, b), residual)| *self.moments.get_mut(a.0, b.0) += (1.0 - self.decay) * residual);
+        let mut scale = vec![1.0; x.len()];
+        ties.iter().for_each(|&(i, .., before)| scale[i] = ratio(before, self.moments.get(i, i)).sqrt());
+        self.moments.update_rows(|i, row| {
+            row.iter_mut().zip(&scale).for_each(|(entry, of_j)| *entry *= scale[i] * of_j)
+        });
     }
 }
 
@@ -120,6 +164,21 @@ mod tests {
         let mut single = Ewma::new(SERIES, 0.94);
         closes().chunks(1).for_each(|close| single.update(close));
         assert_eq!(single.moments, after(&closes()).moments);
+    }
+
+    #[test]
+    fn a_frozen_series_stays_correlated_with_its_anchor() {
+        let close = |t: usize| {
+            let z = normals(t as u64, 3);
+            Changes { date: day(t), x: vec![Some(z[0]), Some(z[1]), (t < 100).then_some(0.1 * z[2] - z[1])] }
+        };
+        let mut ewma = Ewma::new(3, 0.94);
+        ewma.update(&(0..1100).map(close).collect::<Vec<_>>());
+        assert_near(
+            ewma.moments.get(1, 2) / (ewma.moments.get(1, 1) * ewma.moments.get(2, 2)).sqrt(),
+            -0.995,
+            0.01,
+        );
     }
 
     #[test]

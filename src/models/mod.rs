@@ -1,13 +1,21 @@
-//! Volatility and covariance, updated one close at a time.
+//! Volatility and covariance, updated one close at a time, and the fits and tests behind `fit`.
 
+mod bank;
 mod basis;
 mod covariance;
+pub(crate) mod dcc;
+pub(crate) mod diagnostics;
+mod estimates;
 mod ewma;
-mod garch;
-mod garch_bank;
+pub(crate) mod extreme;
+pub(crate) mod garch;
+mod plan;
 mod set;
 
-pub(crate) use basis::series_name;
+pub(crate) use bank::{FitStatus, GarchSettings, SeriesModel};
+pub(crate) use basis::{mixes, series_name};
 pub(crate) use covariance::Covariance;
-pub(crate) use garch_bank::{GarchSettings, GarchStatus, SeriesVariance};
-pub(crate) use set::{CovarianceSpec, ModelPlan, Models, Volatility};
+pub(crate) use plan::{
+    Correlation, CorrelationStress, CovarianceSpec, Estimator, ModelPlan, Supplied, VarianceSpec,
+};
+pub(crate) use set::Models;

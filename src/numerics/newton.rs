@@ -13,6 +13,39 @@ pub(crate) trait Objective {
     fn derivatives(&self, x: &DVector<f64>) -> (DVector<f64>, DMatrix<f64>);
 }
 
+/// A function with no formula for its derivatives. It must be defined a little beyond its bounds.
+pub(crate) struct Differenced<F>(pub F);
+
+impl<F: Fn(&DVector<f64>) -> f64> Objective for Differenced<F> {
+    fn value(&self, x: &DVector<f64>) -> f64 {
+        self.0(x)
+    }
+
+    fn derivatives(&self, x: &DVector<f64>) -> (DVector<f64>, DMatrix<f64>) {
+        let gradient = |x: &DVector<f64>| {
+            DVector::from_fn(x.len(), |i, _| {
+                (self.0(&nudged(x, i, 1e-6)) - self.0(&nudged(x, i, -1e-6))) / 2e-6
+            })
+        };
+        let here = gradient(x);
+        let hessian = symmetric_from(x.len(), |i| (gradient(&nudged(x, i, -1e-5)) - &here) / -1e-5);
+        (here, hessian)
+    }
+}
+
+/// `x` with `step` added to one argument.
+pub(crate) fn nudged(x: &DVector<f64>, i: usize, step: f64) -> DVector<f64> {
+    let mut x = x.clone();
+    x[i] += step;
+    x
+}
+
+/// The symmetric part of the matrix with these columns.
+pub(crate) fn symmetric_from(size: usize, column: impl Fn(usize) -> DVector<f64>) -> DMatrix<f64> {
+    let matrix = DMatrix::from_columns(&(0..size).map(column).collect::<Vec<_>>());
+    (&matrix + matrix.transpose()) / 2.0
+}
+
 #[derive(Debug, Clone)]
 pub(crate) struct Minimum {
     pub x: DVector<f64>,

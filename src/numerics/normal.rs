@@ -6,6 +6,10 @@ pub(crate) fn density(z: f64) -> f64 {
     (-0.5 * z * z).exp() / TAU.sqrt()
 }
 
+pub(crate) fn cdf(z: f64) -> f64 {
+    0.5 * libm::erfc(-z / SQRT_2)
+}
+
 /// The `z` that is exceeded with probability `tail`.
 pub(crate) fn upper_quantile(tail: f64) -> f64 {
     SQRT_2 * statrs::function::erf::erfc_inv(2.0 * tail)

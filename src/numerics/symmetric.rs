@@ -22,8 +22,18 @@ impl Symmetric {
         Self { size, lower: vec![0.0; row_start(size)] }
     }
 
+    pub fn from_dense(dense: &DMatrix<f64>) -> Self {
+        let mut matrix = Self::zeros(dense.nrows());
+        matrix.update_rows(|i, row| row.copy_from_slice(&dense.column(i).as_slice()[..=i]));
+        matrix
+    }
+
     pub fn get(&self, i: usize, j: usize) -> f64 {
         self.lower[row_start(i.max(j)) + i.min(j)]
+    }
+
+    pub fn get_mut(&mut self, i: usize, j: usize) -> &mut f64 {
+        &mut self.lower[row_start(i.max(j)) + i.min(j)]
     }
 
     /// Calls `update` with each row up to its diagonal, on all cores when the matrix is large.

@@ -54,6 +54,11 @@ impl Books {
         self.0.binary_search_by(|book| book.path.cmp(path)).ok()
     }
 
+    /// The book and all below it.
+    pub fn downwards(&self, book: BookId) -> impl Iterator<Item = BookId> {
+        (book..self.len()).take_while(move |&below| below == book || self[below].depth > self[book].depth)
+    }
+
     /// The book, then its parent, and so on up to the root.
     pub fn upwards(&self, book: BookId) -> impl Iterator<Item = BookId> {
         std::iter::successors(Some(book), |&book| self[book].parent)

@@ -5,17 +5,23 @@
 
 mod books;
 mod claim;
+mod curvature;
+mod european;
 mod instruments;
 mod netting;
 mod portfolio;
 mod position;
 mod prices;
 mod revaluation;
+mod shocked;
+mod underlying;
 mod valuation;
 
 pub(crate) use books::BookId;
+pub(crate) use curvature::Curvature;
+pub(crate) use instruments::InstrumentType;
 pub(crate) use portfolio::{Portfolio, Refusal};
 pub(crate) use position::{POSITION_COLUMNS, Position};
 pub(crate) use prices::Prices;
 pub(crate) use revaluation::Revaluation;
-pub(crate) use valuation::{Deltas, Valuation, Worth};
+pub(crate) use valuation::{Deltas, Valuation, Worth, merge_deltas};

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::instruments::Instrument;
+use super::instruments::{Instrument, Reading};
 use crate::basics::{BookPath, Cell, Column, Fields, Keyword, Kind};
 use crate::error::{FieldError, Problem};
 use crate::market::{CurrencyId, Universe};
@@ -16,7 +16,34 @@ pub(crate) const POSITION_COLUMNS: &[Column] = &[
     Column::required("quantity", Kind::Number, "An amount or a number of units; negative is short."),
     Column::required("currency", Kind::Text, "The currency of the amount or the price."),
     Column::optional("multiplier", Kind::Number, "Scales the quantity. Default: 1."),
-    Column::optional("factor", Kind::Text, "The factor that is the instrument's price."),
+    Column::optional("factor", Kind::Text, "The price, or an exchange rate derived from the quoted ones."),
+    Column::optional("curve", Kind::Text, "The curve that discounts it."),
+    Column::optional("maturity", Kind::Text, "A date, or a tenor such as 5Y for a constant maturity."),
+    Column::optional(
+        "rate_pct",
+        Kind::Number,
+        "The coupon or fixed rate, or a flat rate in place of a curve.",
+    ),
+    Column::optional("frequency", Kind::Number, "Payments a year. Default: 2."),
+    Column::optional("spread_bp", Kind::Number, "Added to the zero rates that discount it."),
+    Column::optional("margin_bp", Kind::Number, "Added to the floating rate that it pays."),
+    Column::optional(
+        "float_frequency",
+        Kind::Number,
+        "A swap's floating payments a year. Default: frequency.",
+    ),
+    Column::optional("fixing_pct", Kind::Number, "A swap's floating rate for the period under way."),
+    Column::optional("start", Kind::Date, "The day from which a swap accrues."),
+    Column::optional("right", Kind::Text, "call or put."),
+    Column::optional("strike", Kind::Number, "The agreed price."),
+    Column::optional("vol", Kind::Text, "A vol factor, or a number in percent (price units for bachelier)."),
+    Column::optional("yield_pct", Kind::Number, "What the underlying earns, continuously compounded."),
+    Column::optional("foreign_curve", Kind::Text, "The same as a curve."),
+    Column::optional(
+        "model",
+        Kind::Text,
+        "black-scholes (the default), garman-kohlhagen, black or bachelier.",
+    ),
 ];
 
 /// Far above any real holding, and low enough that no sum of squared values overflows.
@@ -56,8 +83,23 @@ impl Position {
         }
         let book = fields.need_parsed("book", BookPath::parse)?;
         let currency = fields.need_parsed("currency", |code| universe.currency(code))?;
-        let instrument = Instrument::read(fields, universe, currency)?;
+        let instrument = Instrument::read(&Reading { fields, universe, currency })?;
         Ok(Some(Self { id: id.clone(), book, quantity, multiplier, currency, instrument }))
+    }
+
+    /// The `number`-th proposed trade. Without an id it is named by that, and without a book it is in `/`.
+    pub fn read_trade(
+        number: usize,
+        fields: &mut Fields<'_>,
+        universe: &Universe,
+    ) -> Result<Self, FieldError> {
+        let id = Self::read_id(fields).unwrap_or_else(|_| format!("trade {number}").into());
+        fields.set("book", if fields.cell("book").is_none() { Cell::Text("/") } else { Cell::Empty });
+        let nothing = || {
+            Problem::new("a trade of quantity 0 does nothing", "propose any size; the best one is reported")
+                .of("quantity")
+        };
+        Self::read(&id, fields, universe)?.ok_or_else(nothing)
     }
 
     /// The inverse of `read`.

@@ -1,33 +1,77 @@
-//! Today's market, in the form that pricing reads.
+//! A state of the market, in the form that pricing reads.
+
+use std::sync::Arc;
+
+use jiff::civil::Date;
 
 use super::Deltas;
-use crate::market::{CurrencyId, FactorId, Market, Universe};
+use crate::market::{CurrencyId, Curve, CurveId, FactorId, Market, Universe};
 
 /// Why something has no price.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Unpriced {
     NoValue(FactorId),
+    NoBootstrap(CurveId),
+    /// A lognormal option's price, or any option's volatility, is not above zero.
+    NotPositive(FactorId),
+    OutOfRange,
 }
 
 impl Unpriced {
     pub fn explain(self, universe: &Universe) -> String {
         match self {
             Self::NoValue(factor) => format!("factor {} has no value yet", universe[factor].name),
+            Self::NoBootstrap(curve) => format!(
+                "no zero rates match the par quotes of curve {}",
+                universe.curves[curve].settings.name
+            ),
+            Self::NotPositive(factor) => {
+                format!("its option model needs factor {} to be above zero", universe[factor].name)
+            }
+            Self::OutOfRange => "its value or its dates are out of range".into(),
         }
     }
 }
 
+/// A curve's zero rates at its nodes. One that is unknown is not a number.
+pub(crate) struct Zeros {
+    pub rates: Vec<f64>,
+    /// Each rate's `∂/∂x`.
+    slopes: Vec<Deltas>,
+}
+
 pub(crate) struct Prices<'a> {
     pub universe: &'a Universe,
+    pub date: Date,
     levels: Vec<Option<f64>>,
     /// Base currency for one unit of each currency.
     fx: Vec<Result<f64, Unpriced>>,
+    pub curves: Vec<Arc<Zeros>>,
 }
 
 impl<'a> Prices<'a> {
-    pub fn new(universe: &'a Universe, market: &Market) -> Self {
-        let levels = universe.ids().map(|factor| market[factor].level).collect();
-        let mut prices = Self { universe, levels, fx: vec![Ok(1.0)] };
+    pub fn new(universe: &'a Universe, market: &Market, date: Date) -> Self {
+        Self::of_levels(universe, date, universe.ids().map(|factor| market[factor].level).collect(), None)
+    }
+
+    /// The same day, after a change `x` in some factors.
+    pub fn after(&self, changes: impl IntoIterator<Item = (FactorId, f64)>) -> Self {
+        let mut levels = self.levels.clone();
+        for (factor, x) in changes {
+            levels[factor.index()]
+                .iter_mut()
+                .for_each(|level| *level += self.universe[factor].shift.movement(*level, x));
+        }
+        Self::of_levels(self.universe, self.date, levels, Some(self))
+    }
+
+    fn of_levels(
+        universe: &'a Universe,
+        date: Date,
+        levels: Vec<Option<f64>>,
+        before: Option<&Self>,
+    ) -> Self {
+        let mut prices = Self { universe, date, levels, fx: vec![Ok(1.0)], curves: Vec::new() };
         for (_, leg) in universe.fx.legs() {
             let rate = prices.fx(leg.toward).and_then(|toward| {
                 prices
@@ -36,7 +80,36 @@ impl<'a> Prices<'a> {
             });
             prices.fx.push(rate);
         }
+        for (id, curve) in universe.curves.iter().enumerate() {
+            let unchanged = before.filter(|before| {
+                curve.nodes.iter().all(|node| before.level(node.factor) == prices.level(node.factor))
+            });
+            prices.curves.push(
+                unchanged
+                    .map_or_else(|| Arc::new(prices.bootstrap(curve)), |before| before.curves[id].clone()),
+            );
+        }
         prices
+    }
+
+    /// A curve's quotes as decimals. One that has no value is not a number.
+    pub fn quotes(&self, curve: &Curve) -> Vec<f64> {
+        curve.nodes.iter().map(|node| self.level(node.factor).unwrap_or(f64::NAN) * node.unit).collect()
+    }
+
+    fn bootstrap(&self, curve: &Curve) -> Zeros {
+        let quotes = self.quotes(curve);
+        let mut rates = quotes.clone();
+        curve.bootstrap(&mut rates);
+        let slopes = |row: Vec<f64>| {
+            let nodes = curve.nodes.iter().zip(row).filter(|(_, slope)| *slope != 0.0);
+            nodes
+                .map(|(node, slope)| {
+                    (node.factor, slope * node.unit * self.slope(node.factor).unwrap_or(0.0))
+                })
+                .collect()
+        };
+        Zeros { slopes: curve.jacobian(&quotes, &rates).into_iter().map(slopes).collect(), rates }
     }
 
     pub fn level(&self, factor: FactorId) -> Result<f64, Unpriced> {
@@ -52,11 +125,35 @@ impl<'a> Prices<'a> {
         self.fx[currency.index()]
     }
 
-    /// Turns a value and its sensitivities in `currency` into base currency, adding those to the route.
-    pub fn convert(&self, currency: CurrencyId, value: f64, deltas: &mut Deltas) -> Result<f64, Unpriced> {
-        let rate = self.fx(currency)?;
-        deltas.iter_mut().for_each(|(_, delta)| *delta *= rate);
-        deltas.extend(self.universe.fx.route(currency).map(|leg| (leg.factor, leg.sign * value * rate)));
-        Ok(value * rate)
+    pub fn zero_rate(&self, curve: CurveId, years: f64) -> Result<f64, Unpriced> {
+        let (nodes, at) = (&self.universe.curves[curve].nodes, self.universe.curves[curve].bracket(years));
+        Some(at.mix(&self.curves[curve].rates)).filter(|rate| rate.is_finite()).ok_or_else(|| {
+            let missing = nodes[..=at.high].iter().rev().find_map(|node| self.level(node.factor).err());
+            missing.unwrap_or(Unpriced::NoBootstrap(curve))
+        })
+    }
+
+    /// Adds the sensitivities of something whose derivative by that zero rate is `by_rate`.
+    pub fn add_rate_deltas(&self, curve: CurveId, years: f64, by_rate: f64, deltas: &mut Deltas) {
+        for (node, share) in self.universe.curves[curve].bracket(years).shares() {
+            deltas.extend(
+                self.curves[curve].slopes[node]
+                    .iter()
+                    .map(|&(factor, slope)| (factor, by_rate * share * slope)),
+            );
+        }
+    }
+
+    /// Adds the sensitivities of something whose derivative by the log of a currency's rate is `by_log`.
+    pub fn add_fx_deltas(&self, currency: CurrencyId, by_log: f64, deltas: &mut Deltas) {
+        deltas.extend(self.universe.fx.route(currency).map(|leg| (leg.factor, leg.sign * by_log)));
+    }
+
+    /// What a fall of one basis point in a rate factor gains, given `∂V/∂x`. `None` for other factors.
+    pub fn dv01(&self, factor: FactorId, delta: f64) -> Option<f64> {
+        let unit = self.universe[factor]
+            .unit
+            .filter(|_| self.universe[factor].kind == crate::market::FactorKind::Rate)?;
+        Some(-delta / self.slope(factor).ok()? * 0.0001 / unit.size())
     }
 }

@@ -1,14 +1,17 @@
-//! A portfolio under a set of scenarios: P&L vectors in base currency.
+//! A portfolio under a block of scenarios: P&L vectors in base currency.
 
 use rayon::prelude::*;
 
+use super::claim::Claim;
+use super::shocked::{Shocked, leg_move};
 use super::valuation::Leg;
 use super::{BookId, Valuation};
-use crate::market::{CurrencyId, FactorId};
+use crate::market::FactorId;
 use crate::numerics::kernels::add_scaled;
 use crate::scenarios::Scenarios;
 
 /// Equally long vectors in one allocation.
+#[derive(Default)]
 struct Rows {
     width: usize,
     cells: Vec<f64>,
@@ -17,23 +20,24 @@ struct Rows {
 impl Rows {
     fn build(rows: usize, width: usize, fill: impl Fn(usize, &mut [f64]) + Sync) -> Self {
         let mut cells = vec![0.0; rows * width];
-        cells.par_chunks_mut(width).with_min_len(8).enumerate().for_each(|(i, row)| fill(i, row));
+        cells
+            .par_chunks_mut(width)
+            .with_min_len(1 + 4096 / width)
+            .enumerate()
+            .for_each(|(i, row)| fill(i, row));
         Self { width, cells }
     }
 
     fn row(&self, i: usize) -> &[f64] {
         &self.cells[i * self.width..][..self.width]
     }
-
-    fn add_up(&self, legs: &[Leg], sum: &mut [f64]) {
-        legs.iter().for_each(|&(row, amount)| add_scaled(sum, amount, self.row(row)));
-    }
 }
 
 pub(crate) struct Revaluation<'a> {
     pub valuation: &'a Valuation<'a>,
-    pub scenarios: &'a Scenarios,
-    claims: Rows,
+    shocked: Shocked<'a>,
+    /// The P&L of one unit of each shared claim.
+    shared: Rows,
     own: Rows,
     books: Vec<Vec<f64>>,
     /// For each factor that is a leg towards the base, the sign of that leg.
@@ -41,31 +45,55 @@ pub(crate) struct Revaluation<'a> {
 }
 
 impl<'a> Revaluation<'a> {
-    pub fn new(valuation: &'a Valuation<'a>, scenarios: &'a Scenarios) -> Self {
-        let (count, universe) = (scenarios.count(), valuation.prices.universe);
+    /// How many vectors a revaluation holds.
+    pub fn rows(valuation: &Valuation<'_>) -> usize {
+        valuation.prices.universe.len() + valuation.shared.len() + 2 * valuation.books.len()
+    }
+
+    pub fn new(valuation: &'a Valuation<'a>, scenarios: Scenarios) -> Self {
+        let (count, universe, tree) =
+            (scenarios.count(), valuation.prices.universe, &valuation.portfolio.books);
         let mut leg_signs = vec![None; universe.len()];
-        let mut fx_moves = vec![vec![0.0; count]];
-        for (_, leg) in universe.fx.legs() {
-            leg_signs[leg.factor.index()] = Some(leg.sign);
-            let level = valuation.prices.level(leg.factor).unwrap_or(1.0);
-            let own = scenarios.moves(leg.factor).iter().map(|movement| leg_move(leg.sign, level, *movement));
-            let toward = &fx_moves[leg.toward.index()];
-            fx_moves.push(own.zip(toward).map(|(own, toward)| own + toward + own * toward).collect());
-        }
-        let fx_moves = |currency: CurrencyId| &fx_moves[currency.index()];
-        let claims = Rows::build(valuation.claims.len(), count, |i, pnl| {
-            let priced = &valuation.claims[i];
-            priced.revalue(scenarios, fx_moves(priced.claim.currency), pnl);
+        universe.fx.legs().for_each(|(_, leg)| leg_signs[leg.factor.index()] = Some(leg.sign));
+        let shocked = Shocked::new(valuation.prices, scenarios);
+        let shared = Rows::build(valuation.shared.len(), count, |row, pnl| {
+            valuation.claims[valuation.shared[row]].revalue(&shocked, pnl)
         });
-        let tree = &valuation.portfolio.books;
-        let own = Rows::build(tree.len(), count, |book, pnl| claims.add_up(&valuation.books[book].legs, pnl));
-        let mut books = vec![Vec::new(); tree.len()];
+        let mut this = Self {
+            valuation,
+            shocked,
+            shared,
+            own: Rows::default(),
+            books: vec![Vec::new(); tree.len()],
+            leg_signs,
+        };
+        this.own = Rows::build(tree.len(), count, |book, pnl| this.add_up(&valuation.books[book].legs, pnl));
         for book in (0..tree.len()).rev() {
-            let mut pnl = own.row(book).to_vec();
-            tree[book].children.iter().for_each(|&child| add_scaled(&mut pnl, 1.0, &books[child]));
-            books[book] = pnl;
+            let mut pnl = this.own(book).to_vec();
+            tree[book].children.iter().for_each(|&child| add_scaled(&mut pnl, 1.0, &this.books[child]));
+            this.books[book] = pnl;
         }
-        Self { valuation, scenarios, claims, own, books, leg_signs }
+        this
+    }
+
+    fn add_up(&self, legs: &[Leg], sum: &mut [f64]) {
+        let mut scratch = Vec::new();
+        for &(claim, amount) in legs {
+            let priced = &self.valuation.claims[claim];
+            let unit = match priced.claim {
+                Claim::Delivery(_) => self.shared.row(self.valuation.row_of[claim]),
+                Claim::Option(..) => {
+                    scratch.resize(sum.len(), 0.0);
+                    priced.revalue(&self.shocked, &mut scratch);
+                    &scratch
+                }
+            };
+            add_scaled(sum, amount, unit);
+        }
+    }
+
+    pub fn count(&self) -> usize {
+        self.shocked.scenarios.count()
     }
 
     pub fn book(&self, book: BookId) -> &[f64] {
@@ -77,38 +105,21 @@ impl<'a> Revaluation<'a> {
         self.own.row(book)
     }
 
-    pub fn position(&self, position: usize, pnl: &mut [f64]) {
-        pnl.fill(0.0);
-        self.claims.add_up(self.valuation.legs_of(position..position + 1), pnl);
+    pub fn add_position(&self, position: usize, pnl: &mut [f64]) {
+        self.add_up(self.valuation.legs_of(position..position + 1), pnl);
     }
 
     /// Adds the P&L of a plain holding of `factor` whose sensitivity is `delta`. A pair on the way to
     /// the base is held as its far currency, so that the result does not depend on how it is quoted.
     pub fn add_factor(&self, factor: FactorId, delta: f64, pnl: &mut [f64]) {
         let Ok(slope) = self.valuation.prices.slope(factor) else { return };
-        let moves = self.scenarios.moves(factor);
+        let moves = self.shocked.scenarios.moves(factor);
         match self.leg_signs[factor.index()] {
             None => add_scaled(pnl, delta / slope, moves),
-            Some(sign) => {
-                pnl.iter_mut()
-                    .zip(moves)
-                    .for_each(|(pnl, movement)| *pnl += sign * delta * leg_move(sign, slope, *movement));
-            }
+            Some(sign) => pnl
+                .iter_mut()
+                .zip(moves)
+                .for_each(|(pnl, movement)| *pnl += sign * delta * leg_move(sign, slope, *movement)),
         }
-    }
-
-    pub fn into_books(self) -> Vec<Vec<f64>> {
-        self.books
-    }
-}
-
-/// The relative move of `level` raised to `sign`. Not a number if the exchange rate ends at or below zero.
-fn leg_move(sign: f64, level: f64, movement: f64) -> f64 {
-    if level + movement <= 0.0 {
-        f64::NAN
-    } else if sign > 0.0 {
-        movement / level
-    } else {
-        -movement / (level + movement)
     }
 }

@@ -2,15 +2,25 @@
 
 use std::ops::Range;
 
-use super::claim::{Claim, PricedClaim};
+use super::claim::{Claim, Delivery, Greeks, PricedClaim};
+use super::instruments::Parts;
 use super::netting::Netting;
 use super::prices::{Prices, Unpriced};
-use super::{BookId, Portfolio};
+use super::{BookId, Portfolio, Position};
 use crate::basics::{Map, Quality};
 use crate::market::FactorId;
 
 /// `∂V/∂x` by factor, in base currency.
 pub(crate) type Deltas = Vec<(FactorId, f64)>;
+
+/// Sorts by factor, and adds up the entries of each.
+pub(crate) fn merge_deltas(deltas: &mut Deltas) {
+    deltas.sort_by_key(|(factor, _)| *factor);
+    deltas.dedup_by(|later, first| {
+        first.1 += if later.0 == first.0 { later.1 } else { 0.0 };
+        later.0 == first.0
+    });
+}
 
 /// An amount of the claim at an index.
 pub(super) type Leg = (usize, f64);
@@ -19,6 +29,9 @@ pub(super) type Leg = (usize, f64);
 pub(crate) struct Worth {
     pub value: f64,
     pub exposure: f64,
+    pub greeks: Greeks,
+    pub dv01: f64,
+    pub has_matured: bool,
 }
 
 /// Sums over the priced positions of a book.
@@ -61,6 +74,9 @@ pub(crate) struct Valuation<'a> {
     pub positions: Vec<Result<Worth, Unpriced>>,
     pub books: Vec<BookValue>,
     pub(super) claims: Vec<PricedClaim>,
+    /// The claims that positions share, and each claim's place among them.
+    pub(super) shared: Vec<usize>,
+    pub(super) row_of: Vec<usize>,
     legs: Vec<Leg>,
     /// Where each position's legs start, and where the last one's end.
     leg_starts: Vec<usize>,
@@ -68,34 +84,68 @@ pub(crate) struct Valuation<'a> {
 
 impl<'a> Valuation<'a> {
     pub fn new(portfolio: &'a Portfolio, prices: &'a Prices<'a>) -> Self {
-        let (positions, books, claims, legs) = Default::default();
-        let mut valuation = Self { portfolio, prices, positions, books, claims, legs, leg_starts: vec![0] };
+        let (positions, books, claims, shared, row_of, legs) = Default::default();
+        let mut valuation =
+            Self { portfolio, prices, positions, books, claims, shared, row_of, legs, leg_starts: vec![0] };
         valuation.price_positions();
         valuation.sum_books();
         valuation
     }
 
     fn price_positions(&mut self) {
-        let mut known: Map<Claim, Result<usize, Unpriced>> = Map::default();
-        let mut parts = Vec::new();
+        let (mut known, mut claims) = (Map::default(), Vec::new());
         for position in &self.portfolio.positions {
             let start = self.legs.len();
-            position.instrument.claims(position.currency, &mut parts);
-            let value = parts.drain(..).try_fold(0.0, |value, (claim, amount)| {
-                let index = (*known.entry(claim).or_insert_with(|| {
-                    self.claims.push(claim.price(self.prices)?);
-                    Ok(self.claims.len() - 1)
-                }))?;
-                let amount = amount * position.size();
-                self.legs.push((index, amount));
-                Ok(value + amount * self.claims[index].value)
-            });
-            if value.is_err() {
+            let mut parts = Parts {
+                prices: self.prices,
+                currency: position.currency,
+                claims,
+                notional: None,
+                has_matured: false,
+            };
+            let worth = self.price(position, &mut parts, &mut known);
+            if worth.is_err() {
                 self.legs.truncate(start);
             }
-            self.positions.push(value.map(|value| Worth { value, exposure: value }));
+            self.positions.push(worth);
             self.leg_starts.push(self.legs.len());
+            claims = parts.claims;
+            claims.clear();
         }
+    }
+
+    fn price(
+        &mut self,
+        position: &Position,
+        parts: &mut Parts<'_>,
+        known: &mut Map<Delivery, Result<usize, Unpriced>>,
+    ) -> Result<Worth, Unpriced> {
+        position.instrument.split(parts)?;
+        let mut worth = Worth { has_matured: parts.has_matured, ..Worth::default() };
+        for (claim, amount) in parts.claims.drain(..) {
+            let index = match claim {
+                Claim::Delivery(delivery) => *known.entry(delivery).or_insert_with(|| self.add_claim(claim)),
+                Claim::Option(..) => self.add_claim(claim),
+            }?;
+            let (amount, priced) = (amount * position.size(), &self.claims[index]);
+            worth.value += amount * priced.value;
+            worth.dv01 += amount * priced.dv01;
+            worth.greeks = worth.greeks.plus(amount, priced.greeks);
+            self.legs.push((index, amount));
+        }
+        worth.exposure = match parts.notional {
+            Some(notional) => notional * position.size() * self.prices.fx(position.currency)?,
+            None => worth.value,
+        };
+        if worth.value.is_finite() { Ok(worth) } else { Err(Unpriced::OutOfRange) }
+    }
+
+    fn add_claim(&mut self, claim: Claim) -> Result<usize, Unpriced> {
+        let (index, priced) = (self.claims.len(), claim.price(self.prices)?);
+        self.row_of.push(self.shared.len());
+        self.shared.extend(matches!(priced.claim, Claim::Delivery(_)).then_some(index));
+        self.claims.push(priced);
+        Ok(index)
     }
 
     fn sum_books(&mut self) {
@@ -149,13 +199,31 @@ impl<'a> Valuation<'a> {
         })
     }
 
-    /// Replaces the contents of `deltas` with one position's.
-    pub fn position_deltas(&self, position: usize, deltas: &mut Deltas) {
-        deltas.clear();
+    /// A book and all below it, netted.
+    pub(super) fn all_legs(&self, book: BookId) -> Vec<Leg> {
+        let mut claims = Netting::new(self.claims.len());
+        let legs = self.portfolio.books.downwards(book).flat_map(|book| &self.books[book].legs);
+        legs.for_each(|&(claim, amount)| claims.add(claim, amount));
+        claims.take(|claim| claim)
+    }
+
+    /// A book's gain and its sensitivities at other prices, or `None` where it cannot be priced.
+    pub fn repriced(&self, book: BookId, prices: &Prices<'_>) -> Option<(f64, Deltas)> {
+        let (mut gain, mut deltas) = (0.0, Netting::new(prices.universe.len()));
+        for (claim, amount) in self.all_legs(book) {
+            let (today, there) = (&self.claims[claim], self.claims[claim].claim.clone().price(prices).ok()?);
+            gain += amount * (there.value - today.value);
+            there.deltas.iter().for_each(|(factor, delta)| deltas.add(factor.index(), amount * delta));
+        }
+        Some((gain, deltas.take(FactorId::new)))
+    }
+
+    /// Adds one position's sensitivities to `deltas`, which stay sorted by factor.
+    pub fn add_position_deltas(&self, position: usize, deltas: &mut Deltas) {
         for (factor, delta) in self.leg_deltas(self.legs_of(position..position + 1)) {
-            match deltas.iter_mut().find(|(known, _)| *known == factor) {
-                Some((_, sum)) => *sum += delta,
-                None => deltas.push((factor, delta)),
+            match deltas.binary_search_by_key(&factor, |(known, _)| *known) {
+                Ok(i) => deltas[i].1 += delta,
+                Err(i) => deltas.insert(i, (factor, delta)),
             }
         }
     }

@@ -29,8 +29,20 @@ table! {
         var: Option<f64>,
         /// Expected shortfall, positive for a loss.
         es: Option<f64>,
-        /// ok, stale, short_history or unpriced.
+        /// ok, poor_fit, stale, short_history or unpriced.
         quality: Quality,
+        /// The close whose changes give the VaR, where one scenario does.
+        var_scenario_date: Option<Date>,
+        /// Monte Carlo's sampling error in VaR.
+        var_standard_error: Option<f64>,
+        /// The same in expected shortfall.
+        es_standard_error: Option<f64>,
+        /// The book against which the figures are relative.
+        benchmark: Option<&'a str>,
+        /// The covariance model, with any parameters that it estimated.
+        covariance_model: Option<&'a str>,
+        /// The largest change to a correlation that making the matrix valid took.
+        covariance_repair: Option<f64>,
     }
 }
 
@@ -44,7 +56,7 @@ table! {
         /// book, position or factor. The components of each dimension sum to the book's figure.
         dimension: &'a str,
         /// A child book (or the book itself, for positions it holds directly), a position's id,
-        /// a factor, or (non-linear).
+        /// a factor, (non-linear) or (benchmark).
         member: &'a str,
         /// The member's Euler part of VaR; a hedge is negative.
         component_var: Option<f64>,
@@ -72,8 +84,14 @@ table! {
         currency: &'a str,
         /// Profit, negative for a loss.
         pnl: Option<f64>,
-        /// ok, stale, short_history or unpriced.
+        /// ok, poor_fit, stale, short_history or unpriced.
         quality: Quality,
+        /// The close at which the episode, or this book's worst run, starts.
+        from_date: Option<Date>,
+        /// The close at which it ends.
+        to_date: Option<Date>,
+        /// For a reverse stress, its Mahalanobis distance in one-day standard deviations.
+        distance: Option<f64>,
     }
 }
 
@@ -114,8 +132,12 @@ table! {
         change: Option<f64>,
         /// Closes since the last observation; 0 if there was one today.
         stale_days: Option<u32>,
+        /// Whether the value is so far from the last sound one that it may be in other units.
+        suspect: bool,
         /// The EWMA standard deviation of the next change.
         ewma_vol: Option<f64>,
+        /// The desk's first GARCH model, which the next columns describe. The models table has them all.
+        garch_model: Option<&'a str>,
         /// The series that GARCH models in this factor's place: for fx, a currency against the base.
         garch_series: Option<&'a str>,
         /// fitted, or why the EWMA stands in: ewma_too_short, ewma_flat or ewma_not_converged.
@@ -124,9 +146,11 @@ table! {
         garch_vol: Option<f64>,
         /// The constant of the variance equation.
         garch_omega: Option<f64>,
-        /// The weight on the last squared change.
+        /// The total weight on past squared changes.
         garch_alpha: Option<f64>,
-        /// The weight on the last variance.
+        /// The further weight on those of falls.
+        garch_gamma: Option<f64>,
+        /// The total weight on past variances.
         garch_beta: Option<f64>,
     }
 }
@@ -134,10 +158,10 @@ table! {
 table! {
     /// The forecast covariance of two factors' next changes. Each pair appears once per model.
     pub(crate) struct CovarianceRow<'a> in "covariance" {
-        /// The volatility model.
-        volatility: &'a str,
-        /// Its decay.
-        decay: f64,
+        /// The first measure that uses this matrix, if any does.
+        measure: Option<&'a str>,
+        /// The model, with any parameters that it estimated.
+        model: &'a str,
         /// One factor.
         factor_a: &'a str,
         /// The other, or the same for a variance.
@@ -150,7 +174,7 @@ table! {
 }
 
 table! {
-    /// One book's P&L in one scenario of a measure, before scaling to its horizon.
+    /// One book's P&L in one past scenario of a measure, before scaling to its horizon.
     pub(crate) struct PnlRow<'a> in "pnl_vectors" {
         /// The book.
         book: &'a str,
@@ -159,9 +183,77 @@ table! {
         /// The scenario's number, from 1.
         scenario: i64,
         /// The close whose changes it replays.
-        scenario_date: Option<Date>,
+        scenario_date: Date,
         /// Profit, negative for a loss.
         pnl: f64,
+    }
+}
+
+table! {
+    /// One book's sensitivity to one quoted rate.
+    pub(crate) struct Dv01Row<'a> in "dv01" {
+        /// The book.
+        book: &'a str,
+        /// The curve.
+        curve: &'a str,
+        /// The tenor, such as 10Y.
+        tenor: &'a str,
+        /// The tenor in years.
+        years: f64,
+        /// The rate's factor.
+        factor: &'a str,
+        /// The gain from a fall of one basis point in that rate alone.
+        dv01: f64,
+    }
+}
+
+table! {
+    /// One of the past scenarios that a book's VaR and expected shortfall are read from.
+    pub(crate) struct TailRow<'a> in "tail_scenarios" {
+        /// The book.
+        book: &'a str,
+        /// The measure's name.
+        measure: &'a str,
+        /// 1 is the worst.
+        rank: i64,
+        /// The close whose changes it replays.
+        scenario_date: Date,
+        /// Profit before scaling to the horizon, negative for a loss.
+        pnl: f64,
+        /// Its loss's weight in VaR; null where a tail is fitted.
+        var_weight: Option<f64>,
+        /// Its loss's weight in expected shortfall.
+        es_weight: Option<f64>,
+    }
+}
+
+table! {
+    /// One factor that a stress scenario moves.
+    pub(crate) struct StressMoveRow<'a> in "stress_moves" {
+        /// The scenario's name.
+        scenario: &'a str,
+        /// The factor's name.
+        factor: &'a str,
+        /// Its level at the close.
+        value: f64,
+        /// Its level in the scenario.
+        stressed_value: f64,
+    }
+}
+
+table! {
+    /// One forecast or parameter of one series' variance model.
+    pub(crate) struct ModelRow<'a> in "models" {
+        /// The model, such as gjr(1,1) t.
+        model: &'a str,
+        /// A factor, or for fx a currency against the base.
+        series: &'a str,
+        /// For GARCH: fitted, or why the EWMA stands in.
+        status: Option<&'a str>,
+        /// volatility (of the next change), omega, alpha, gamma, beta, nu or lambda; later lags are alpha2 and so on.
+        name: &'a str,
+        /// Its value.
+        value: f64,
     }
 }
 
@@ -194,6 +286,16 @@ table! {
         value: Option<f64>,
         /// The amount that counts towards exposure limits and marginal VaR.
         exposure: Option<f64>,
+        /// The change in value per unit rise in the price of its own underlying.
+        delta: Option<f64>,
+        /// The change in delta per unit of that price.
+        gamma: Option<f64>,
+        /// The change in value per point of volatility.
+        vega: Option<f64>,
+        /// The gain from a fall of one basis point in all quoted rates.
+        dv01: Option<f64>,
+        /// priced, matured or unpriced.
+        status: &'a str,
         /// Why it has no price. A refused message has a row with only this, its id and its book.
         unpriced: Option<&'a str>,
     }

@@ -1,6 +1,7 @@
 //! One declaration gives a table its Rust type, its Parquet and CSV columns, and its published schema.
 
 use jiff::civil::Date;
+use serde_json::Value;
 
 use crate::basics::{Cell, Column, Keyword, Kind};
 
@@ -25,6 +26,26 @@ pub(crate) trait Row {
 /// A table's columns as they are written.
 pub(crate) fn dated_columns<R: Row>() -> Vec<Column> {
     [vec![Column::required("date", Kind::Date, "The business day.")], R::columns()].concat()
+}
+
+/// Rows as JSON objects, keyed by column.
+pub(crate) fn json_rows<R: Row>(date: Date, rows: impl Iterator<Item = R>) -> Vec<Value> {
+    let columns = dated_columns::<R>();
+    let object = |row: R| {
+        let (mut names, mut object) = (columns.iter(), serde_json::Map::new());
+        row.dated_cells(date, |cell| {
+            let value = match cell {
+                Cell::Empty => Value::Null,
+                Cell::Number(number) => number.into(),
+                Cell::Integer(number) => number.into(),
+                Cell::Switch(switch) => switch.into(),
+                other => other.to_string().into(),
+            };
+            object.extend(names.next().map(|column| (column.name.to_owned(), value)));
+        });
+        object.into()
+    };
+    rows.map(object).collect()
 }
 
 /// A type that a column can have.
@@ -54,6 +75,7 @@ field! {
     f64: Number, |number| number + 0.0; // which turns −0 into 0
     i64: Integer, |number| number;
     u32: Integer, |number| number.into();
+    bool: Switch, |switch| switch;
     Date: Date, |date| date;
 }
 

@@ -1,18 +1,31 @@
-//! From P&L vectors and sensitivities to VaR, expected shortfall, their parts, and limit use.
+//! From P&L vectors and sensitivities to VaR, expected shortfall, their parts, stress results and limit use.
 
 mod assessment;
+mod best_size;
 mod decomposition;
+mod delta_gamma;
+mod evaluation;
 mod figure;
 mod limit;
 mod measure;
+mod member;
 mod parametric;
+mod quantile;
+mod reverse_stress;
 mod simulation;
+mod snapshot;
+mod stress;
 mod tail;
+mod worst;
 
-pub(crate) use assessment::{Assessment, Snapshot};
-pub(crate) use decomposition::{Member, Part};
+pub(crate) use assessment::Assessment;
+pub(crate) use best_size::best_size;
+pub(crate) use decomposition::Part;
 pub(crate) use figure::{Figure, Risk};
 pub use limit::LimitStatus;
 pub(crate) use limit::{Limit, LimitMetric, Watched};
-pub(crate) use measure::{Contributions, Measure, Method, MethodName};
-pub(crate) use tail::QuantileRule;
+pub(crate) use measure::{Benchmark, Contributions, Drift, Measure, Method, MethodName, Scaling, Source};
+pub(crate) use member::Member;
+pub(crate) use quantile::QuantileRule;
+pub(crate) use snapshot::Snapshot;
+pub(crate) use tail::Reader;

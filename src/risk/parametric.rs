@@ -1,17 +1,19 @@
-//! The closed-form branch: `σ = √(δ'Σδ)`, and VaR and ES are multiples of it.
+//! The linear closed form: `σ = √(δ'Σδ)`, and VaR and ES are multiples of it.
+
+use std::sync::Arc;
 
 use nalgebra::DMatrix;
 
-use super::decomposition::Attribution;
-use super::{Measure, Member, Risk};
+use super::evaluation::{Attribution, Estimate, Split, Task, for_tasks};
+use super::member::Subjects;
+use super::{Member, Risk};
 use crate::market::FactorId;
 use crate::models::Covariance;
-use crate::numerics::normal;
-use crate::pricing::{BookId, Deltas, Valuation};
+use crate::pricing::{BookId, Deltas};
 
 pub(super) struct Parametric<'a> {
-    valuation: &'a Valuation<'a>,
-    covariance: &'a Covariance<'a>,
+    subjects: Arc<Subjects<'a>>,
+    covariance: Covariance<'a>,
     /// VaR and ES for a standard deviation of one.
     per_deviation: Risk,
     /// `Σδ`, a column per book.
@@ -20,20 +22,16 @@ pub(super) struct Parametric<'a> {
 }
 
 impl<'a> Parametric<'a> {
-    pub fn new(measure: &Measure, valuation: &'a Valuation<'a>, covariance: &'a Covariance<'a>) -> Self {
-        let tail = measure.confidence.tail();
-        let z = normal::upper_quantile(tail);
-        let per_deviation = Risk { var: z, es: normal::density(z) / tail }.scaled(measure.root_of_horizon());
-        let deltas: Vec<_> = valuation.books.iter().map(|book| book.all.deltas.as_slice()).collect();
-        let mut method = Self {
-            valuation,
-            covariance,
-            per_deviation,
-            slopes: covariance.times(&deltas),
-            variances: Vec::new(),
-        };
-        method.variances =
-            (0..deltas.len()).map(|book| method.with_book(book, deltas[book]).max(0.0)).collect();
+    pub fn new(subjects: Arc<Subjects<'a>>, covariance: Covariance<'a>, per_deviation: Risk) -> Self {
+        let slopes = covariance.times(&subjects.deltas.iter().map(|deltas| &**deltas).collect::<Vec<_>>());
+        let mut method = Self { subjects, covariance, per_deviation, slopes, variances: Vec::new() };
+        method.variances = method
+            .subjects
+            .deltas
+            .iter()
+            .enumerate()
+            .map(|(book, deltas)| method.with_book(book, deltas))
+            .collect();
         method
     }
 
@@ -43,42 +41,29 @@ impl<'a> Parametric<'a> {
     }
 }
 
-#[derive(Default)]
-pub(super) struct Sensitivities {
-    deltas: Deltas,
-    variance: f64,
-}
-
 impl Attribution for Parametric<'_> {
-    type Loaded = Sensitivities;
-
-    const IS_LINEAR: bool = true;
-
-    fn risk(&self, book: BookId) -> Option<Risk> {
+    fn estimate(&self, book: BookId) -> Option<Estimate> {
         let variance = Some(self.variances[book]).filter(|variance| variance.is_finite())?;
-        Some(self.per_deviation.scaled(variance.sqrt()))
+        Some(Estimate { risk: self.per_deviation.scaled(variance.max(0.0).sqrt()), ..Estimate::default() })
     }
 
-    fn load(&self, member: Member, into: &mut Sensitivities) {
-        into.deltas.clear();
-        match member {
-            Member::Book(book) => into.deltas.extend(&self.valuation.totals(book).deltas),
-            Member::Own(book) => into.deltas.extend(&self.valuation.books[book].own.deltas),
-            Member::Position(position) => self.valuation.position_deltas(position, &mut into.deltas),
-            Member::Factor(factor, delta) => into.deltas.push((factor, delta)),
-            Member::NonLinear(_) => {}
-        }
-        into.variance = match member {
-            Member::Book(book) => self.variances[book],
-            _ => self.covariance.variance_of(&into.deltas),
-        };
-    }
-
-    fn split(&self, book: BookId, member: &mut Sensitivities) -> Option<(Risk, f64)> {
-        let (variance, shared) = (self.variances[book], self.with_book(book, &member.deltas));
-        let component = if variance > 0.0 { shared / variance.sqrt() } else { 0.0 };
-        // When the member is the whole book the difference is rounding, which a square root would magnify.
-        let rest = Some(variance - 2.0 * shared + member.variance).filter(|rest| *rest > 1e-14 * variance);
-        Some((self.per_deviation.scaled(component), self.per_deviation.var * rest.map_or(0.0, f64::sqrt)))
+    fn split(&self, tasks: &[Task]) -> Vec<Option<Split>> {
+        for_tasks(tasks, |task, deltas: &mut Deltas, splits| {
+            self.subjects.member_deltas(task.member, task.weight, deltas);
+            let own = match task.member {
+                Member::Book(book) if self.subjects.short(book).is_none() => {
+                    task.weight.powi(2) * self.variances[book]
+                }
+                _ => self.covariance.variance_of(deltas),
+            };
+            splits.extend(task.books(&self.subjects).map(|book| {
+                let (variance, shared) = (self.variances[book], self.with_book(book, deltas));
+                let component =
+                    self.per_deviation.scaled(if variance > 0.0 { shared / variance.sqrt() } else { 0.0 });
+                // When the member is the whole book the difference is rounding, which a root would magnify.
+                let rest = Some(variance - 2.0 * shared + own).filter(|rest| *rest > 1e-14 * variance.abs());
+                Some(Split { component, var_without: self.per_deviation.var * rest.map_or(0.0, f64::sqrt) })
+            }));
+        })
     }
 }

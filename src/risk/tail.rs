@@ -1,148 +1,227 @@
-//! VaR and expected shortfall of a P&L vector, as weights on its worst scenarios.
+//! Reads a book's worst losses: its VaR and ES, and the weights that split them among its members.
 
-use statrs::function::beta::checked_beta_reg;
+use super::quantile::{RankWeights, TailWeights, rank_reaching};
+use super::worst::{Loss, worst_first};
+use super::{QuantileRule, Risk};
+use crate::basics::Confidence;
+use crate::models::extreme::{Pareto, TailModel};
 
-use super::Risk;
-use crate::basics::{Confidence, keywords};
-use crate::numerics::kernels::max_abs;
+/// A tail is not fitted to fewer losses.
+const FEWEST_EXCESSES: usize = 10;
 
-keywords! {
-    /// How VaR is read from n scenarios at confidence c.
-    #[derive(Default)]
-    pub(crate) enum QuantileRule {
-        /// The ⌈n(1−c)⌉-th worst loss.
-        #[default]
-        Rank = "rank",
-        /// Interpolated, as Excel's PERCENTILE does.
-        Linear = "linear",
-        /// The Harrell-Davis weighted mean of the ordered losses.
-        HarrellDavis = "harrell-davis",
+/// How a method reads its scenarios.
+#[derive(Debug, Clone, Copy)]
+pub(crate) enum Reader {
+    Ranks(QuantileRule),
+    /// Each scenario is this much less likely than the next newer one.
+    Aged {
+        decay: f64,
+    },
+    /// A tail is fitted to this share of the losses.
+    Extreme {
+        share: f64,
+        model: TailModel,
+    },
+}
+
+impl Reader {
+    pub fn fewest_scenarios(self, confidence: Confidence) -> usize {
+        match self {
+            Self::Extreme { share, .. } => (FEWEST_EXCESSES as f64 / share).ceil() as usize,
+            _ => confidence.fewest_scenarios(),
+        }
     }
 }
 
-/// Weights on consecutive ranks, where rank zero is the worst loss.
-#[derive(Debug, Clone)]
-struct RankWeights {
-    first: usize,
-    weights: Vec<f64>,
+/// A scenario that VaR or ES is read from.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct TailScenario {
+    pub scenario: usize,
+    pub loss: f64,
+    /// `None` where the figures come from a fitted tail.
+    pub weights: Option<Risk>,
 }
 
-impl RankWeights {
-    fn end(&self) -> usize {
-        self.first + self.weights.len()
-    }
-
-    fn apply(&self, by_rank: impl Fn(usize) -> f64) -> f64 {
-        self.weights.iter().enumerate().map(|(i, weight)| weight * by_rank(self.first + i)).sum()
-    }
-
-    /// `I(i/n) − I((i−1)/n)` for the beta distribution of the quantile's rank, less negligible ends.
-    fn harrell_davis(count: usize, tail: f64) -> Self {
-        let (a, b) = ((count + 1) as f64 * tail, (count + 1) as f64 * (1.0 - tail));
-        let below = |rank: usize| checked_beta_reg(a, b, rank as f64 / count as f64).unwrap_or(1.0);
-        let first = (0..count).find(|&rank| below(rank + 1) > 1e-16).unwrap_or(0);
-        let end = (first + 1..count).find(|&rank| below(rank) >= 1.0 - 1e-16).unwrap_or(count);
-        Self { first, weights: (first..end).map(|rank| below(rank + 1) - below(rank)).collect() }
-    }
+pub(super) struct Reading {
+    pub risk: Risk,
+    pub is_poor: bool,
+    pub standard_error: Risk,
+    /// By rising scenario, the weight that a member's loss has in its component VaR and ES.
+    pub weights: Vec<(u32, Risk)>,
+    pub scenarios: Vec<TailScenario>,
+    /// The mildest loss that VaR is read from.
+    pub floor: f64,
 }
 
-/// The rules for reading a given number of equally likely scenarios.
-#[derive(Debug, Clone)]
-pub(crate) struct Tail {
-    var: RankWeights,
-    es: RankWeights,
-    smooth: RankWeights,
+/// The rules for reading a given number of scenarios.
+pub(super) struct Tail {
+    count: usize,
+    tail: f64,
+    equal: TailWeights,
+    /// Each scenario's probability, if they are not equal.
+    probabilities: Option<Vec<f64>>,
+    /// The tail's model and how many losses it is fitted to, if there are enough.
+    extreme: Option<(TailModel, usize)>,
 }
 
 impl Tail {
-    pub fn new(count: usize, confidence: Confidence, rule: QuantileRule) -> Self {
-        let (whole, fraction) = confidence.tail_of(count);
-        let mass = whole as f64 + fraction;
-        let mut weights = vec![1.0 / mass; whole];
-        weights.extend((fraction > 0.0).then_some(fraction / mass));
-        let es = RankWeights { first: 0, weights };
-        let smooth = RankWeights::harrell_davis(count, confidence.tail());
-        let var = match (rule, confidence.tail_of(count - 1)) {
-            (QuantileRule::Rank, _) => RankWeights { first: es.end() - 1, weights: vec![1.0] },
-            (QuantileRule::Linear, (first, 0.0)) => RankWeights { first, weights: vec![1.0] },
-            (QuantileRule::Linear, (first, past)) => RankWeights { first, weights: vec![1.0 - past, past] },
-            (QuantileRule::HarrellDavis, _) => smooth.clone(),
+    pub fn new(count: usize, confidence: Confidence, reader: Reader) -> Self {
+        let rule = if let Reader::Ranks(rule) = reader { rule } else { QuantileRule::Rank };
+        let mut this = Self {
+            count,
+            tail: confidence.tail(),
+            equal: TailWeights::equal(count, confidence, rule),
+            probabilities: None,
+            extreme: None,
         };
-        Self { var, es, smooth }
-    }
-
-    /// Ranks a vector of finite P&Ls. Ties keep the order of the scenarios.
-    pub fn read(&self, pnl: &[f64]) -> Reading<'_> {
-        // Subtracting from zero never gives −0, which would sort apart from 0 and print oddly.
-        let mut ranked: Vec<(f64, usize)> = pnl.iter().map(|pnl| 0.0 - pnl).zip(0..).collect();
-        ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
-        let loss = |rank: usize| ranked[rank].0;
-        let var = self.var.apply(loss);
-        // The mean of equal losses can round to just below them.
-        let es = self.es.apply(loss).max(loss(self.es.end() - 1));
-        let rescale = Some(var / self.smooth.apply(loss)).filter(|scale| (0.5..=2.0).contains(scale));
-        Reading { tail: self, risk: Risk { var, es }, ranked, rescale }
-    }
-}
-
-/// One book's losses in order.
-pub(crate) struct Reading<'a> {
-    tail: &'a Tail,
-    pub risk: Risk,
-    /// Loss and scenario, worst first.
-    ranked: Vec<(f64, usize)>,
-    /// What makes the Harrell-Davis parts sum to VaR, unless it is too far from one to trust.
-    rescale: Option<f64>,
-}
-
-impl Reading<'_> {
-    /// The part of the book's VaR and ES that belongs to a member with this P&L.
-    pub fn component(&self, member: &[f64]) -> Risk {
-        let loss = |rank: usize| 0.0 - member[self.ranked[rank].1];
-        let var = match self.rescale {
-            Some(scale) => scale * self.tail.smooth.apply(loss),
-            None => self.tail.var.apply(loss),
-        };
-        Risk { var, es: self.tail.es.apply(loss) }
-    }
-
-    /// The exact VaR of the book less a member.
-    ///
-    /// Removing it moves no loss by more than its largest P&L, so only scenarios within twice that of the
-    /// deepest rank read can matter. For a small member these are a handful.
-    pub fn var_without(&self, member: &[f64], losses: &mut Vec<f64>) -> f64 {
-        let weights = &self.tail.var;
-        let floor = self.ranked[weights.end() - 1].0 - 2.0 * max_abs(member);
-        losses.clear();
-        losses.extend(
-            self.ranked.iter().take_while(|(loss, _)| *loss >= floor).map(|&(loss, s)| loss + member[s]),
-        );
-        let worst_first = |a: &f64, b: &f64| b.total_cmp(a);
-        let (deeper, _, _) = losses.select_nth_unstable_by(weights.end() - 1, worst_first);
-        if weights.weights.len() > 1 {
-            deeper.sort_unstable_by(worst_first);
+        match reader {
+            Reader::Ranks(_) => {}
+            Reader::Aged { decay } => {
+                let newest = (1.0 - decay) / (1.0 - decay.powi(count as i32));
+                this.probabilities =
+                    Some((0..count).rev().map(|age| newest * decay.powi(age as i32)).collect());
+            }
+            Reader::Extreme { share, model } => {
+                let excesses = ((count as f64 * share + 1e-9) as usize).max(this.equal.es.end());
+                this.extreme = (FEWEST_EXCESSES..count).contains(&excesses).then_some((model, excesses));
+            }
         }
-        weights.apply(|rank| losses[rank])
+        this
+    }
+
+    /// How many of the worst losses `var_of` needs.
+    pub fn var_depth(&self) -> usize {
+        match (&self.probabilities, self.extreme) {
+            (Some(_), _) => self.count,
+            (_, Some((_, excesses))) => excesses + 1,
+            _ => self.equal.var.end(),
+        }
+    }
+
+    /// How many `read` needs.
+    pub fn depth(&self) -> usize {
+        self.var_depth().max(self.equal.smooth.end()).max(self.equal.es.end())
+    }
+
+    /// A fitted tail whose mean is finite, and its figures.
+    fn fit(&self, ranked: &[Loss]) -> Option<(Pareto, Risk)> {
+        let (model, excesses) = self.extreme?;
+        let losses: Vec<f64> = ranked[..excesses].iter().map(|(loss, _)| *loss).collect();
+        let fitted = model.fit(&losses, ranked[excesses].0, self.count)?;
+        Some((fitted, Risk { var: fitted.var(self.tail), es: fitted.es(self.tail)? }))
+    }
+
+    /// VaR from losses in any order, among which are all that it can be read from.
+    pub fn var_of(&self, losses: &mut [Loss]) -> f64 {
+        if let Some(probabilities) = &self.probabilities {
+            losses.sort_unstable_by(worst_first);
+            return losses[rank_reaching(
+                losses.iter().map(|(_, scenario)| probabilities[*scenario as usize]),
+                self.tail,
+            )]
+            .0;
+        }
+        let (worse, ..) = losses.select_nth_unstable_by(self.var_depth() - 1, worst_first);
+        if self.extreme.is_some() || self.equal.var.weights.len() > 1 {
+            worse.sort_unstable_by(worst_first);
+        }
+        self.fit(losses).map_or_else(|| self.equal.var.apply(|rank| losses[rank].0), |(_, risk)| risk.var)
+    }
+
+    /// Reads at least the worst `depth` losses, worst first.
+    pub fn read(&self, ranked: &[Loss]) -> Reading {
+        let by_age = self
+            .probabilities
+            .as_ref()
+            .map(|all| ranked.iter().map(|(_, scenario)| all[*scenario as usize]).collect::<Vec<_>>());
+        let unequal = by_age.map(|probabilities| TailWeights::unequal(&probabilities, self.tail));
+        let TailWeights { var, es, smooth } = unequal.as_ref().unwrap_or(&self.equal);
+        let loss = |rank: usize| ranked[rank].0;
+        // The mean of equal losses can round to just below them.
+        let observed = Risk { var: var.apply(loss), es: es.apply(loss).max(loss(es.end() - 1)) };
+        let fitted = self.fit(ranked).map(|(_, risk)| risk);
+        let risk = fitted.unwrap_or(observed);
+        let deepest = self.extreme.map_or(var.end() - 1, |(_, excesses)| excesses);
+
+        // Weights that give a figure: the usual ones rescaled, unless that takes them too far.
+        let (worst, threshold) = (RankWeights::only(0), RankWeights::only(deepest));
+        let giving = |figure: f64, usual, exact| match figure / RankWeights::apply(usual, loss) {
+            scale if (0.5..=2.0).contains(&scale) => vec![(usual, scale)],
+            _ if fitted.is_none() => vec![(exact, 1.0)],
+            _ => {
+                let reach = (figure - loss(deepest)) / (loss(0) - loss(deepest));
+                vec![(&worst, reach), (&threshold, 1.0 - reach)]
+            }
+        };
+        let mut weights: Vec<(u32, Risk)> = Vec::new();
+        for (parts, unit) in [
+            (giving(risk.var, smooth, var), Risk { var: 1.0, es: 0.0 }),
+            (giving(risk.es, es, es), Risk { var: 0.0, es: 1.0 }),
+        ] {
+            weights.extend(parts.iter().flat_map(|(ranks, scale)| {
+                ranks.iter().map(move |(rank, weight)| (ranked[rank].1, unit.scaled(scale * weight)))
+            }));
+        }
+        weights.sort_by_key(|(scenario, _)| *scenario);
+
+        let shown = if fitted.is_some() {
+            deepest + 1
+        } else {
+            es.end().max(var.end()).min(super::simulation::MOST_IN_ONE_BLOCK)
+        };
+        let scenario = |rank: usize| TailScenario {
+            scenario: ranked[rank].1 as usize,
+            loss: loss(rank),
+            weights: fitted.is_none().then(|| Risk { var: var.of(rank), es: es.of(rank) }),
+        };
+        Reading {
+            risk,
+            is_poor: self.extreme.is_some() && fitted.is_none() && loss(0) != loss(deepest),
+            standard_error: self.standard_error(observed, smooth, es, &loss),
+            weights,
+            scenarios: (0..shown).map(scenario).collect(),
+            floor: loss(deepest),
+        }
+    }
+
+    /// For VaR, Maritz and Jarrett's: the spread of the losses under the Harrell-Davis weights. For ES,
+    /// `√((tail variance + c (ES − VaR)²) / m)`.
+    fn standard_error(
+        &self,
+        risk: Risk,
+        smooth: &RankWeights,
+        es: &RankWeights,
+        loss: &dyn Fn(usize) -> f64,
+    ) -> Risk {
+        let variance = |weights: &RankWeights| {
+            let mean = weights.apply(loss);
+            weights.apply(|rank| (loss(rank) - mean).powi(2))
+        };
+        let es_variance = (variance(es) + (1.0 - self.tail) * (risk.es - risk.var).powi(2))
+            / (self.count as f64 * self.tail);
+        Risk { var: variance(smooth).sqrt(), es: es_variance.sqrt() }
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use proptest::prelude::*;
-
     use super::*;
-    use crate::basics::Keyword;
-    use crate::testing::{assert_near, normals, seeded};
+    use crate::testing::{assert_near, normals};
 
-    fn tail(count: usize, confidence: f64, rule: QuantileRule) -> Tail {
-        Tail::new(count, Confidence::new(confidence).unwrap(), rule)
+    const RANK: Reader = Reader::Ranks(QuantileRule::Rank);
+    const GPD: Reader = Reader::Extreme { share: 0.1, model: TailModel::Gpd };
+
+    fn read(losses: &[f64], confidence: f64, reader: Reader) -> Reading {
+        let mut ranked: Vec<Loss> = losses.iter().copied().zip(0..).collect();
+        ranked.sort_by(worst_first);
+        Tail::new(losses.len(), Confidence::new(confidence).unwrap(), reader).read(&ranked)
     }
 
     #[test]
     fn var_is_a_rank_and_es_weights_the_last_loss_by_its_fraction() {
-        let pnl = |count: i32| (1..=count).map(|loss| f64::from(-loss)).collect::<Vec<_>>();
-        assert_eq!(tail(500, 0.99, QuantileRule::Rank).read(&pnl(500)).risk.var, 496.0);
-        let risk = tail(250, 0.99, QuantileRule::Rank).read(&pnl(250)).risk;
+        let losses = |count: i32| (1..=count).map(f64::from).collect::<Vec<_>>();
+        assert_eq!(read(&losses(500), 0.99, RANK).risk.var, 496.0);
+        let risk = read(&losses(250), 0.99, RANK).risk;
         assert_eq!(risk.var, 248.0);
         assert_near(risk.es, (250.0 + 249.0 + 0.5 * 248.0) / 2.5, 1e-12);
     }
@@ -150,35 +229,53 @@ mod tests {
     #[test]
     fn harrell_davis_has_the_beta_weights() {
         // With three scenarios at the median the distribution is Beta(2, 2), whose CDF is 3x² − 2x³.
-        let var = tail(3, 0.5, QuantileRule::HarrellDavis).read(&[-1.0, -100.0, -10.0]).risk.var;
+        let var = read(&[1.0, 100.0, 10.0], 0.5, Reader::Ranks(QuantileRule::HarrellDavis)).risk.var;
         assert_near(var, (7.0 * 100.0 + 13.0 * 10.0 + 7.0 * 1.0) / 27.0, 1e-12);
     }
 
     #[test]
-    fn ties_no_risk_and_an_all_gain_tail_keep_their_sums() {
-        for pnl in [[-0.1; 100], [0.0; 100], std::array::from_fn(|i| 1.0 + i as f64)] {
-            let tail = tail(100, 0.93, QuantileRule::Rank);
-            let reading = tail.read(&pnl);
-            assert!(reading.risk.es >= reading.risk.var);
-            assert_near(reading.component(&pnl).var, reading.risk.var, 1e-12);
-            assert_near(reading.component(&pnl).es, reading.risk.es, 1e-12);
-        }
+    fn age_weights_count_recent_losses_more() {
+        // The probabilities are 1, 2, 4 and 8 fifteenths, and the tail is 4.5 fifteenths.
+        let risk = read(&[9.0, 7.0, 5.0, 1.0], 0.7, Reader::Aged { decay: 0.5 }).risk;
+        assert_eq!(risk.var, 5.0);
+        assert_near(risk.es, (9.0 + 2.0 * 7.0 + 1.5 * 5.0) / 4.5, 1e-12);
     }
 
-    proptest! {
-        #![proptest_config(seeded(300))]
+    #[test]
+    fn ties_no_risk_an_all_gain_tail_and_a_wild_one_keep_their_sums() {
+        let samples: [[f64; 200]; 5] = [
+            [0.1; 200],
+            [0.0; 200],
+            std::array::from_fn(|i| -1.0 - i as f64),
+            std::array::from_fn(|i| (200.0 / (1.0 + i as f64)).powi(3)),
+            std::array::from_fn(|i| 13.0 - (1.0 + i as f64).powf(0.97)),
+        ];
+        for (losses, reader) in samples
+            .iter()
+            .flat_map(|losses| [RANK, GPD, Reader::Aged { decay: 0.98 }].map(|reader| (losses, reader)))
+        {
+            let Reading { risk, weights, .. } = read(losses, 0.93, reader);
+            assert!(risk.es >= risk.var);
+            let sum = |of: fn(&Risk) -> f64| {
+                weights.iter().map(|(scenario, weight)| of(weight) * losses[*scenario as usize]).sum()
+            };
+            assert_near(sum(|weight| weight.var), risk.var, 1e-9);
+            assert_near(sum(|weight| weight.es), risk.es, 1e-9);
+        }
+        assert_eq!(
+            samples.map(|losses| read(&losses, 0.93, GPD).is_poor),
+            [false, false, false, true, false]
+        );
+    }
 
-        #[test]
-        fn var_without_a_member_equals_a_fresh_reading(
-            seed in 0..1000_u64, count in 1..300_usize, confidence in 0.5..0.999, size in -6..2,
-            rule in prop::sample::select(QuantileRule::ALL),
-        ) {
-            let book = normals(seed, count);
-            let member: Vec<f64> = normals(seed + 1, count).iter().map(|x| x * 4_f64.powi(size)).collect();
-            let rest: Vec<f64> = book.iter().zip(&member).map(|(book, member)| book - member).collect();
-            let tail = tail(count, confidence, rule);
-            let fast = tail.read(&book).var_without(&member, &mut Vec::new());
-            prop_assert_eq!(fast, tail.read(&rest).risk.var);
+    #[test]
+    fn standard_errors_match_the_spread_between_samples() {
+        let readings: Vec<_> = (0..300).map(|seed| read(&normals(seed, 4000), 0.975, RANK)).collect();
+        for (of, truth) in [((|risk| risk.var) as fn(Risk) -> f64, 1.959_964), (|risk| risk.es, 2.337_803)] {
+            let mean = |term: &dyn Fn(&Reading) -> f64| readings.iter().map(term).sum::<f64>() / 300.0;
+            let spread = mean(&|reading| (of(reading.risk) - truth).powi(2)).sqrt();
+            // Four standard errors of a spread measured on 300 samples.
+            assert_near(mean(&|reading| of(reading.standard_error)) / spread, 1.0, 0.17);
         }
     }
 }

@@ -1,11 +1,18 @@
-//! What the market might do next. Scenarios depend on the market and the date, never on the portfolio.
+//! What the market might do next. Scenarios depend on the market, the date and the seed, never on the
+//! portfolio or the thread count.
 
-mod historical;
+mod basel;
+mod draws;
+mod episodes;
+mod replay;
 mod set;
 mod shock;
 mod stress;
 
-pub(crate) use historical::{historical, previous_close};
-pub(crate) use set::Scenarios;
-pub(crate) use shock::resolve_shocks;
-pub(crate) use stress::{Episodes, Stress, StressKind};
+pub(crate) use basel::{BaselShock, BaselSizes};
+pub(crate) use draws::{Draws, PATHS_A_CHUNK};
+pub(crate) use episodes::Episodes;
+pub(crate) use replay::Replay;
+pub(crate) use set::{ScenarioSet, Scenarios};
+pub(crate) use shock::{Shock, resolve_shocks, twist};
+pub(crate) use stress::{Shocks, Stress, StressKind, previous_close};

@@ -2,7 +2,7 @@
 
 use crate::basics::Map;
 use crate::error::{Problem, quoted};
-use crate::market::{Factor, FactorId, FactorKind, Universe};
+use crate::market::{Bracket, Curve, Factor, FactorId, FactorKind, Tenor, Universe};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Shock {
@@ -86,6 +86,34 @@ pub(crate) fn resolve_shocks(
         Ok(Some(shock))
     };
     universe.ids().map(resolve).collect()
+}
+
+/// The shock on each node of a curve, from `(tenor, size)` pairs: linear between them, and flat beyond.
+pub(crate) fn twist(
+    universe: &Universe,
+    curve: &Curve,
+    given: &[(&str, String)],
+) -> Result<Vec<(FactorId, Shock)>, Problem> {
+    let mut points = given
+        .iter()
+        .map(|(tenor, size)| Ok((Tenor::parse(tenor)?.years, size)))
+        .collect::<Result<Vec<_>, Problem>>()?;
+    points.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let knots: Vec<f64> = points.iter().map(|(years, _)| *years).collect();
+    if knots.is_empty() || knots.windows(2).any(|pair| pair[0] == pair[1]) {
+        return Err(Problem::new(
+            "a twist has no tenor, or one twice",
+            "write it like { 2Y = \"-25bp\", 10Y = \"+25bp\" }",
+        ));
+    }
+    let of_node = |factor: FactorId, years: f64| {
+        let sizes = points.iter().map(|(_, size)| Ok(Shock::parse(size, &universe[factor])?.movement(0.0)));
+        Ok((
+            factor,
+            Shock::Added(Bracket::among(&knots, years).mix(&sizes.collect::<Result<Vec<_>, Problem>>()?)),
+        ))
+    };
+    curve.nodes.iter().map(|node| of_node(node.factor, node.tenor.years)).collect()
 }
 
 #[cfg(test)]

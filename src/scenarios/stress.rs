@@ -1,12 +1,13 @@
-//! Stress scenarios: a past episode replayed, or shocks written by hand.
+//! The kinds of stress scenario, and those that are written by hand.
 
 use jiff::civil::Date;
-use serde::{Deserialize, Serialize};
+use nalgebra::DVector;
 
-use super::Scenarios;
-use super::shock::Shock;
-use crate::basics::Quality;
-use crate::market::{FactorId, Market, Universe};
+use super::{ScenarioSet, Shock};
+use crate::basics::{BookPath, Quality};
+use crate::market::{CurveId, FactorId, Market, Universe};
+use crate::models::{Covariance, CovarianceSpec, ModelPlan};
+use crate::numerics::matrix;
 
 #[derive(Debug, Clone)]
 pub(crate) struct Stress {
@@ -16,74 +17,112 @@ pub(crate) struct Stress {
 
 #[derive(Debug, Clone)]
 pub(crate) enum StressKind {
-    /// Each factor's total change between the last closes on or before two dates.
-    Episode { from: Date, to: Date },
-    /// A shock, or none, for each factor.
-    Shocks(Vec<Option<Shock>>),
+    Episode {
+        from: Date,
+        to: Date,
+    },
+    Shocks(Shocks),
+    /// For each book, the worst run of `days` among the last `window` closes.
+    WorstRun {
+        days: usize,
+        window: usize,
+    },
+    /// The most plausible change in which a book loses an amount.
+    Reverse {
+        book: BookPath,
+        loss: f64,
+        covariance: CovarianceSpec,
+    },
 }
 
 impl Stress {
     /// The dates whose levels this scenario needs.
     pub fn dates(&self) -> Vec<Date> {
-        match self.kind {
-            StressKind::Episode { from, to } => vec![from, to],
-            StressKind::Shocks(_) => Vec::new(),
-        }
+        if let StressKind::Episode { from, to } = self.kind { vec![from, to] } else { Vec::new() }
     }
 
-    /// `None` for an episode that has not ended yet, or that ended before the history began.
-    pub fn scenario(&self, universe: &Universe, market: &Market, episodes: &Episodes) -> Option<Scenarios> {
-        let level = |factor: FactorId| market[factor].level.unwrap_or(0.0);
-        Some(match &self.kind {
-            StressKind::Shocks(shocks) => Scenarios::build(universe.len(), 1, |factor, row| {
-                row[0] = shocks[factor.index()].map_or(0.0, |shock| shock.movement(level(factor)));
-                Quality::Ok
-            }),
-            StressKind::Episode { from, to } => {
-                let (start, end) = (episodes.market_on(*from, market)?, episodes.market_on(*to, market)?);
-                start.date()?;
-                Scenarios::build(universe.len(), 1, |factor, row| {
-                    let known = universe
-                        .stand_ins(factor)
-                        .filter_map(|source| total_change(universe, source, start, end));
-                    let (x, quality) =
-                        known.min_by_key(|(_, quality)| *quality).unwrap_or((0.0, Quality::ShortHistory));
-                    row[0] = universe[factor].shift.movement(level(factor), x);
-                    quality
-                })
+    pub fn plan(&self, plan: &mut ModelPlan) {
+        match &self.kind {
+            StressKind::Episode { .. } => {}
+            StressKind::Shocks(shocks) => shocks.propagate.iter().for_each(|spec| plan.need_covariance(spec)),
+            StressKind::WorstRun { window, .. } => plan.need_changes(*window),
+            StressKind::Reverse { covariance, .. } => plan.need_covariance(covariance),
+        }
+    }
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Shocks {
+    /// A shock, or none, for each factor. It wins over a shift of the factor's curve.
+    pub by_factor: Vec<Option<Shock>>,
+    /// Shifts of a curve's zero rates at its nodes, as decimals.
+    pub zero_shifts: Vec<(CurveId, Vec<f64>)>,
+    /// The covariance by which unshocked factors follow.
+    pub propagate: Option<CovarianceSpec>,
+}
+
+impl Shocks {
+    /// The move of each factor that is shocked.
+    fn moves(&self, universe: &Universe, market: &Market) -> Vec<Option<f64>> {
+        let level = |factor: FactorId| market[factor].level;
+        let mut moves: Vec<_> = universe
+            .ids()
+            .map(|id| self.by_factor[id.index()].zip(level(id)).map(|(shock, level)| shock.movement(level)))
+            .collect();
+        for (curve, shifts) in &self.zero_shifts {
+            let curve = &universe.curves[*curve];
+            let mut zeros: Vec<f64> =
+                curve.nodes.iter().map(|node| level(node.factor).unwrap_or(f64::NAN) * node.unit).collect();
+            curve.bootstrap(&mut zeros);
+            zeros.iter_mut().zip(shifts).for_each(|(zero, shift)| *zero += shift);
+            for (k, node) in curve.nodes.iter().enumerate() {
+                let movement = level(node.factor).map(|level| curve.quote(k, &zeros) / node.unit - level);
+                moves[node.factor.index()] =
+                    moves[node.factor.index()].or(movement.filter(|movement| movement.is_finite()));
             }
-        })
-    }
-}
-
-fn total_change(
-    universe: &Universe,
-    factor: FactorId,
-    start: &Market,
-    end: &Market,
-) -> Option<(f64, Quality)> {
-    let x = universe[factor].shift.change(start[factor].level?, end[factor].level?);
-    Some((x, start.freshness(factor).max(end.freshness(factor))))
-}
-
-/// The market as it stood on the dates that stress scenarios name, which may be far outside any window.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub(crate) struct Episodes(Vec<(Date, Option<Market>)>);
-
-impl Episodes {
-    pub fn new(dates: impl IntoIterator<Item = Date>) -> Self {
-        Self(dates.into_iter().map(|date| (date, None)).collect())
-    }
-
-    /// Call with the market as it stands, just before it takes in the close of `next`.
-    pub fn before_close(&mut self, market: &Market, next: Date) {
-        for (_, kept) in self.0.iter_mut().filter(|(date, kept)| kept.is_none() && *date < next) {
-            *kept = Some(market.clone());
         }
+        moves
     }
 
-    fn market_on<'a>(&'a self, date: Date, today: &'a Market) -> Option<&'a Market> {
-        let kept = self.0.iter().find(|(wanted, _)| *wanted == date).and_then(|(_, kept)| kept.as_ref());
-        kept.or((today.date() == Some(date)).then_some(today))
+    /// With a covariance, each unshocked factor moves by its expectation given the shocks,
+    /// `Σ_us Σ_ss⁻¹ x_s`. `None` if a shock is no finite change, as when a log-shifted price goes to zero.
+    pub fn scenario(
+        &self,
+        universe: &Universe,
+        market: &Market,
+        covariance: Option<&Covariance<'_>>,
+    ) -> Option<ScenarioSet<'static>> {
+        let moves = self.moves(universe, market);
+        let Some(covariance) = covariance else {
+            return Some(ScenarioSet::single(
+                moves.into_iter().map(|movement| (movement.unwrap_or(0.0), Quality::Ok)),
+            ));
+        };
+        let level = |factor: FactorId| market[factor].level.unwrap_or(0.0);
+        let change =
+            |id: FactorId| Some((id, universe[id].shift.change(level(id), level(id) + moves[id.index()]?)));
+        let (shocked, x): (Vec<FactorId>, Vec<f64>) = universe.ids().filter_map(change).unzip();
+        let worst = shocked.iter().map(|factor| covariance.quality[factor.index()]).max()?;
+        let weights = matrix::solve(&covariance.among(&shocked), &DVector::from(x))
+            .filter(|weights| weights.sum().is_finite())?;
+        let expected =
+            covariance.times(&[&shocked.into_iter().zip(weights.iter().copied()).collect::<Vec<_>>()]);
+        Some(ScenarioSet::single(universe.ids().map(|id| match moves[id.index()] {
+            Some(movement) => (movement, Quality::Ok),
+            None => (
+                universe[id].shift.movement(level(id), expected[id.index()]),
+                worst.max(covariance.quality[id.index()]),
+            ),
+        })))
     }
+}
+
+/// The scenario in which every factor goes back to its level at the close before.
+pub(crate) fn previous_close(universe: &Universe, market: &Market) -> ScenarioSet<'static> {
+    ScenarioSet::single(universe.ids().map(|factor| match (market[factor].previous, market[factor].level) {
+        (Some(previous), Some(level)) => {
+            (previous - level, if market[factor].after_gap { Quality::Stale } else { Quality::Ok })
+        }
+        _ => (0.0, Quality::ShortHistory),
+    }))
 }

@@ -14,7 +14,6 @@ use crate::engine::Engine;
 use crate::error::Result;
 use crate::input::InputFile;
 use crate::report::Report;
-use crate::risk::LimitStatus;
 use crate::store::{Checkpoint, SavedModels, Store};
 use crate::stream::{ClosedDay, Cut, Reject, SavedIntake};
 
@@ -93,10 +92,7 @@ impl Closer {
             match job {
                 Job::Close(day) => {
                     let report = self.close(day, metrics)?;
-                    ending.saw_breach |= report
-                        .iter()
-                        .flat_map(Report::limits)
-                        .any(|limit| limit.status == LimitStatus::Breach);
+                    ending.saw_breach |= report.as_ref().is_some_and(Report::has_breach);
                     ending.last = report.or(ending.last);
                 }
                 Job::Checkpoint { intake, rejects, cut } => {

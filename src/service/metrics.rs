@@ -198,9 +198,21 @@ fn figures(desk: &Desk, report: &Report) -> prometheus::Result<Vec<MetricFamily>
     }
     let missed = gauges("factor_stale_closes", "Closes since a factor's last observation.", &["factor"])?;
     report.factors().for_each(|row| set(&missed, &[row.factor], row.stale_days.map(f64::from)));
+    let suspect =
+        gauges("factor_suspect", "1 if a factor's value may be in other units than before.", &["factor"])?;
+    report.factors().for_each(|row| set(&suspect, &[row.factor], Some(f64::from(row.suspect))));
     let fallbacks =
-        gauges("garch_fallbacks", "Series whose variance is the EWMA for want of a GARCH fit.", &[])?;
-    set(&fallbacks, &[], report.garch_fallbacks().map(|count| count as f64));
+        gauges("garch_fallbacks", "Series whose variance is the EWMA for want of a GARCH fit.", &["model"])?;
+    report.garch_fallbacks().for_each(|(model, count)| set(&fallbacks, &[model], Some(count as f64)));
+    let repair = gauges(
+        "covariance_repair",
+        "The largest change to a correlation that making a matrix valid took.",
+        &["measure"],
+    )?;
+    report
+        .risk()
+        .take(desk.measures.len())
+        .for_each(|row| set(&repair, &[row.measure], row.covariance_repair));
     let close = gauges("last_close_timestamp_seconds", "The closing time of the last day that closed.", &[])?;
     set(&close, &[], Some(seconds(desk.calendar.close_of(report.date()))));
     Ok(registry.gather())

@@ -134,7 +134,12 @@ fn read(config: &Config, options: &PublishOptions) -> Result<Vec<Tick>> {
         let configured =
             config.history.iter().find(|source| source.files.iter().any(|known| is_same(known, file)));
         let sections = configured.map_or(config.history.as_slice(), std::slice::from_ref);
-        HistorySource::lenient(file.clone(), sections, &config.desk.universe)
+        HistorySource::lenient(
+            file.clone(),
+            configured.map_or(&config.dialect, |source| &source.dialect).clone(),
+            sections,
+            &config.desk.universe,
+        )
     };
     let sources = if options.files.is_empty() {
         config.history.clone()

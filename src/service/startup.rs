@@ -65,6 +65,13 @@ pub(super) fn start(
     }
     let (stored_rejects, last_batch) = store.rejects_after(checkpoint.reject_batch)?;
     (checkpoint.reject_batch, checkpoint.stored_days) = (last_batch, past.streamed.len());
+    if let Some((closed, end)) =
+        past.streamed.last().map(|day| day.date).zip(past.history_end).filter(|(closed, end)| closed < end)
+    {
+        tracing::warn!(
+            "the history now reaches {end}, so ticks from after {closed} up to that day are skipped, for every factor; `eod` writes those days from the history"
+        );
+    }
     let cuts = past.streamed.iter().filter_map(|day| Some((day.date, day.offsets.clone()?)));
     let intake = std::mem::take(&mut checkpoint.intake)
         .resume(config.desk.clone(), rules, past.history_end, cuts, stored_rejects)
@@ -85,12 +92,20 @@ pub(super) fn start(
     if !closes.is_empty() {
         tracing::info!("warming the models on {} closes", closes.len());
     }
-    for closes in closes.chunks(64) {
+    // On a thread of its own, so that a stop need not wait for it.
+    let warming = std::thread::Builder::new().spawn(move || {
+        engine.advance(&closes);
+        engine
+    });
+    let died = || Error::failed("the models could not be warmed", "check the limits on threads and memory");
+    let warming = warming.map_err(|_| died())?;
+    while !warming.is_finished() {
         if stop.is_asked() {
             return Ok(None);
         }
-        engine.advance(closes);
+        std::thread::sleep(std::time::Duration::from_millis(10));
     }
+    let mut engine = warming.join().map_err(|_| died())?;
     checkpoint.positions.drain(..).for_each(|message| engine.holdings.apply(message));
     Ok(Some((Closer { engine, store, inputs: config.inputs, lineage, checkpoint }, intake)))
 }

@@ -53,7 +53,7 @@ pub(crate) struct Checkpoint {
     pub models: SavedModels,
 }
 
-enum Unreadable {
+pub(crate) enum Unreadable {
     Damaged,
     Newer(u32),
 }
@@ -64,7 +64,7 @@ impl Checkpoint {
         Ok([MAGIC, &FORMAT_VERSION.to_le_bytes()[..], &Sha256::digest(&body), &body].concat())
     }
 
-    fn decode(bytes: &[u8]) -> Result<Self, Unreadable> {
+    pub fn decode(bytes: &[u8]) -> Result<Self, Unreadable> {
         let parts = bytes.strip_prefix(MAGIC).and_then(<[u8]>::split_first_chunk::<4>);
         let (version, rest) = parts.ok_or(Unreadable::Damaged)?;
         let (checksum, body) = rest.split_at_checked(32).ok_or(Unreadable::Damaged)?;

@@ -13,7 +13,7 @@ use super::{Manifest, Store, folder};
 use crate::basics::Cell;
 use crate::desk::Desk;
 use crate::error::{Error, Place, Result};
-use crate::input::{self, InputFile, Table, sha256};
+use crate::input::{self, InputFile, Shape, Table, sha256};
 use crate::market::{Close, Universe};
 use crate::pricing::Portfolio;
 use crate::report::{Report, Row, Sink};
@@ -144,7 +144,7 @@ impl Store {
                 "restore it from a backup",
             )
         })?;
-        Ok(Table::parse(Place::file(&path), bytes)?)
+        Ok(Table::parse(Place::file(&path), bytes, Shape::Named(&[]), &Default::default())?)
     }
 
     /// The values observed on a stored day, for the factors that are configured now.

@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
-use arrow_array::builder::{BinaryBuilder, Date32Builder, Float64Builder, Int64Builder, StringBuilder};
+use arrow_array::builder::{
+    BinaryBuilder, BooleanBuilder, Date32Builder, Float64Builder, Int64Builder, StringBuilder,
+};
 use arrow_array::{ArrayRef, RecordBatch};
 use arrow_schema::{DataType, Field, Schema};
 use jiff::civil::Date;
@@ -21,6 +23,7 @@ enum Builder {
     Text(StringBuilder),
     Number(Float64Builder),
     Integer(Int64Builder),
+    Switch(BooleanBuilder),
     Date(Date32Builder),
     Bytes(BinaryBuilder),
 }
@@ -31,6 +34,7 @@ impl Builder {
             Kind::Text => (Self::Text(StringBuilder::new()), DataType::Utf8),
             Kind::Number => (Self::Number(Float64Builder::new()), DataType::Float64),
             Kind::Integer => (Self::Integer(Int64Builder::new()), DataType::Int64),
+            Kind::Switch => (Self::Switch(BooleanBuilder::new()), DataType::Boolean),
             Kind::Date => (Self::Date(Date32Builder::new()), DataType::Date32),
             Kind::Bytes => (Self::Bytes(BinaryBuilder::new()), DataType::Binary),
         }
@@ -41,9 +45,13 @@ impl Builder {
             (Self::Text(column), Cell::Text(text)) => column.append_value(text),
             (Self::Number(column), Cell::Number(number)) => column.append_value(number),
             (Self::Integer(column), Cell::Integer(number)) => column.append_value(number),
+            (Self::Switch(column), cell) => {
+                column.append_option(if let Cell::Switch(switch) = cell { Some(switch) } else { None })
+            }
             (Self::Date(column), Cell::Date(date)) => column.append_value(days_since_epoch(date)),
             (Self::Bytes(column), Cell::Bytes(bytes)) => column.append_value(bytes),
-            (Self::Text(column), _) => column.append_null(),
+            (Self::Text(column), Cell::Empty) => column.append_null(),
+            (Self::Text(column), other) => column.append_value(other.to_string()),
             (Self::Number(column), _) => column.append_null(),
             (Self::Integer(column), _) => column.append_null(),
             (Self::Date(column), _) => column.append_null(),
@@ -56,6 +64,7 @@ impl Builder {
             Self::Text(column) => Arc::new(column.finish()),
             Self::Number(column) => Arc::new(column.finish()),
             Self::Integer(column) => Arc::new(column.finish()),
+            Self::Switch(column) => Arc::new(column.finish()),
             Self::Date(column) => Arc::new(column.finish()),
             Self::Bytes(column) => Arc::new(column.finish()),
         }

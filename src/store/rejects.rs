@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::{Store, folder, parquet};
 use crate::basics::{Cell, Keyword};
 use crate::error::Result;
-use crate::input::Table;
+use crate::input::{Shape, Table};
 use crate::report::RejectRow;
 use crate::stream::{Reject, RejectKey};
 
@@ -39,7 +39,8 @@ impl Store {
                 name.strip_suffix(".parquet").and_then(|stem| stem.split_once('_')?.1.parse::<u64>().ok());
             let Some(number) = number.filter(|number| *number > batch) else { continue };
             last = last.max(number);
-            let table = Table::open(&folder.join(name), &mut Vec::new())?;
+            let table =
+                Table::open(&folder.join(name), Shape::Named(&[]), &Default::default(), &mut Vec::new())?;
             let columns = [
                 table.need_column("topic")?,
                 table.need_column("partition")?,

@@ -94,7 +94,12 @@ impl PositionMessage {
         let mut fault = self.fault.clone();
         for column in POSITION_COLUMNS {
             let cell = match object.get(column.name) {
-                None | Some(Value::Null) => Cell::Empty,
+                None => {
+                    let slip = column.refuse_slips(object.keys().map(String::as_str), POSITION_COLUMNS).err();
+                    fault = fault.or(slip.map(|problem| problem.to_string()));
+                    Cell::Empty
+                }
+                Some(Value::Null) => Cell::Empty,
                 Some(Value::String(text)) if text.trim().is_empty() => Cell::Empty,
                 Some(Value::String(text)) => Cell::Text(text.trim()),
                 Some(Value::Number(number)) => number.as_f64().map_or(Cell::Empty, Cell::Number),

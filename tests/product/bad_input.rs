@@ -70,7 +70,7 @@ fn in_the_positions() {
 #[test]
 fn in_the_factors() {
     for (from, to, phrases) in [
-        ("SMI,price", "SPX,price", &["factors.csv, line 5", "listed twice"][..]),
+        ("SMI,price,", "SPX,fx,GBPUSD", &["factors.csv, line 5", "listed twice"][..]),
         ("SMI,price", "SMI,rate", &["line 5", "needs a unit"]),
         ("fx,EURCHF", "fx,EURO", &["line 3, column 3", "\"EURO\""]),
         (

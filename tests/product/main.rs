@@ -5,6 +5,9 @@
 mod bad_input;
 mod commands;
 mod figures;
+mod methods;
+mod pitfalls;
+mod properties;
 mod restatement;
 mod service;
 mod support;

@@ -1,23 +1,60 @@
 //! The types of position. To add one, write its file, list it in `instruments!`, and add any new
 //! columns to `POSITION_COLUMNS`.
 
+mod bond;
 mod cash;
+mod floater;
+mod future;
+mod fx_forward;
+mod option;
+mod parts;
+mod schedule;
 mod spot;
+mod swap;
+mod terms;
 
-use super::claim::Claim;
+pub(super) use self::parts::Parts;
+use super::POSITION_COLUMNS;
+use super::prices::Unpriced;
 use crate::basics::{Fields, keywords};
-use crate::error::FieldError;
+use crate::error::{FieldError, Problem, quoted};
 use crate::market::{CurrencyId, Universe};
+
+/// A row or message being read as a position in `currency`.
+pub(crate) struct Reading<'a> {
+    pub fields: &'a Fields<'a>,
+    pub universe: &'a Universe,
+    pub currency: CurrencyId,
+}
 
 /// What a type of position must supply.
 trait Terms: Sized {
-    fn read(fields: &Fields<'_>, universe: &Universe, currency: CurrencyId) -> Result<Self, FieldError>;
+    /// The optional columns that it reads.
+    const COLUMNS: &'static [&'static str];
+
+    fn read(row: &Reading<'_>) -> Result<Self, FieldError>;
 
     /// The inverse of `read`, so that stored positions can be priced again.
     fn write<'a>(&'a self, universe: &'a Universe, fields: &mut Fields<'a>);
 
-    /// Adds the claims that make up a quantity of one.
-    fn claims(&self, currency: CurrencyId, claims: &mut Vec<(Claim, f64)>);
+    /// Says what a quantity of one is made of today.
+    fn split(&self, parts: &mut Parts<'_>) -> Result<(), Unpriced>;
+}
+
+/// A term that is ignored would let its author believe in a figure that was never computed.
+fn read<T: Terms>(row: &Reading<'_>, kind: InstrumentType) -> Result<T, FieldError> {
+    let is_term = |name: &str| {
+        name != "multiplier" && POSITION_COLUMNS.iter().any(|column| column.optional && column.name == name)
+    };
+    let mut unused = row.fields.iter().filter(|(name, _)| !T::COLUMNS.contains(name) && is_term(name));
+    match unused.find(|(_, cell)| cell.number() != Ok(0.0)) {
+        Some((name, cell)) => {
+            let what =
+                format!("a position of type {kind} has no `{name}`, but it is {}", quoted(&cell.to_string()));
+            Err(Problem::new(what, "clear it, or correct the type").of(name))
+        }
+        None => T::read(row),
+    }
 }
 
 macro_rules! instruments {
@@ -28,9 +65,9 @@ macro_rules! instruments {
         pub(crate) enum Instrument { $($variant($terms),)+ }
 
         impl Instrument {
-            pub fn read(fields: &Fields<'_>, universe: &Universe, currency: CurrencyId) -> Result<Self, FieldError> {
-                match fields.need("type", Fields::keyword)? {
-                    $(InstrumentType::$variant => Terms::read(fields, universe, currency).map(Self::$variant),)+
+            pub fn read(row: &Reading<'_>) -> Result<Self, FieldError> {
+                match row.fields.need("type", Fields::keyword)? {
+                    $(kind @ InstrumentType::$variant => read(row, kind).map(Self::$variant),)+
                 }
             }
 
@@ -42,14 +79,37 @@ macro_rules! instruments {
                 match self { $(Self::$variant(terms) => terms.write(universe, fields),)+ }
             }
 
-            pub fn claims(&self, currency: CurrencyId, claims: &mut Vec<(Claim, f64)>) {
-                match self { $(Self::$variant(terms) => terms.claims(currency, claims),)+ }
+            pub(super) fn split(&self, parts: &mut Parts<'_>) -> Result<(), Unpriced> {
+                match self { $(Self::$variant(terms) => terms.split(parts),)+ }
             }
         }
     };
 }
 
+/// Boxing the types with many terms keeps a portfolio of plain ones small.
+impl<T: Terms> Terms for Box<T> {
+    const COLUMNS: &'static [&'static str] = T::COLUMNS;
+
+    fn read(row: &Reading<'_>) -> Result<Self, FieldError> {
+        T::read(row).map(Box::new)
+    }
+
+    fn write<'a>(&'a self, universe: &'a Universe, fields: &mut Fields<'a>) {
+        T::write(self, universe, fields);
+    }
+
+    fn split(&self, parts: &mut Parts<'_>) -> Result<(), Unpriced> {
+        T::split(self, parts)
+    }
+}
+
 instruments! {
     Cash(cash::Cash) = "cash",
     Spot(spot::Spot) = "spot",
+    Bond(Box<bond::Bond>) = "bond",
+    Floater(Box<floater::Floater>) = "floater",
+    Swap(Box<swap::Swap>) = "swap",
+    FxForward(Box<fx_forward::FxForward>) = "fx_forward",
+    Future(Box<future::Future>) = "future",
+    Option(Box<option::EuropeanOption>) = "option",
 }

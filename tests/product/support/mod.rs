@@ -1,5 +1,6 @@
 //! What the tests share.
 
+pub mod bank;
 pub mod broker;
 mod desk;
 mod market;

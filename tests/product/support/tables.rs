@@ -20,6 +20,7 @@ pub fn read_table(path: &Path) -> Vec<Value> {
         Field::Double(number) => {
             Value::Number(serde_json::Number::from_f64(*number).expect("a finite number"))
         }
+        Field::Bool(switch) => (*switch).into(),
         Field::Long(number) => (*number).into(),
         Field::Str(text) => text.as_str().into(),
         Field::Bytes(bytes) => bytes.data().into(),
@@ -33,9 +34,19 @@ pub fn read_table(path: &Path) -> Vec<Value> {
 /// Every daily table has the same rows in both folders, with numbers equal to 1e-9.
 #[track_caller]
 pub fn assert_same_tables(found: &Path, expected: &Path) {
-    for table in
-        ["risk", "contributions", "stress", "limits", "factors", "positions", "covariance", "pnl_vectors"]
-    {
+    for table in [
+        "risk",
+        "contributions",
+        "stress",
+        "limits",
+        "factors",
+        "positions",
+        "covariance",
+        "pnl_vectors",
+        "tail_scenarios",
+        "stress_moves",
+        "models",
+    ] {
         let (found, expected) = (read_table(&found.join(table)), read_table(&expected.join(table)));
         assert!(!expected.is_empty(), "{table} is empty");
         assert_eq!(found.len(), expected.len(), "rows of {table}");

@@ -1,54 +1,17 @@
-//! GARCH(1,1) with zero mean, fitted by normal maximum likelihood.
-//!
-//! `h_t = ω + α x²_{t−1} + β h_{t−1}`, where both `x²_0` and `h_0` are the mean of `x²`.
+//! GARCH(1,1) with zero mean and normal errors. It is fitted most often, so it has an exact Hessian.
 
 use nalgebra::{DMatrix, DVector, Matrix3, Vector3};
-use serde::{Deserialize, Serialize};
 
-use crate::numerics::newton::{self, Objective};
+use super::Garch;
+use super::search::best_peak;
+use crate::numerics::newton::Objective;
 
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Garch {
-    pub omega: f64,
-    pub alpha: f64,
-    pub beta: f64,
-}
-
-impl Garch {
-    /// The variance that follows a change `x` whose own variance was `variance`.
-    pub fn next(self, variance: f64, x: f64) -> f64 {
-        self.omega + self.alpha * x * x + self.beta * variance
-    }
-
-    /// The forecast for the change after `changes`.
-    pub fn forecast(self, changes: &[f64]) -> f64 {
-        let start = mean_square(changes);
-        changes.iter().fold(self.next(start, start.sqrt()), |variance, x| self.next(variance, *x))
-    }
-
-    /// The search runs on changes scaled to unit variance and from fixed starts, so the result depends
-    /// neither on the data's scale nor on earlier fits. `None` if it does not converge.
-    pub fn fit(changes: &[f64]) -> Option<Self> {
-        let scale = mean_square(changes);
-        let likelihood = Likelihood { squares: changes.iter().map(|x| x * x / scale).collect() };
-        // The likelihood often has one peak at high persistence and another at low, so both are climbed.
-        let best = [[0.995, 0.97], [0.85, 0.4]]
-            .into_iter()
-            .filter_map(|persistences| {
-                let starts =
-                    persistences.into_iter().flat_map(|p| [0.03, 0.1, 0.3].map(|share| [1.0 - p, p, share]));
-                let valued = starts.map(|x| DVector::from_row_slice(&x)).map(|x| (likelihood.value(&x), x));
-                let (_, start) = valued.min_by(|a, b| a.0.total_cmp(&b.0))?;
-                newton::minimise(&likelihood, start, &BOUNDS)
-            })
-            .min_by(|a, b| a.value.total_cmp(&b.value))?;
-        let fitted = Likelihood::model(&best.x);
-        Some(Self { omega: fitted.omega * scale, ..fitted })
-    }
-}
-
-fn mean_square(changes: &[f64]) -> f64 {
-    changes.iter().map(|x| x * x).sum::<f64>() / changes.len() as f64
+/// For changes whose mean square is one.
+pub(super) fn fit(changes: &[f64]) -> Option<Garch> {
+    let likelihood = Likelihood { squares: changes.iter().map(|x| x * x).collect() };
+    let start = |persistence: f64, share| DVector::from_row_slice(&[1.0 - persistence, persistence, share]);
+    let (omega, alpha, beta) = Likelihood::model(&best_peak(&likelihood, &BOUNDS, start)?);
+    Some(Garch { omega, alpha: vec![alpha], beta: vec![beta], ..Garch::default() })
 }
 
 /// On `ω`, the persistence `α + β`, and the share `α / (α + β)`. In these terms the constraints are a box.
@@ -60,14 +23,14 @@ struct Likelihood {
 }
 
 impl Likelihood {
-    fn model(x: &DVector<f64>) -> Garch {
-        Garch { omega: x[0], alpha: x[1] * x[2], beta: x[1] * (1.0 - x[2]) }
+    fn model(x: &DVector<f64>) -> (f64, f64, f64) {
+        (x[0], x[1] * x[2], x[1] * (1.0 - x[2]))
     }
 }
 
 impl Objective for Likelihood {
     fn value(&self, x: &DVector<f64>) -> f64 {
-        let Garch { omega, alpha, beta } = Self::model(x);
+        let (omega, alpha, beta) = Self::model(x);
         let (mut h, mut total) = (omega + alpha + beta, 0.0);
         // One logarithm serves sixteen terms. The bounds keep their product far from underflow.
         for squares in self.squares.chunks(16) {
@@ -83,7 +46,7 @@ impl Objective for Likelihood {
     }
 
     fn derivatives(&self, x: &DVector<f64>) -> (DVector<f64>, DMatrix<f64>) {
-        let Garch { omega, alpha, beta } = Self::model(x);
+        let (omega, alpha, beta) = Self::model(x);
         let mut h = omega + alpha + beta;
         // ∂h/∂(ω, α, β), and its derivative by β. All other second derivatives of h are zero.
         let (mut slope, mut bend) = (Vector3::repeat(1.0), Vector3::zeros());
@@ -135,29 +98,5 @@ mod tests {
             let column = (likelihood.derivatives(&up).0 - likelihood.derivatives(&down).0) / 2e-6;
             assert!((hessian.column(i) - column).amax() < 1e-6);
         }
-    }
-
-    #[test]
-    fn a_long_sample_gives_back_its_parameters() {
-        let fitted = Garch::fit(&garch_path(2, 100_000)).unwrap();
-        // About four standard errors at this length.
-        assert_near(fitted.alpha, 0.08, 0.008);
-        assert_near(fitted.beta, 0.90, 0.010);
-        assert_near(fitted.omega, 2e-6, 5e-7);
-    }
-
-    #[test]
-    fn decimals_and_percent_give_the_same_fit() {
-        let decimals = garch_path(3, 1500);
-        let percent: Vec<f64> = decimals.iter().map(|x| x * 100.0).collect();
-        let (small, large) = (Garch::fit(&decimals).unwrap(), Garch::fit(&percent).unwrap());
-        assert_near(small.alpha, large.alpha, 1e-9);
-        assert_near(small.beta, large.beta, 1e-9);
-        assert_near(small.omega * 1e4, large.omega, 1e-9);
-    }
-
-    #[test]
-    fn a_constant_series_has_no_fit() {
-        assert_eq!(Garch::fit(&[0.0; 300]), None);
     }
 }

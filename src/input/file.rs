@@ -1,0 +1,80 @@
+//! Files as bytes: read, hashed, unpacked and decoded.
+
+use std::borrow::Cow;
+use std::io::Read;
+use std::path::Path;
+
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
+
+use crate::error::{InputError, Place, Problem};
+
+/// Real tables shrink about five to twenty times. Deflate can reach a thousand.
+const MAX_GZIP_RATIO: u64 = 250;
+
+pub(crate) fn sha256(bytes: &[u8]) -> String {
+    Sha256::digest(bytes).iter().map(|byte| format!("{byte:02x}")).collect()
+}
+
+/// A file that was read, as a manifest records it.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, schemars::JsonSchema)]
+pub(crate) struct InputFile {
+    /// The file's name, without its folder.
+    pub name: String,
+    /// The SHA-256 of its bytes.
+    pub sha256: String,
+}
+
+/// Reads a whole file and adds it to `inputs`.
+pub(crate) fn read_file(path: &Path, inputs: &mut Vec<InputFile>) -> Result<Vec<u8>, InputError> {
+    let bytes = std::fs::read(path).map_err(|cause| {
+        let remedy = "check the path; in a configuration, paths are relative to that file";
+        Problem::new(format!("cannot read it: {cause}"), remedy).at(Place::file(path))
+    })?;
+    let name = path.file_name().unwrap_or_default().to_string_lossy().into_owned();
+    inputs.push(InputFile { name, sha256: sha256(&bytes) });
+    Ok(bytes)
+}
+
+/// Undoes gzip, if that is what the bytes are.
+pub(super) fn unpack(bytes: Vec<u8>) -> Result<Vec<u8>, Problem> {
+    if !bytes.starts_with(&[0x1f, 0x8b]) {
+        return Ok(bytes);
+    }
+    let (limit, mut unpacked) = (MAX_GZIP_RATIO * bytes.len() as u64 + (16 << 20), Vec::new());
+    match flate2::read::MultiGzDecoder::new(bytes.as_slice()).take(limit).read_to_end(&mut unpacked) {
+        Err(cause) => Err(Problem::new(format!("the gzip file is damaged: {cause}"), "fetch it again")),
+        Ok(length) if length as u64 == limit => Err(Problem::new(
+            format!("it unpacks to more than the limit of {MAX_GZIP_RATIO} times its size"),
+            "unpack it first",
+        )),
+        Ok(_) => Ok(unpacked),
+    }
+}
+
+/// The text, and the name of its encoding. Without a byte-order mark that is UTF-16 if every other byte
+/// is zero, else UTF-8 if it can be, else Windows-1252.
+pub(crate) fn decode_text(bytes: &[u8]) -> Result<(Cow<'_, str>, &'static str), Problem> {
+    let zeros = |parity: usize| {
+        4 * bytes.iter().take(4096).skip(parity).step_by(2).filter(|byte| **byte == 0).count()
+            > bytes.len().min(4096)
+    };
+    let (encoding, body) = match (Encoding::for_bom(bytes), zeros(0), zeros(1)) {
+        (Some((encoding, mark)), ..) => (encoding, &bytes[mark..]),
+        (None, false, true) => (UTF_16LE, bytes),
+        (None, true, false) => (UTF_16BE, bytes),
+        _ if Encoding::utf8_valid_up_to(bytes) == bytes.len() => (UTF_8, bytes),
+        _ => (WINDOWS_1252, bytes),
+    };
+    let text = encoding
+        .decode_without_bom_handling_and_without_replacement(body)
+        .filter(|text| !text.trim_end_matches('\0').contains('\0'));
+    let unreadable = || {
+        Problem::new(
+            "it is not text in UTF-8, UTF-16 or Windows-1252",
+            "save it as UTF-8 CSV, .xlsx or Parquet",
+        )
+    };
+    Ok((text.ok_or_else(unreadable)?, encoding.name()))
+}

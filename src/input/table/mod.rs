@@ -1,0 +1,212 @@
+//! A file of rows and columns, however it was saved.
+//!
+//! Reading has three steps. The bytes become a grid of cells. The grid is framed: its header and data are
+//! told from titles and notes. Then each column that is wanted settles its own decimal mark or date order.
+//! At no step is anything guessed that could change a figure: what a file cannot settle is refused.
+
+mod dates;
+mod delimited;
+mod excel;
+mod frame;
+mod grid;
+mod numbers;
+mod parquet;
+#[cfg(test)]
+mod tests;
+
+use std::path::Path;
+use std::sync::OnceLock;
+
+pub(crate) use self::dates::{DateOrder, Era};
+use self::frame::Frame;
+pub(crate) use self::frame::{Key, Shape};
+use self::grid::Grid;
+pub(crate) use self::numbers::{DecimalMark, Number, is_missing_word};
+use self::parquet::TypedColumn;
+pub(super) use self::{dates::Dates, numbers::Numbers};
+use super::file::{self, InputFile};
+use crate::basics::Cell;
+use crate::error::{InputError, Place, Problem, quoted};
+
+/// What a file may be unable to say of itself.
+#[derive(Debug, Clone, Default, clap::Args)]
+pub(crate) struct Dialect {
+    /// The order of day, month and year, if the dates cannot settle it: for example %d/%m/%Y
+    #[arg(long, value_name = "FORMAT", value_parser = DateOrder::parse)]
+    pub date_format: Option<DateOrder>,
+    /// The decimal mark, "." or ",", if the numbers cannot settle it
+    #[arg(long, value_name = "MARK", value_parser = |text: &str| <DecimalMark as crate::basics::Keyword>::parse("decimal mark", text))]
+    pub decimal: Option<DecimalMark>,
+    /// The sheet of an Excel workbook, if several have such a table
+    #[arg(long, value_name = "NAME")]
+    pub sheet: Option<String>,
+}
+
+impl Dialect {
+    /// These settings, and `usual` for those that are not given.
+    pub fn or(&self, usual: &Self) -> Self {
+        Self {
+            date_format: self.date_format.or(usual.date_format),
+            decimal: self.decimal.or(usual.decimal),
+            sheet: self.sheet.clone().or(usual.sheet.clone()),
+        }
+    }
+}
+
+enum Body {
+    Grid(Grid),
+    Typed(Vec<TypedColumn>),
+}
+
+pub(crate) struct Table {
+    pub(super) file: Place,
+    /// The kind of file, in words.
+    pub format: String,
+    dialect: Dialect,
+    body: Body,
+    frame: Frame,
+    /// The decimal mark on which all columns that show one agree.
+    shared_mark: OnceLock<Option<DecimalMark>>,
+}
+
+/// A column's name without its letter case, stray spaces or choice of word separator.
+pub(super) fn fold(name: &str) -> String {
+    name.split(|c: char| c.is_whitespace() || c == '_' || c == '-')
+        .filter(|word| !word.is_empty())
+        .collect::<Vec<_>>()
+        .join("_")
+        .to_lowercase()
+}
+
+/// Runs a library's parser, which may panic on a damaged file.
+fn contained<T>(what: &str, parse: impl FnOnce() -> Result<T, String>) -> Result<T, Problem> {
+    let outcome = crate::error::without_panics(parse).unwrap_or_else(|| Err("it is damaged".into()));
+    outcome.map_err(|cause| {
+        Problem::new(format!("the {what} cannot be read: {cause}"), "save or fetch it again")
+    })
+}
+
+impl Table {
+    pub fn open(
+        path: &Path,
+        shape: Shape,
+        dialect: &Dialect,
+        inputs: &mut Vec<InputFile>,
+    ) -> Result<Self, InputError> {
+        let table = Self::parse(Place::file(path), file::read_file(path, inputs)?, shape, dialect)?;
+        if let Some(notes) = table.notes_left_out() {
+            tracing::info!("{}: {notes}", table.file);
+        }
+        Ok(table)
+    }
+
+    /// Tells the format from the content.
+    pub fn parse(file: Place, bytes: Vec<u8>, shape: Shape, dialect: &Dialect) -> Result<Self, InputError> {
+        let refuse = |problem: Problem| problem.at(file.clone());
+        let bytes = file::unpack(bytes).map_err(refuse)?;
+        let (format, body, frame) = if bytes.starts_with(b"PAR1") {
+            let (header, rows, columns) =
+                contained("Parquet file", || parquet::read(bytes)).map_err(refuse)?;
+            let frame = Frame::of_columns(header, rows, &columns, shape);
+            ("Parquet".into(), Body::Typed(columns), frame)
+        } else if bytes.starts_with(b"PK\x03\x04") {
+            let sheets = contained("Excel workbook", || excel::read(&bytes)).map_err(refuse)?;
+            let (name, grid, frame) = excel::choose(sheets, shape, dialect.sheet.as_deref(), &file)?;
+            (format!("Excel, sheet {}", quoted(&name)), Body::Grid(grid), frame)
+        } else {
+            let (text, encoding) = file::decode_text(&bytes).map_err(refuse)?;
+            let (grid, frame) = delimited::read(&text, shape, &file)?;
+            (
+                format!("{encoding} text, separated by {:?}", char::from(grid.delimiter.unwrap_or(b','))),
+                Body::Grid(grid),
+                frame,
+            )
+        };
+        Ok(Self { file, format, dialect: dialect.clone(), body, frame, shared_mark: OnceLock::new() })
+    }
+
+    pub fn rows(&self) -> usize {
+        self.frame.rows.len()
+    }
+
+    pub fn header(&self) -> &[String] {
+        &self.frame.header
+    }
+
+    /// The column of dates or timestamps, for a shape that has one.
+    pub fn time_column(&self) -> Option<usize> {
+        self.frame.time
+    }
+
+    pub fn cell(&self, row: usize, column: usize) -> Cell<'_> {
+        match &self.body {
+            Body::Grid(grid) => grid.cell(self.frame.rows[row], column),
+            Body::Typed(columns) => columns[column].cell(row),
+        }
+    }
+
+    /// The column of that name, in any letter case and in any row of the header. Two of them are an error.
+    pub fn column(&self, name: &str) -> Result<Option<usize>, InputError> {
+        match self.frame.columns_named(name)[..] {
+            [first, second, ..] => {
+                let what = format!("columns {} and {} are both named {name:?}", first + 1, second + 1);
+                let remedy = self.frame.full_name(first).map_or("remove or rename one".into(), |full| {
+                    format!("name it by two rows of the header, as in {full:?}")
+                });
+                Err(Problem::new(what, remedy).at(self.header_place()))
+            }
+            ref found => Ok(found.first().copied()),
+        }
+    }
+
+    /// A name that finds just this column.
+    pub fn own_name(&self, column: usize) -> Option<String> {
+        let names = [Some(self.header()[column].clone()), self.frame.full_name(column)];
+        names.into_iter().flatten().find(|name| self.frame.columns_named(name) == [column])
+    }
+
+    pub fn need_column(&self, name: &str) -> Result<usize, InputError> {
+        self.column(name)?.ok_or_else(|| self.no_column(name))
+    }
+
+    pub(super) fn no_column(&self, name: &str) -> InputError {
+        let shown: Vec<_> = self.header().iter().take(12).map(|header| quoted(header)).collect();
+        let remedy = format!("add it, or correct the name; the header has {}", shown.join(", "));
+        Problem::new(format!("there is no column {name:?}"), remedy).at(self.header_place())
+    }
+
+    /// Says which rows below the header were taken for notes, if any were.
+    pub fn notes_left_out(&self) -> Option<String> {
+        let Body::Grid(grid) = &self.body else { return None };
+        let first = *self.frame.notes.first()?;
+        let lines: Vec<_> = self.frame.notes.iter().take(10).map(|row| grid.line(*row).to_string()).collect();
+        Some(format!(
+            "left out as notes: line {}, which begins {}",
+            lines.join(", "),
+            quoted(grid.texts(first).find(|text| !text.is_empty())?)
+        ))
+    }
+
+    fn grid_place(&self, grid_row: Option<usize>) -> Place {
+        match (&self.body, grid_row) {
+            (Body::Grid(grid), Some(row)) => self.file.clone().then("line", grid.line(row)),
+            _ => self.file.clone(),
+        }
+    }
+
+    pub fn header_place(&self) -> Place {
+        self.grid_place(self.frame.header_row)
+    }
+
+    pub fn row_place(&self, row: usize) -> Place {
+        match self.body {
+            Body::Grid(_) => self.grid_place(Some(self.frame.rows[row])),
+            Body::Typed(_) => self.file.clone().then("row", row + 1),
+        }
+    }
+
+    pub fn place(&self, row: usize, column: usize) -> Place {
+        self.row_place(row)
+            .then("column", format_args!("{} ({})", column + 1, self.header()[column].escape_debug()))
+    }
+}

@@ -1,0 +1,207 @@
+//! The text of a new desk's three files.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::{Path, PathBuf};
+
+use super::{Guess, InitOptions, Understood};
+use crate::basics::Keyword;
+use crate::error::{Error, Result};
+use crate::input::DateOrder;
+use crate::market::{FactorKind, Shift, Tenor};
+
+/// The size of each sample position, in its own currency or for cash in the base.
+const SAMPLE_SIZE: f64 = 1_000_000.0;
+const MOST_SAMPLES: usize = 5;
+
+/// As a TOML string. `${` is escaped so that it stays text.
+fn toml_text(text: &str) -> String {
+    toml::Value::from(text.replace("${", "$${")).to_string()
+}
+
+fn csv(rows: impl IntoIterator<Item = Vec<String>>) -> String {
+    let mut writer = csv::Writer::from_writer(Vec::new());
+    // Writing to memory cannot fail.
+    rows.into_iter().for_each(|row| drop(writer.write_record(row)));
+    String::from_utf8_lossy(&writer.into_inner().unwrap_or_default()).into_owned()
+}
+
+fn row(cells: &str) -> Vec<String> {
+    cells.split(',').map(String::from).collect()
+}
+
+/// `file` as seen from `folder`, which may not exist yet.
+fn relative(file: &Path, folder: &Path) -> Result<PathBuf> {
+    let locate = |path: &Path| {
+        let path = std::path::absolute(path)?;
+        let existing = path.ancestors().find(|known| known.exists()).unwrap_or(&path);
+        Ok(existing
+            .canonicalize()?
+            .join(path.strip_prefix(existing).unwrap_or(Path::new("")))
+            .components()
+            .collect())
+    };
+    let [file, folder]: [std::io::Result<PathBuf>; 2] = [file, folder].map(locate);
+    let (file, folder) = file
+        .and_then(|file| Ok((file, folder?)))
+        .map_err(|cause| Error::io("locate", Path::new("."), cause))?;
+    // A file that is not near the desk is unlikely to move with it.
+    let near = folder
+        .ancestors()
+        .take(3)
+        .enumerate()
+        .find_map(|(up, shared)| Some((up, file.strip_prefix(shared.parent().and(Some(shared))?).ok()?)));
+    Ok(near
+        .map_or(file.clone(), |(up, rest)| std::iter::repeat_n(Path::new(".."), up).chain([rest]).collect()))
+}
+
+pub(super) fn files(understood: &[Understood], options: &InitOptions) -> Result<[(&'static str, String); 3]> {
+    // A series that is split over files is described by its latest part.
+    let mut by_name = BTreeMap::<&str, (usize, &Guess, bool)>::new();
+    for (order, guess) in understood.iter().flat_map(|file| &file.series).enumerate() {
+        let (_, latest, is_absolute) = by_name.entry(&guess.factor).or_insert((order, guess, false));
+        *latest = if guess.last > latest.last { guess } else { latest };
+        *is_absolute |= guess.shift == Some(Shift::Absolute);
+    }
+    let mut factors: Vec<_> = by_name.into_values().collect();
+    factors.sort_by_key(|(order, ..)| *order);
+    let guesses: Vec<&Guess> = factors.iter().map(|(_, guess, _)| *guess).collect();
+    // A node that starts late or has a long gap borrows from the nearest one of its curve that is whole.
+    let proxy = |own: &Guess| {
+        let nodes = || guesses.iter().filter(|other| own.curve.is_some() && other.curve == own.curve);
+        let is_whole = |node: &Guess| nodes().all(|other| 100 * node.values >= 99 * other.values);
+        let years = |node: &Guess| {
+            node.tenor.as_deref().and_then(|tenor| Tenor::parse(tenor).ok()).map_or(0.0, |tenor| tenor.years)
+        };
+        let nearest = nodes()
+            .filter(|node| is_whole(node))
+            .min_by(|a, b| (years(a) - years(own)).abs().total_cmp(&(years(b) - years(own)).abs()));
+        nearest.filter(|_| !is_whole(own)).map_or("", |node| node.factor.as_str())
+    };
+    let factor_row = |(_, guess, is_absolute): &(usize, &Guess, bool)| {
+        let optional = [&guess.pair, &guess.curve, &guess.tenor].map(|cell| cell.clone().unwrap_or_default());
+        let (unit, shift) =
+            (guess.unit.map_or("", Keyword::word), if *is_absolute { "absolute" } else { "" });
+        [guess.factor.clone(), guess.kind.to_string()]
+            .into_iter()
+            .chain(optional)
+            .chain([unit, shift, proxy(guess), "", ""].map(String::from))
+            .collect()
+    };
+    let factors_file = csv(std::iter::once(row("factor,kind,pair,curve,tenor,unit,shift,proxy,min,max"))
+        .chain(factors.iter().map(factor_row)));
+    let pairs = || guesses.iter().filter_map(|guess| guess.pair.as_deref());
+    let usual = if pairs().any(|pair| pair.starts_with("USD") || pair.ends_with("USD")) {
+        None
+    } else {
+        pairs().next().and_then(|pair| pair.get(3..))
+    };
+    let base = options.base_currency.map_or(usual.unwrap_or("USD").into(), |code| code.to_string());
+    Ok([
+        ("riskstream.toml", config(understood, &guesses, &base, options)?),
+        ("factors.csv", factors_file),
+        ("positions.csv", positions(&guesses, &base)),
+    ])
+}
+
+fn config(
+    understood: &[Understood],
+    guesses: &[&Guess],
+    base: &str,
+    options: &InitOptions,
+) -> Result<String> {
+    let mut text = format!(
+        "# Kinds, pairs and units in factors.csv are guesses: check them. Then put your own holdings in\n\
+         # positions.csv, in place of the samples, and run `riskstream check` and `riskstream eod` on this file.\n\n\
+         base_currency = \"{base}\"\nfactors = \"factors.csv\"\npositions = \"positions.csv\"\n"
+    );
+    for file in understood.iter().filter(|file| !file.series.is_empty()) {
+        text += &format!(
+            "\n[[history]]\npath = {}\n",
+            toml_text(&relative(&file.file, &options.dir)?.to_string_lossy())
+        );
+        let dialect = &options.dialect;
+        let settings = [
+            ("date_format", dialect.date_format.map(DateOrder::format)),
+            ("decimal", dialect.decimal.map(Keyword::word)),
+            ("sheet", dialect.sheet.as_deref()),
+        ];
+        text.extend(
+            settings.into_iter().filter_map(|(key, value)| Some(format!("{key} = {}\n", toml_text(value?)))),
+        );
+        text += "\n[history.columns]\n";
+        text.extend(file.series.iter().map(|guess| {
+            format!("{} = {}\n", toml::Value::from(guess.column.as_str()), toml_text(&guess.factor))
+        }));
+    }
+    for curve in guesses.iter().filter_map(|guess| guess.curve.as_deref()).collect::<BTreeSet<_>>() {
+        let quotes = if curve.contains("ZERO") || curve.contains("SPOT") { "zero" } else { "par" };
+        text += &format!(
+            "\n[curve.{}]\nquotes = \"{quotes}\"   # a guess: \"par\" for par yields or swap rates, \"zero\" for zero rates\n",
+            toml_text(curve)
+        );
+    }
+    Ok(text
+        + "\n# With no [[measure]], every book gets 99% VaR and 97.5% ES by the recommended method. To choose your own:\n#\n\
+           # [[measure]]\n# name = \"var99\"\n# method = \"historical\"\n# confidence = 0.99\n# window = 500\n#\n\
+           # [[limit]]\n# name = \"Total VaR\"\n# book = \"/\"\n# measure = \"var99\"\n# amount = 100_000\n")
+}
+
+/// A few samples from each kind of series that is still being quoted.
+fn positions(guesses: &[&Guess], base: &str) -> String {
+    let last = guesses.iter().map(|guess| guess.last).max();
+    let is_live =
+        |guess: &&&Guess| last.is_some_and(|last| last.duration_since(guess.last).as_hours() <= 7 * 24);
+    let live: Vec<&Guess> = guesses.iter().filter(is_live).copied().collect();
+    // What one unit of each currency is worth in the base, where the live pairs can say.
+    let mut worth = vec![(base, 1.0)];
+    while let Some(next) = live
+        .iter()
+        .filter_map(|guess| Some((guess.pair.as_deref()?.split_at(3), guess.level)))
+        .find_map(|((unit, quote), level)| {
+            let of = |code: &str| worth.iter().find(|(known, _)| *known == code).map(|(_, worth)| *worth);
+            of(unit)
+                .xor(of(quote))
+                .map(|known| if of(unit).is_some() { (quote, known / level) } else { (unit, known * level) })
+        })
+    {
+        worth.push(next);
+    }
+    let round = |quantity: f64| {
+        format!("{quantity:.1e}")
+            .parse::<f64>()
+            .ok()
+            .filter(|size| size.is_normal())
+            .unwrap_or(1.0)
+            .to_string()
+    };
+    let cash = worth.iter().skip(1).take(MOST_SAMPLES).map(|(code, worth)| {
+        row(&format!("sample-{code},Currencies,cash,{},{code},,,,", round(SAMPLE_SIZE / worth)))
+    });
+    let has_prices = live.iter().any(|guess| guess.kind == FactorKind::Price);
+    let spots = live
+        .iter()
+        .filter(|guess| guess.kind == if has_prices { FactorKind::Price } else { FactorKind::Vol })
+        .take(MOST_SAMPLES)
+        .map(|guess| {
+            let cells = [
+                &format!("sample-{}", guess.factor),
+                "Prices",
+                "spot",
+                &round(SAMPLE_SIZE / guess.level.abs()),
+                base,
+                &guess.factor,
+                "",
+                "",
+                "",
+            ];
+            cells.map(String::from).into()
+        });
+    let curves: BTreeSet<&str> = live.iter().filter_map(|guess| guess.curve.as_deref()).collect();
+    let bonds = curves
+        .into_iter()
+        .map(|curve| row(&format!("sample-{curve}-5Y,Rates,bond,{SAMPLE_SIZE},{base},,{curve},5Y,4")));
+    csv(std::iter::once(row("id,book,type,quantity,currency,factor,curve,maturity,rate_pct"))
+        .chain(cash)
+        .chain(spots)
+        .chain(bonds))
+}

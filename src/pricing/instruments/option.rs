@@ -1,0 +1,152 @@
+//! A European option on a price, an exchange rate or a future. The quantity is units of the underlying.
+
+use super::terms::{Asset, DISCOUNT, INCOME, Maturity, RateTerm, missing};
+use super::{Parts, Reading, Terms, Unpriced};
+use crate::basics::{Cell, Fields, Keyword, keywords};
+use crate::error::{FieldError, Problem, quoted};
+use crate::market::{FactorKind, Unit, Universe};
+use crate::pricing::claim::Claim;
+use crate::pricing::european::{European, Rate, Vol};
+
+keywords! {
+    enum Right {
+        Call = "call",
+        Put = "put",
+    }
+}
+
+keywords! {
+    enum Model {
+        BlackScholes = "black-scholes",
+        GarmanKohlhagen = "garman-kohlhagen",
+        Black = "black",
+        Bachelier = "bachelier",
+    }
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct EuropeanOption {
+    asset: Asset,
+    right: Right,
+    strike: f64,
+    maturity: Maturity,
+    /// A fixed one is as it was written: in percent, or for Bachelier in price units.
+    vol: Vol,
+    rate: RateTerm,
+    income: Option<RateTerm>,
+    model: Model,
+}
+
+fn read_vol(row: &Reading<'_>, model: Model) -> Result<Vol, Problem> {
+    let cell = row
+        .fields
+        .cell("vol")
+        .ok_or_else(|| missing("vol", "name a vol factor, or write a percentage").problem)?;
+    let name = cell.to_string();
+    if let (None, Ok(vol)) = (row.universe.get(&name), cell.number()) {
+        return if vol > 0.0 {
+            Ok(Vol::Fixed(vol))
+        } else {
+            Err(cell.is_not("above zero", "write a percentage, such as 20"))
+        };
+    }
+    let id = row.universe.find(&name)?;
+    match (row.universe[id].kind, row.universe[id].unit) {
+        (FactorKind::Vol, Some(unit)) if model != Model::Bachelier || unit == Unit::Decimal => {
+            Ok(Vol::Factor(id, unit.size()))
+        }
+        (FactorKind::Vol, _) => {
+            let what = format!("Bachelier's volatility is in price units, but {} is not", quoted(&name));
+            Err(Problem::new(what, "name a vol factor whose unit is decimal"))
+        }
+        _ => Err(cell.is_not("a factor of kind vol", "name one, or write a percentage")),
+    }
+}
+
+impl Terms for EuropeanOption {
+    const COLUMNS: &'static [&'static str] = &[
+        "factor",
+        "right",
+        "strike",
+        "maturity",
+        "vol",
+        "curve",
+        "rate_pct",
+        "foreign_curve",
+        "yield_pct",
+        "model",
+    ];
+
+    fn read(row: &Reading<'_>) -> Result<Self, FieldError> {
+        let (asset, model) = (row.asset()?, row.fields.keyword("model")?.unwrap_or(Model::BlackScholes));
+        let strike = row.fields.need("strike", Fields::number)?;
+        if strike <= 0.0 && model != Model::Bachelier {
+            return Err(Problem::new(
+                format!("strike {strike} is not above zero"),
+                "correct it, or set `model` to bachelier",
+            )
+            .of("strike"));
+        }
+        let foreign = asset.foreign_currency(row.universe);
+        let income = match (model, row.rate(INCOME, foreign)?) {
+            (Model::Black | Model::Bachelier, None | Some(RateTerm::Percent(0.0))) => None,
+            (Model::Black | Model::Bachelier, Some(_)) => {
+                let what =
+                    format!("model \"{model}\" takes the factor as a futures price, which has no yield");
+                return Err(Problem::new(what, "clear `yield_pct` and `foreign_curve`").of("model"));
+            }
+            (_, None) if foreign.is_some() => {
+                return Err(missing("foreign_curve", "name a curve, or give a flat `yield_pct`"));
+            }
+            (_, income) => income,
+        };
+        Ok(Self {
+            asset,
+            right: row.fields.need("right", Fields::keyword)?,
+            strike,
+            maturity: row.need_maturity()?,
+            vol: read_vol(row, model).map_err(|problem| problem.of("vol"))?,
+            rate: row
+                .rate(DISCOUNT, Some(row.currency))?
+                .ok_or_else(|| missing("curve", "name a curve, or give a flat `rate_pct`"))?,
+            income,
+            model,
+        })
+    }
+
+    fn write<'a>(&'a self, universe: &'a Universe, fields: &mut Fields<'a>) {
+        fields.set("factor", self.asset.cell(universe));
+        fields.set("right", Cell::Text(self.right.word()));
+        fields.set("strike", Cell::Number(self.strike));
+        fields.set("maturity", self.maturity.cell());
+        fields.set("model", Cell::Text(self.model.word()));
+        match self.vol {
+            Vol::Fixed(vol) => fields.set("vol", Cell::Number(vol)),
+            Vol::Factor(factor, _) => fields.set("vol", Cell::Text(&universe[factor].name)),
+        }
+        self.rate.write(DISCOUNT, universe, fields);
+        self.income.iter().for_each(|income| income.write(INCOME, universe, fields));
+    }
+
+    fn split(&self, parts: &mut Parts<'_>) -> Result<(), Unpriced> {
+        let Some(maturity) = parts.maturity(&self.maturity)? else { return Ok(()) };
+        let (is_normal, on_spot) = (self.model == Model::Bachelier, self.model < Model::Black);
+        let option = European {
+            underlying: self.asset.underlying,
+            sign: if self.right == Right::Call { 1.0 } else { -1.0 },
+            strike: self.strike,
+            years: parts.years_to(maturity),
+            vol: match self.vol {
+                Vol::Fixed(percent) if !is_normal => Vol::Fixed(percent / 100.0),
+                vol => vol,
+            },
+            rate: self.rate.rate(),
+            income: on_spot.then(|| self.income.map_or(Rate::Flat(0.0), RateTerm::rate)),
+            is_normal,
+        };
+        option.check(parts.prices)?;
+        parts.notional = Some(option.underlying.level(parts.prices)?);
+        parts.claims.push((Claim::Option(Box::new(option), parts.currency), 1.0));
+        Ok(())
+    }
+}

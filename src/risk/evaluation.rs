@@ -1,0 +1,268 @@
+//! One measure, set up on one portfolio: each book's figure, and the means to split it.
+
+use std::sync::Arc;
+
+use jiff::civil::Date;
+use rayon::prelude::*;
+
+use super::delta_gamma::DeltaGamma;
+use super::member::Subjects;
+use super::parametric::Parametric;
+use super::simulation::Simulation;
+use super::tail::TailScenario;
+use super::{Drift, Figure, Measure, Member, Method, Risk, Scaling, Snapshot, Source};
+use crate::basics::Quality;
+use crate::market::FactorId;
+use crate::models::Covariance;
+use crate::pricing::{BookId, Deltas, Valuation};
+use crate::scenarios::{Replay, ScenarioSet};
+
+/// What a method makes of one book.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Estimate {
+    pub risk: Risk,
+    /// Whether an approximation or a fit that it rests on has failed.
+    pub is_poor: bool,
+    /// The sampling error, for random scenarios.
+    pub standard_error: Option<Risk>,
+    /// For past scenarios, those that VaR and ES are read from, and the whole P&L vector.
+    pub tail: Vec<TailScenario>,
+    pub pnl: Vec<f64>,
+}
+
+/// Asks for the part of `weight` times a member in `book`, and in the next `levels − 1` books above.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Task {
+    pub member: Member,
+    pub weight: f64,
+    pub book: BookId,
+    pub levels: usize,
+}
+
+impl Task {
+    pub fn books(&self, subjects: &Subjects<'_>) -> impl Iterator<Item = BookId> {
+        subjects.valuation.portfolio.books.upwards(self.book).take(self.levels)
+    }
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Split {
+    pub component: Risk,
+    /// The book's VaR with the member taken out.
+    pub var_without: f64,
+}
+
+/// What a method must supply. Its figures are for the days of one scenario, and without drift.
+pub(super) trait Attribution: Sync {
+    /// `None` for a book that it cannot revalue.
+    fn estimate(&self, book: BookId) -> Option<Estimate>;
+
+    /// One result for each book of each task, in order.
+    fn split(&self, tasks: &[Task]) -> Vec<Option<Split>>;
+}
+
+/// Runs `work` on every task, on all cores, with reusable scratch space.
+pub(super) fn for_tasks<S: Default>(
+    tasks: &[Task],
+    work: impl Fn(&Task, &mut S, &mut Vec<Option<Split>>) + Sync,
+) -> Vec<Option<Split>> {
+    let chunk = |tasks: &[Task]| {
+        let (mut scratch, mut splits) = (S::default(), Vec::new());
+        tasks.iter().for_each(|task| work(task, &mut scratch, &mut splits));
+        splits
+    };
+    tasks.par_chunks(64).map(chunk).collect::<Vec<_>>().concat()
+}
+
+pub(super) struct Evaluation<'a> {
+    pub subjects: Arc<Subjects<'a>>,
+    pub estimates: Vec<Option<Estimate>>,
+    pub is_linear: bool,
+    /// The covariance model, and the size of any repair to its matrix.
+    pub model: Option<(String, f64)>,
+    pub dates: Vec<Date>,
+    method: Box<dyn Attribution + 'a>,
+    scale: f64,
+    /// Each factor's expected change over the horizon.
+    drift: Option<Vec<f64>>,
+    quality: Vec<Quality>,
+    /// Whether anything is known of each factor's changes.
+    known: Vec<bool>,
+}
+
+impl<'a> Evaluation<'a> {
+    /// `None` if there is no history to compute from.
+    pub fn new(snapshot: Snapshot<'a>, measure: &'a Measure, valuation: &'a Valuation<'a>) -> Option<Self> {
+        let Snapshot { universe, market, .. } = snapshot;
+        let subjects = Arc::new(Subjects::new(valuation, measure.benchmark.as_ref()));
+        let covariance = measure.covariance().and_then(|spec| snapshot.covariance(spec));
+        let model = covariance.as_ref().map(|covariance| (covariance.name.clone(), covariance.repair));
+        let (known, mut quality) = match &covariance {
+            Some(covariance) => (covariance.known.clone(), covariance.quality.clone()),
+            None => (universe.ids().map(|factor| market[factor].changes_seen > 0).collect(), Vec::new()),
+        };
+        let mut dates = Vec::new();
+        let method: Box<dyn Attribution> = match &measure.method {
+            Method::Linear(_, per_deviation) => {
+                Box::new(Parametric::new(subjects.clone(), covariance?, *per_deviation))
+            }
+            Method::Quadratic(_) => Box::new(DeltaGamma::new(
+                subjects.clone(),
+                &covariance?,
+                measure.confidence,
+                measure.contributions,
+            )),
+            Method::Scenarios(source, reader) => {
+                let set = scenarios(snapshot, measure, source, covariance.as_ref())?;
+                let too_few = set.count < reader.fewest_scenarios(measure.confidence);
+                quality = set
+                    .quality
+                    .iter()
+                    .zip(&known)
+                    .map(|(own, known)| if too_few || !known { Quality::ShortHistory } else { *own })
+                    .collect();
+                dates.clone_from(&set.dates);
+                Box::new(Simulation::new(subjects.clone(), set, *reader, measure.confidence))
+            }
+        };
+        let drift = measure
+            .drift
+            .as_ref()
+            .map(|drift| expected_changes(snapshot, drift, measure.horizon_days, &mut quality));
+        let (is_linear, scale) = (matches!(measure.method, Method::Linear(..)), measure.horizon_scale());
+        let mut this = Self {
+            subjects,
+            estimates: Vec::new(),
+            is_linear,
+            model,
+            dates,
+            method,
+            scale,
+            drift,
+            quality,
+            known,
+        };
+        this.estimates = (0..valuation.books.len()).into_par_iter().map(|book| this.estimate(book)).collect();
+        Some(this)
+    }
+
+    fn expected_gain(&self, deltas: &[(FactorId, f64)]) -> f64 {
+        self.drift
+            .as_ref()
+            .map_or(0.0, |drift| deltas.iter().map(|(factor, delta)| delta * drift[factor.index()]).sum())
+    }
+
+    fn estimate(&self, book: BookId) -> Option<Estimate> {
+        let estimate = self.method.estimate(book)?;
+        let risk = estimate.risk.scaled(self.scale).less(self.expected_gain(&self.subjects.deltas[book]));
+        let standard_error = estimate.standard_error.map(|error| error.scaled(self.scale));
+        (risk.var + risk.es).is_finite().then_some(Estimate { risk, standard_error, ..estimate })
+    }
+
+    pub fn split(&self, tasks: &[Task]) -> Vec<Option<Split>> {
+        let (mut splits, mut deltas) = (self.method.split(tasks), Deltas::new());
+        let gains: Vec<f64> = self.subjects.deltas.iter().map(|deltas| self.expected_gain(deltas)).collect();
+        let mut slots = splits.iter_mut();
+        for task in tasks {
+            if self.drift.is_some() {
+                self.subjects.member_deltas(task.member, task.weight, &mut deltas);
+            }
+            let gain = self.expected_gain(&deltas);
+            for (book, slot) in task.books(&self.subjects).zip(&mut slots) {
+                let adjust = |split: Split| Split {
+                    component: split.component.scaled(self.scale).less(gain),
+                    var_without: split.var_without * self.scale - (gains[book] - gain),
+                };
+                *slot = slot.map(adjust).filter(|split| {
+                    (split.component.var + split.component.es + split.var_without).is_finite()
+                });
+            }
+        }
+        splits
+    }
+
+    pub fn figure(&self, snapshot: Snapshot<'_>, book: BookId) -> Figure<Risk> {
+        let (valuation, estimate, deltas) =
+            (self.subjects.valuation, self.estimates[book].as_ref(), &self.subjects.deltas[book]);
+        let of = |book| {
+            snapshot.figure(valuation, book, estimate.map(|estimate| estimate.risk), |factor| {
+                self.quality[factor.index()]
+            })
+        };
+        let mut figure = of(book);
+        if let Some((benchmark, _)) = self.subjects.short(book) {
+            // Against an empty benchmark the figure would be absolute, under a name that says otherwise.
+            let against = if valuation.totals(benchmark).priced > 0 {
+                of(benchmark)
+            } else {
+                Figure { value: None, quality: Quality::Unpriced }
+            };
+            figure = Figure {
+                value: against.value.and(figure.value),
+                quality: against.quality.max(figure.quality),
+            };
+        }
+        if estimate.is_some_and(|estimate| estimate.is_poor) {
+            figure.quality = figure.quality.max(Quality::PoorFit);
+        }
+        // With no change seen in any of its factors, a book's zero would be ignorance and not calm.
+        if !deltas.is_empty() && !deltas.iter().any(|(factor, _)| self.known[factor.index()]) {
+            figure.value = None;
+        }
+        figure
+    }
+}
+
+fn scenarios<'a>(
+    snapshot: Snapshot<'a>,
+    measure: &Measure,
+    source: &Source,
+    covariance: Option<&Covariance<'_>>,
+) -> Option<ScenarioSet<'a>> {
+    let (Snapshot { universe, market, models, .. }, days) = (snapshot, measure.days_a_scenario());
+    let last = |window, count: usize| {
+        let replay = Replay::new(window, universe.len(), count + days - 1);
+        let is_whole = replay.dates().len() == count + days - 1;
+        (replay, is_whole)
+    };
+    let (mut replay, is_whole) = match *source {
+        Source::Random(draws, _) => return Some(draws.into_set(universe, market, covariance?)),
+        Source::Recent { window } => last(&models.window, window),
+        Source::Period { from, to } => {
+            let is_covered = market.date() >= Some(to)
+                && market.first_date().is_some_and(|first| first <= snapshot.calendar.day_after(from));
+            (Replay::new(models.span(from, to)?, universe.len(), usize::MAX), is_covered)
+        }
+        Source::Filtered { window, variance } => {
+            let bank = models.bank(variance)?;
+            let (mut replay, is_whole) = last(&bank.standardised, window);
+            let term = if measure.scaling == Scaling::TermStructure { measure.horizon_days } else { 1 };
+            replay.rescale(universe, bank.models().map(|model| model.variance(term).unwrap_or(0.0).sqrt()));
+            (replay, is_whole)
+        }
+    };
+    replay.flag(if is_whole { Quality::Ok } else { Quality::ShortHistory });
+    if measure.drift.is_some() {
+        // The drift stands in for the window's own mean, which would otherwise count twice.
+        replay.remove_means();
+    }
+    if measure.volatility_scale != 1.0 {
+        replay.scale(measure.volatility_scale);
+    }
+    if days > 1 {
+        replay.overlap(days);
+    }
+    replay.into_set(universe, market)
+}
+
+fn expected_changes(snapshot: Snapshot<'_>, drift: &Drift, days: u32, quality: &mut [Quality]) -> Vec<f64> {
+    let daily = |(i, quality): (usize, &mut Quality)| match drift {
+        Drift::Given(changes) => changes[i],
+        Drift::Mean { window } => {
+            let known: Vec<f64> = snapshot.models.window.known(i, *window).collect();
+            *quality = if known.len() < *window { Quality::ShortHistory } else { *quality };
+            known.iter().sum::<f64>() / known.len().max(1) as f64
+        }
+    };
+    quality.iter_mut().enumerate().map(daily).map(|x| x * f64::from(days)).collect()
+}

@@ -1,0 +1,143 @@
+//! The things that have a part in a book's risk, and the books themselves net of any benchmark.
+
+use std::borrow::Cow;
+
+use super::Benchmark;
+use crate::market::{FactorId, FactorKind};
+use crate::numerics::kernels::add_scaled;
+use crate::pricing::{BookId, Deltas, Revaluation, Valuation};
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Member {
+    Book(BookId),
+    /// The positions that a book with children holds directly.
+    Own(BookId),
+    Position(usize),
+    /// A plain holding of the factor, with the book's sensitivity to it.
+    Factor(FactorId, f64),
+    /// What is left of the book when all its factors are taken out.
+    NonLinear(BookId),
+    /// The short position in the benchmark that makes the book's risk relative.
+    Benchmark(BookId),
+}
+
+/// What a measure is taken of: each book, less its share of the benchmark if there is one.
+pub(super) struct Subjects<'a> {
+    pub valuation: &'a Valuation<'a>,
+    /// The benchmark, and how much of it each book is short.
+    benchmark: Option<(BookId, Vec<f64>)>,
+    pub deltas: Vec<Cow<'a, [(FactorId, f64)]>>,
+}
+
+impl<'a> Subjects<'a> {
+    pub fn new(valuation: &'a Valuation<'a>, benchmark: Option<&Benchmark>) -> Self {
+        let benchmark = benchmark.and_then(|benchmark| {
+            let book = valuation.portfolio.books.find(&benchmark.book)?;
+            let weight = |own: BookId| {
+                if benchmark.is_scaled {
+                    valuation.totals(own).value / valuation.totals(book).value
+                } else {
+                    1.0
+                }
+            };
+            Some((book, (0..valuation.books.len()).map(weight).collect()))
+        });
+        let mut subjects = Self { valuation, benchmark, deltas: Vec::new() };
+        let net = |book: BookId| {
+            let mut net = Cow::Borrowed(valuation.totals(book).deltas.as_slice());
+            if let Some((benchmark, weight)) = subjects.short(book) {
+                net.to_mut().extend(
+                    valuation
+                        .totals(benchmark)
+                        .deltas
+                        .iter()
+                        .map(|&(factor, delta)| (factor, weight * delta)),
+                );
+                crate::pricing::merge_deltas(net.to_mut());
+            }
+            net
+        };
+        subjects.deltas = (0..valuation.books.len()).map(net).collect();
+        subjects
+    }
+
+    /// The benchmark, and the negative amount of it that is added to a book.
+    pub fn short(&self, book: BookId) -> Option<(BookId, f64)> {
+        self.benchmark.as_ref().map(|(benchmark, weights)| (*benchmark, -weights[book]))
+    }
+
+    pub fn pnl<'r>(&self, book: BookId, revaluation: &'r Revaluation<'_>) -> Cow<'r, [f64]> {
+        let mut pnl = Cow::Borrowed(revaluation.book(book));
+        self.short(book)
+            .into_iter()
+            .for_each(|(benchmark, weight)| add_scaled(pnl.to_mut(), weight, revaluation.book(benchmark)));
+        pnl
+    }
+
+    /// Replaces the contents of `deltas` with `weight` times a member's sensitivities.
+    pub fn member_deltas(&self, member: Member, weight: f64, deltas: &mut Deltas) {
+        let (valuation, mut weight) = (self.valuation, weight);
+        deltas.clear();
+        match member {
+            Member::Book(book) => deltas.extend(&valuation.totals(book).deltas),
+            Member::Own(book) => deltas.extend(&valuation.books[book].own.deltas),
+            Member::Position(position) => valuation.add_position_deltas(position, deltas),
+            Member::Factor(factor, delta) => deltas.push((factor, delta)),
+            Member::NonLinear(_) => {}
+            Member::Benchmark(book) => {
+                if let Some((benchmark, short)) = self.short(book) {
+                    deltas.extend(&valuation.totals(benchmark).deltas);
+                    weight *= short;
+                }
+            }
+        }
+        deltas.iter_mut().for_each(|(_, delta)| *delta *= weight);
+    }
+
+    /// Replaces the contents of `pnl` with `weight` times a member's P&L.
+    pub fn member_pnl(&self, member: Member, weight: f64, revaluation: &Revaluation<'_>, pnl: &mut Vec<f64>) {
+        pnl.clear();
+        pnl.resize(revaluation.count(), 0.0);
+        match member {
+            Member::Book(book) => pnl.copy_from_slice(revaluation.book(book)),
+            Member::Own(book) => pnl.copy_from_slice(revaluation.own(book)),
+            Member::Position(position) => revaluation.add_position(position, pnl),
+            Member::Factor(factor, delta) => revaluation.add_factor(factor, delta, pnl),
+            Member::NonLinear(book) => {
+                pnl.copy_from_slice(&self.pnl(book, revaluation));
+                self.deltas[book]
+                    .iter()
+                    .for_each(|&(factor, delta)| revaluation.add_factor(factor, -delta, pnl));
+            }
+            Member::Benchmark(book) => self
+                .short(book)
+                .into_iter()
+                .for_each(|(benchmark, short)| add_scaled(pnl, short, revaluation.book(benchmark))),
+        }
+        if weight != 1.0 {
+            pnl.iter_mut().for_each(|pnl| *pnl *= weight);
+        }
+    }
+
+    /// The base currency that marginal VaR is a rate on. `None` for a member that has no price.
+    pub fn exposure(&self, member: Member) -> Option<f64> {
+        let (valuation, prices) = (self.valuation, self.valuation.prices);
+        match member {
+            Member::Book(book) => {
+                Some(valuation.totals(book)).filter(|all| all.is_known()).map(|all| all.net_exposure)
+            }
+            Member::Own(book) => {
+                Some(&valuation.books[book].own).filter(|own| own.is_known()).map(|own| own.net_exposure)
+            }
+            Member::Position(position) => valuation.positions[position].ok().map(|worth| worth.exposure),
+            Member::Factor(factor, delta) if prices.universe[factor].kind == FactorKind::Price => {
+                Some(delta / prices.slope(factor).ok()? * prices.level(factor).ok()?)
+            }
+            Member::Factor(_, delta) => Some(delta),
+            Member::NonLinear(_) => Some(0.0),
+            Member::Benchmark(book) => self
+                .short(book)
+                .and_then(|(benchmark, short)| Some(short * self.exposure(Member::Book(benchmark))?)),
+        }
+    }
+}

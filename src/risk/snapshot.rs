@@ -1,0 +1,62 @@
+//! The market and its models at one moment, and the rules that give a figure its quality.
+
+use super::Figure;
+use crate::basics::Quality;
+use crate::market::{Calendar, FactorId, Market, Universe};
+use crate::models::{Covariance, CovarianceSpec, Models};
+use crate::pricing::{BookId, Revaluation, Valuation};
+use crate::scenarios::{Episodes, ScenarioSet};
+
+#[derive(Clone, Copy)]
+pub(crate) struct Snapshot<'a> {
+    pub universe: &'a Universe,
+    pub calendar: &'a Calendar,
+    pub market: &'a Market,
+    pub models: &'a Models,
+    pub episodes: &'a Episodes,
+    /// The fewest changes from which a volatility is trusted.
+    pub min_changes: u32,
+}
+
+impl<'a> Snapshot<'a> {
+    pub fn covariance(self, spec: &'a CovarianceSpec) -> Option<Covariance<'a>> {
+        self.models.covariance(self.universe, self.market, self.min_changes, spec)
+    }
+
+    /// Gives a book's figure its quality. A missing `value` means that the book could not be revalued.
+    pub(super) fn figure<T>(
+        self,
+        valuation: &Valuation<'_>,
+        book: BookId,
+        value: Option<T>,
+        of_factor: impl Fn(FactorId) -> Quality,
+    ) -> Figure<T> {
+        let totals = valuation.totals(book);
+        let quality = totals.quality(|factor| {
+            of_factor(factor).max(self.market.freshness(factor)).max(self.market.continuity())
+        });
+        match value.filter(|_| totals.is_known()) {
+            None => Figure { value: None, quality: Quality::Unpriced },
+            value => Figure { value, quality },
+        }
+    }
+
+    /// Each book's figure when there is nothing to compute it from. Only a book with no risk is known.
+    pub(super) fn unknown<T: Default>(self, valuation: &Valuation<'_>, why: Quality) -> Vec<Figure<T>> {
+        let figure = |book| {
+            let figure = self.figure(valuation, book, Some(T::default()), |_| why);
+            Figure { value: figure.value.filter(|_| valuation.totals(book).deltas.is_empty()), ..figure }
+        };
+        (0..valuation.books.len()).map(figure).collect()
+    }
+
+    /// Each book's P&L in a single scenario.
+    pub(super) fn pnl(self, scenario: &ScenarioSet<'_>, valuation: &Valuation<'_>) -> Vec<Figure> {
+        let revaluation = Revaluation::new(valuation, (scenario.block)(0..1));
+        let figure = |book| {
+            let pnl = Some(revaluation.book(book)[0]).filter(|pnl| pnl.is_finite());
+            self.figure(valuation, book, pnl, |factor| scenario.quality[factor.index()])
+        };
+        (0..valuation.books.len()).map(figure).collect()
+    }
+}

@@ -1,0 +1,62 @@
+//! Monte Carlo scenarios: correlated normal or Student-t changes.
+
+use nalgebra::DMatrix;
+use rand::rngs::Xoshiro256PlusPlus;
+use rand::{RngExt, SeedableRng};
+use rand_distr::{ChiSquared, StandardNormal};
+use rayon::prelude::*;
+
+use super::{ScenarioSet, Scenarios};
+use crate::market::{Market, Universe};
+use crate::models::Covariance;
+use crate::numerics::matrix;
+
+/// Each chunk of paths has its own generator, so any chunk can be made again, on any thread.
+pub(crate) const PATHS_A_CHUNK: usize = 256;
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Draws {
+    pub paths: usize,
+    pub seed: u64,
+    /// For a multivariate t with the same covariance.
+    pub dof: Option<f64>,
+}
+
+impl Draws {
+    /// Independent draws of unit variance, a row per path.
+    fn chunk(self, index: usize, rank: usize) -> DMatrix<f64> {
+        let stream: u64 = Xoshiro256PlusPlus::seed_from_u64(self.seed).random();
+        let mut random = Xoshiro256PlusPlus::seed_from_u64(stream.wrapping_add(index as u64));
+        let mixer = self.dof.and_then(|dof| Some((dof - 2.0, ChiSquared::new(dof).ok()?)));
+        let mut width = || mixer.map_or(1.0, |(spread, chi)| (spread / random.sample(chi)).sqrt());
+        let widths: Vec<f64> = (0..PATHS_A_CHUNK).map(|_| width()).collect();
+        DMatrix::from_fn(PATHS_A_CHUNK, rank, |path, _| {
+            widths[path] * random.sample::<f64, _>(StandardNormal)
+        })
+    }
+
+    pub fn into_set<'a>(
+        self,
+        universe: &'a Universe,
+        market: &'a Market,
+        covariance: &Covariance<'_>,
+    ) -> ScenarioSet<'a> {
+        let root = matrix::root(&covariance.dense()).transpose();
+        let block = move |range: std::ops::Range<usize>| {
+            let indices = range.start / PATHS_A_CHUNK..range.end.div_ceil(PATHS_A_CHUNK);
+            let chunks: Vec<_> =
+                indices.into_par_iter().map(|index| self.chunk(index, root.nrows()) * &root).collect();
+            Scenarios::of_changes(universe, market, range.len(), |factor, x| {
+                for (x, chunk) in x.chunks_mut(PATHS_A_CHUNK).zip(&chunks) {
+                    x.copy_from_slice(&chunk.column(factor.index()).as_slice()[..x.len()]);
+                }
+            })
+        };
+        ScenarioSet {
+            count: self.paths,
+            quality: covariance.quality.clone(),
+            dates: Vec::new(),
+            block: Box::new(block),
+        }
+    }
+}
