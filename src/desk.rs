@@ -35,6 +35,8 @@ pub(crate) struct Desk {
     pub stress: Vec<Stress>,
     pub limits: Vec<Limit>,
     pub tables: OptionalTables,
+    /// Whether to keep the changes that FRTB's expected shortfall needs.
+    pub keeps_liquidity_window: bool,
     /// The books that this desk covers, with all below them. Empty means every book.
     pub only_books: Vec<BookPath>,
 }
@@ -43,6 +45,7 @@ impl Desk {
     pub fn plan(&self) -> ModelPlan {
         let mut plan = ModelPlan::new(self.model.decay, self.model.garch);
         self.measures.iter().for_each(|measure| measure.plan(&mut plan));
+        plan.need_changes(if self.keeps_liquidity_window { crate::risk::LIQUIDITY_WINDOW } else { 0 });
         self.stress.iter().for_each(|stress| stress.plan(&mut plan));
         self.stored_covariances().iter().for_each(|(_, spec)| plan.need_covariance(spec));
         plan

@@ -42,7 +42,10 @@ mod desk;
 mod report;
 mod stream;
 
+mod backtest;
 mod engine;
+
+mod html;
 
 mod input;
 

@@ -5,6 +5,7 @@ use std::path::Path;
 
 use serde_json::{Map, Value, json};
 
+use crate::backtest::{DayRow, RegulatoryRow, SummaryRow};
 use crate::basics::{Column, Kind};
 use crate::config::ConfigFile;
 use crate::market::FACTOR_COLUMNS;
@@ -78,6 +79,9 @@ fn all() -> BTreeMap<String, Value> {
         table::<PositionRow<'_>>(),
         table::<CovarianceRow<'_>>(),
         table::<PnlRow<'_>>(),
+        table::<DayRow<'_>>(),
+        table::<SummaryRow<'_>>(),
+        table::<RegulatoryRow<'_>>(),
         table::<Dv01Row<'_>>(),
         table::<TailRow<'_>>(),
         table::<StressMoveRow<'_>>(),

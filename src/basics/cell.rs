@@ -50,10 +50,21 @@ impl Column {
             5..9 => 1,
             _ => 2,
         };
+        let stem = self.name.trim_end_matches("_pct").trim_end_matches("_bp");
+        let is_other_form = |name: &str| {
+            let mut words = name.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty());
+            let first = words.next().unwrap_or_default();
+            let is_short = first.len() >= 4 && stem.starts_with(first) && !stem.contains('_');
+            (is_short || first.strip_suffix("imum") == Some(stem))
+                && words.all(|word| ["bp", "bps", "pct", "percent", "factor", "date"].contains(&word))
+        };
         let is_slip = |name: &&str| {
-            name.len().abs_diff(self.name.len()) <= slips
-                && !known.iter().any(|column| column.name == *name)
-                && strsim::osa_distance(&name.to_lowercase(), self.name) <= slips
+            let is_near = || {
+                name.len().abs_diff(self.name.len()) <= slips
+                    && strsim::osa_distance(&name.to_lowercase(), self.name) <= slips
+            };
+            !known.iter().any(|column| column.name == *name)
+                && (is_near() || is_other_form(&name.to_lowercase()))
         };
         given.find(is_slip).map_or(Ok(()), |name| {
             Err(Problem::unknown("column", name, [self.name], "give it a name that is less alike"))

@@ -4,6 +4,7 @@ mod book;
 mod cell;
 mod confidence;
 mod currency;
+pub(crate) mod display;
 mod fields;
 mod quality;
 

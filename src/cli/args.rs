@@ -8,6 +8,7 @@ use jiff::civil::Date;
 use super::print::Format;
 use crate::input::Dialect;
 use crate::jobs::PositionsFrom;
+use crate::jobs::backtest::BacktestOptions;
 use crate::jobs::fit::FitOptions;
 use crate::jobs::init::InitOptions;
 use crate::service::RunOptions;
@@ -45,6 +46,12 @@ pub(super) struct DeskArgs {
 pub(super) enum FailOn {
     /// A limit is in breach
     Breach,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub(super) enum FailOnZone {
+    /// The last 250 periods of any book and measure are in the red zone
+    Red,
 }
 
 #[derive(Subcommand)]
@@ -121,6 +128,47 @@ pub(super) enum Command {
         /// Exit with code 3 if this holds after the trades
         #[arg(long, value_enum)]
         fail_on: Option<FailOn>,
+    },
+    /// Test every measure on every book against the P&L that followed
+    #[command(
+        after_help = "Example: riskstream backtest desk/riskstream.toml --from 2010-01-01 --fail-on red"
+    )]
+    Backtest {
+        #[command(flatten)]
+        desk: DeskArgs,
+        #[command(flatten)]
+        options: BacktestOptions,
+        /// Exit with code 3 if this holds
+        #[arg(long, value_enum)]
+        fail_on: Option<FailOnZone>,
+    },
+    /// Write one HTML page for a close: limits, the change in VaR, contributors and stress
+    #[command(after_help = "Example: riskstream report desk/riskstream.toml --date 2015-01-15")]
+    Report {
+        #[command(flatten)]
+        desk: DeskArgs,
+        /// The close. Default: the last
+        #[arg(long)]
+        date: Option<Date>,
+        /// Where to write the page. Default: OUTPUT/reports/DATE.html
+        #[arg(long, value_name = "FILE")]
+        file: Option<PathBuf>,
+        /// The positions of both days. Default: as for eod, and for the day before any that are stored
+        #[arg(long, value_enum)]
+        positions: Option<PositionsFrom>,
+        /// Exit with code 3 if this holds
+        #[arg(long, value_enum)]
+        fail_on: Option<FailOn>,
+    },
+    /// Run SQL over the output tables (needs the `sql` feature)
+    #[command(
+        after_help = "Example: riskstream query desk/riskstream.toml \"select date, var from risk where book = '/'\""
+    )]
+    Query {
+        #[command(flatten)]
+        desk: DeskArgs,
+        /// A query, in which each table has the name of its folder
+        sql: String,
     },
     /// Fit a volatility or tail model to a series, and test what it leaves
     #[command(after_help = "Example: riskstream fit prices.csv --column Close --model gjr --errors skewed-t")]

@@ -1,11 +1,13 @@
 //! The command line. It knows every part and computes nothing.
 
 mod args;
+mod backtest;
 mod check;
 mod closes;
 mod fit;
 mod init;
 mod print;
+mod query;
 mod terminal;
 mod what_if;
 
@@ -111,6 +113,22 @@ fn run(Cli { command, format, threads }: Cli) -> Result<bool> {
             return Ok(fails(fail_on, outcome.after.has_breach()));
         }
         Command::Init(options) => print::out(&init::render(&jobs::init::run(&options)?, format)?)?,
+        Command::Backtest { desk, options, fail_on } => {
+            return Ok(backtest::run(load(&desk)?, &options, format)? && fail_on.is_some());
+        }
+        Command::Report { desk, date, file, positions, fail_on } => {
+            let (path, report, changes) = jobs::report::run(load(&desk)?, date, file, positions)?;
+            print::out(&match format {
+                Format::Json => print::json(
+                    &serde_json::json!({ "file": path, "date": report.date(), "var_changes": changes }),
+                )?,
+                _ => format!("{}\n", path.display()),
+            })?;
+            return Ok(fails(fail_on, report.has_breach()));
+        }
+        Command::Query { desk, sql } => {
+            print::out(&query::render(jobs::query::run(&load(&desk)?.output, &sql)?, format)?)?
+        }
         Command::Fit(options) => print::out(&fit::render(&jobs::fit::run(&options)?, format)?)?,
         Command::Check { desk } => {
             let config = load(&desk)?;

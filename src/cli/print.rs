@@ -6,6 +6,7 @@ use comfy_table::{CellAlignment, ContentLineStyle, LineStyle, Table, TableStyle}
 use jiff::civil::Date;
 
 use crate::basics::Cell;
+pub(super) use crate::basics::display::{money, percent, significant};
 use crate::error::{Error, Result};
 use crate::report::{Row, dated_columns};
 
@@ -59,27 +60,6 @@ pub(super) fn csv<R: Row>(date: Date, rows: impl Iterator<Item = R>) -> String {
     std::iter::once(csv_header::<R>()).chain(rows.map(|row| csv_row(date, &row))).collect()
 }
 
-/// Whole units with thousands separators; small amounts keep their cents.
-pub(super) fn money(amount: Option<f64>) -> String {
-    let Some(amount) = amount else { return "n/a".into() };
-    if amount != 0.0 && amount.abs() < 100.0 {
-        return format!("{amount:.2}").replace("-0.00", "0.00");
-    }
-    let digits = format!("{:.0}", amount.abs());
-    let groups: Vec<_> = digits.as_bytes().rchunks(3).rev().map(String::from_utf8_lossy).collect();
-    format!("{}{}", if amount < 0.0 { "-" } else { "" }, groups.join(","))
-}
-
-/// Seven significant digits.
-pub(super) fn significant(value: f64) -> String {
-    let rounded: f64 = format!("{value:.6e}").parse().unwrap_or(value);
-    if rounded == 0.0 || rounded.abs() >= 1e-4 { rounded.to_string() } else { format!("{rounded:e}") }
-}
-
-pub(super) fn percent(share: Option<f64>) -> String {
-    share.map_or("n/a".into(), |share| format!("{:.0}%", (100.0 * share).round() + 0.0))
-}
-
 /// Joins those that are not empty.
 pub(super) fn sections(sections: impl IntoIterator<Item = String>) -> String {
     sections.into_iter().filter(|section| !section.is_empty()).collect::<Vec<_>>().join("\n")
@@ -120,12 +100,6 @@ pub(super) fn words<const N: usize>(words: [&str; N]) -> Vec<String> {
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    #[test]
-    fn money_is_grouped() {
-        let amounts = [Some(-1_234_567.8), Some(999.5), Some(0.0), Some(-0.001), Some(12.345_6), None];
-        assert_eq!(amounts.map(money), ["-1,234,568", "1,000", "0", "0.00", "12.35", "n/a"]);
-    }
 
     #[test]
     fn a_name_cannot_become_a_formula() {

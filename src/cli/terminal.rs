@@ -90,7 +90,7 @@ fn risk(report: &Report) -> String {
 
 fn terms(row: &RiskRow<'_>) -> String {
     let days = if row.horizon_days == 1 { String::new() } else { format!(" {}d", row.horizon_days) };
-    format!("{}%{days}", (row.confidence * 1e8).round() / 1e6)
+    format!("{}{days}", crate::basics::display::level(row.confidence))
 }
 
 fn by_book(report: &Report) -> String {

@@ -31,11 +31,17 @@ pub(super) const DEFAULT_MEASURES: &str = r#"
 [[measure]]
 name = "var99"
 method = "filtered-historical"
+volatility = "adaptive"
+quantile = "harrell-davis"
+min_window = 500
 confidence = 0.99
 
 [[measure]]
 name = "es975"
 method = "filtered-historical"
+volatility = "adaptive"
+quantile = "harrell-davis"
+min_window = 500
 confidence = 0.975
 "#;
 
@@ -46,6 +52,8 @@ keywords! {
         Ewma = "ewma",
         /// Equally weighted over a window.
         Sample = "sample",
+        /// Two components, robust to jumps, with a learnt asymmetry. For filtering only.
+        Adaptive = "adaptive",
         /// GARCH(p,q).
         Garch = "garch",
         /// GARCH with its own weights on falls.
@@ -145,6 +153,8 @@ pub(super) struct MeasureSection {
     correlations: Option<Vec<CorrelationSetting>>,
     /// How many past changes to use. Default: 500 for historical and a sample covariance, otherwise 1000.
     window: Option<usize>,
+    /// With this many changes, a window that is not yet full is trusted. Default: the window.
+    min_window: Option<usize>,
     /// The first day of a fixed window, for stressed VaR.
     #[schemars(with = "Option<String>")]
     from: Option<Date>,
@@ -267,7 +277,14 @@ impl Reading<'_> {
                 )
             }
         };
+        let min_window = match method {
+            Method::Scenarios(Source::Recent { window } | Source::Filtered { window, .. }, _) => {
+                ask!(self.min_window).map(|least| within("min_window", least, 1..=window)).transpose()?
+            }
+            _ => None,
+        };
         let measure = Measure {
+            min_window,
             name: section.name.clone(),
             method_name: section.method,
             method,
@@ -298,6 +315,7 @@ impl Reading<'_> {
         Ok(match ask!(self.volatility).unwrap_or(Volatility::Ewma) {
             Volatility::Ewma => VarianceSpec::Ewma { decay: self.decay()? },
             Volatility::Sample => VarianceSpec::Sample { window: self.window(usual_window)? },
+            Volatility::Adaptive => VarianceSpec::Adaptive,
             family => VarianceSpec::Garch(GarchSpec {
                 p: within("p", ask!(self.p).unwrap_or(1), 1..=MAX_LAGS)?,
                 q: if family == Volatility::Arch {
@@ -321,6 +339,12 @@ impl Reading<'_> {
             VarianceSpec::Ewma { decay } => Estimator::Ewma { decay },
             VarianceSpec::Sample { window } => {
                 Estimator::Sample { window, shrunk: ask!(self.shrinkage).is_some() }
+            }
+            VarianceSpec::Adaptive => {
+                let remedy = "use it with filtered-historical or evt, or choose another";
+                return Err(
+                    Problem::new("volatility \"adaptive\" has no covariance", remedy).of("volatility")
+                );
             }
             VarianceSpec::Garch(spec) if *ask!(self.correlation) == Some(CorrelationModel::Dcc) => {
                 Estimator::Garch(spec, Correlation::Dcc)

@@ -125,6 +125,7 @@ pub(super) fn desk(
             pnl_vectors: file.tables.pnl_vectors.unwrap_or(true),
         },
         only_books: only_books.map_err(|problem| top.key("filter").key("books").refuse(problem))?,
+        keeps_liquidity_window: false,
         universe,
         model,
         measures,

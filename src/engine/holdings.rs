@@ -21,12 +21,12 @@ pub(crate) struct ScheduledRow {
 
 /// The rows of a positions file, by date. A row holds until a later one with its id.
 #[derive(Debug, Clone, Default)]
-pub(crate) struct Schedule(Vec<ScheduledRow>);
+pub(crate) struct Schedule(Arc<Vec<ScheduledRow>>);
 
 impl Schedule {
     pub fn new(mut rows: Vec<ScheduledRow>) -> Self {
         rows.sort_by_key(|row| row.from);
-        Self(rows)
+        Self(Arc::new(rows))
     }
 
     pub fn is_dated(&self) -> bool {

@@ -106,8 +106,13 @@ impl Engine {
     }
 
     pub(crate) fn snapshot(&self) -> Snapshot<'_> {
-        let (Desk { universe, calendar, model, .. }, Learnt { market, models, episodes }) =
-            (&*self.desk, &self.learnt);
+        self.learnt.snapshot(&self.desk)
+    }
+}
+
+impl Learnt {
+    pub fn snapshot<'a>(&'a self, desk: &'a Desk) -> Snapshot<'a> {
+        let (Desk { universe, calendar, model, .. }, Self { market, models, episodes }) = (desk, self);
         Snapshot { universe, calendar, market, models, episodes, min_changes: model.min_changes }
     }
 }

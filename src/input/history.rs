@@ -210,6 +210,15 @@ impl History {
         until: Option<Date>,
     ) -> Result<Vec<Option<(usize, Date)>>, InputError> {
         let (calendar, (moments, dates)) = (&desk.calendar, moments(table)?);
+        let is_late = |moment: &crate::basics::Moment| {
+            calendar.day_of(calendar.instant_of(*moment)) > moment.local.date()
+        };
+        if dates.has_times && table.rows() > 1 && moments.iter().flatten().all(is_late) {
+            tracing::warn!(
+                "{}: every row is stamped after the close, so each counts towards the next business day; if they are daily closes, remove the times or set a later `close`",
+                table.file
+            );
+        }
         let mut last = None;
         let stamp = |(row, moment): (usize, Option<crate::basics::Moment>)| {
             let moment = moment?;

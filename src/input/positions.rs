@@ -16,6 +16,22 @@ pub(crate) const POSITIONS_SHAPE: Shape = Shape::Named(&[
     Key { name: "quantity", fits: Number::is_written },
 ]);
 
+/// The sign of `quantity` says which way a position is. A column that says otherwise must not be ignored.
+fn refuse_other_side(table: &Table) -> Result<(), InputError> {
+    let names = ["side", "direction", "buy_sell", "buy/sell", "b/s", "long_short", "long/short"];
+    let Some(side) = names.iter().find_map(|name| table.column(name).ok()?) else { return Ok(()) };
+    let quantities = table.numbers(table.need_column("quantity")?)?;
+    let is_contrary = |&row: &usize| {
+        ["sell", "sold", "short", "s"]
+            .contains(&table.cell(row, side).to_string().trim().to_lowercase().as_str())
+            && quantities.get(row).is_ok_and(|quantity| quantity.is_some_and(|quantity| quantity.value > 0.0))
+    };
+    (0..table.rows()).find(is_contrary).map_or(Ok(()), |row| {
+        let remedy = "make the quantity negative: only its sign says that a position is short";
+        Err(Problem::new("this is a sale, but its quantity is positive", remedy).at(table.place(row, side)))
+    })
+}
+
 /// Rows in books that `covers` turns down are left to another service, so they may name unknown factors.
 pub(crate) fn read_positions(
     table: &Table,
@@ -23,7 +39,11 @@ pub(crate) fn read_positions(
     covers: impl Fn(&BookPath) -> bool + Sync,
 ) -> Result<Schedule, InputError> {
     let date = Column::optional("date", Kind::Date, "The day from which the row applies.");
+    if table.rows() == 0 {
+        tracing::warn!("{}: there are no positions", table.file);
+    }
     limit_rows(table, MAX_POSITIONS, "positions")?;
+    refuse_other_side(table)?;
     let is_name = |word: &str| universe.get(word).is_some();
     let records = Records::new(table, &[POSITION_COLUMNS, &[date]].concat(), &is_name)?;
     let rows = records.read_all(|_, fields| {
@@ -77,6 +97,7 @@ pub(crate) fn read_trades(table: &Table, universe: &Universe) -> Result<Vec<Posi
         })
         .collect();
     let is_name = |word: &str| universe.get(word).is_some();
+    refuse_other_side(table)?;
     let trades = Records::new(table, &columns, &is_name)?
         .read_all(|row, fields| Position::read_trade(row + 1, fields, universe))?;
     if trades.is_empty() {

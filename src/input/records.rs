@@ -5,7 +5,7 @@ use rayon::prelude::*;
 use super::Table;
 use super::table::{Dates, Era, Numbers, fold, is_missing_word};
 use crate::basics::{Cell, Column, Fields, Kind};
-use crate::error::{FieldError, InputError, MOST_ERRORS, Problem};
+use crate::error::{FieldError, InputError, MOST_ERRORS, Problem, quoted};
 
 /// How a column's text becomes cells.
 enum Parser<'a> {
@@ -48,6 +48,15 @@ impl<'a> Records<'a> {
             };
             Ok(Some((*column, index, parser)))
         };
+        let ignored: Vec<_> =
+            others.iter().filter(|name| !name.is_empty()).map(|name| quoted(name)).collect();
+        if !ignored.is_empty() && known.iter().all(|column| column.name != "unpriced") {
+            tracing::warn!(
+                "{}: these columns are not read, and change no figure: {}",
+                table.file,
+                ignored.join(", ")
+            );
+        }
         let columns: Vec<_> = known.par_iter().map(read).collect();
         Ok(Self {
             table,
@@ -62,6 +71,17 @@ impl<'a> Records<'a> {
         for (column, index, parser) in &self.columns {
             let cell = match self.table.cell(row, *index) {
                 Cell::Empty => continue,
+                // A failed look-up is no blank where a blank means a default that changes the value.
+                Cell::Text(text)
+                    if text.starts_with("#N/A")
+                        && ["multiplier", "spread_bp", "frequency"].contains(&column.name) =>
+                {
+                    return Err(Problem::new(
+                        format!("{} is an error value", quoted(text)),
+                        "fill it in, or leave the cell empty for the default",
+                    )
+                    .of(column.name));
+                }
                 Cell::Text(text)
                     if text.trim().is_empty()
                         || (column.optional && is_missing_word(text.trim()) && !(self.is_name)(text)) =>

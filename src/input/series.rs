@@ -5,7 +5,7 @@ use std::path::Path;
 
 use jiff::civil::DateTime;
 
-use super::table::{Dates, Era, Number};
+use super::table::{Dates, Era, Number, fold, looks_like_date};
 use super::{Dialect, Shape, Table};
 use crate::basics::{Cell, Moment};
 use crate::error::{InputError, Problem, quoted};
@@ -19,25 +19,69 @@ pub(super) enum Layout {
 impl Layout {
     pub fn of(table: &Table) -> Result<Self, InputError> {
         let first = |names: &[&str]| names.iter().find_map(|name| table.column(name).transpose()).transpose();
-        let Some(name) = first(&["factor"])?.or(first(&["ticker", "symbol", "series"]).unwrap_or(None))
-        else {
+        if let Some((name, value)) = first(&["factor"])?.zip(first(&["value"])?) {
+            return Ok(Self::Long { name, value });
+        }
+        let names = first(&["ticker", "symbol", "series", "series_id", "key"]).unwrap_or(None);
+        let Some(name) = names.filter(|name| Some(*name) != table.time_column()) else {
             return Ok(Self::Wide);
         };
-        let value = if table.header()[name].eq_ignore_ascii_case("factor") {
-            first(&["value"])?
-        } else {
-            first(&["value"]).unwrap_or(None)
-        };
-        Ok(value
-            .filter(|_| Some(name) != table.time_column())
-            .map_or(Self::Wide, |value| Self::Long { name, value }))
+        // One instrument's download repeats its symbol, and is read by its columns.
+        let has_several = (1..table.rows()).any(|row| table.cell(row, name) != table.cell(0, name));
+        let values = [
+            "value",
+            "obs_value",
+            "adj_close",
+            "adjusted_close",
+            "close",
+            "px_last",
+            "last",
+            "price",
+            "rate",
+        ];
+        let value = first(if has_several { &values } else { &values[..1] }).unwrap_or(None);
+        Ok(value.map_or(Self::Wide, |value| Self::Long { name, value }))
     }
+}
+
+/// Blocks of dates and values that were pasted side by side would put values on another block's dates.
+fn refuse_other_dates(table: &Table, time: usize, dates: &Dates<'_>) -> Result<(), InputError> {
+    let own = fold(&table.header()[time]);
+    let sample = || 0..table.rows().min(20);
+    let has_dates = |column: usize| sample().any(|row| looks_like_date(table.cell(row, column), false));
+    let is_series =
+        |column: usize| !has_dates(column) && sample().any(|row| has_number(table.cell(row, column)));
+    let is_block = |&column: &usize| {
+        let name = fold(&table.header()[column]);
+        let is_named = name.starts_with("date") || (!own.is_empty() && name.starts_with(&own));
+        column != time
+            && sample().any(|row| looks_like_date(table.cell(row, column), is_named))
+            && (is_named
+                || name.is_empty()
+                || name.starts_with("unnamed")
+                || name.ends_with("_date") && own.ends_with("_date"))
+            && (column.min(time) + 1..column.max(time)).any(is_series)
+            && (column.max(time) + 1..table.header().len()).any(is_series)
+    };
+    for column in (0..table.header().len()).filter(is_block) {
+        let other = table.dates(column, Era::Past)?;
+        let differs = |&row: &usize| {
+            other.get(row).is_ok_and(|date| date.is_some() && Ok(date) != dates.get(row).map_err(drop))
+        };
+        if let Some(row) = (0..table.rows()).find(differs) {
+            let what = format!("this date is not the one in column {}", time + 1);
+            let remedy = "save each block of dates and values as a file or a sheet of its own";
+            return Err(Problem::new(what, remedy).at(table.place(row, column)));
+        }
+    }
+    Ok(())
 }
 
 /// Each row's date or timestamp. Only a row with no value at all may lack one.
 pub(super) fn moments(table: &Table) -> Result<(Vec<Option<Moment>>, Dates<'_>), InputError> {
     let time = table.time_column().unwrap_or(0);
     let dates = table.dates(time, Era::Past)?;
+    refuse_other_dates(table, time, &dates)?;
     let read = |row: usize| match dates.get(row) {
         Ok(None)
             if (0..table.header().len())
@@ -65,6 +109,8 @@ pub(crate) struct Series {
     /// The row that each comes from, and their column.
     pub rows: Vec<usize>,
     pub column: usize,
+    /// Whether a row of units above the values says that they are in percent.
+    pub is_in_percent: bool,
 }
 
 pub(crate) struct SeriesFile {
@@ -192,6 +238,13 @@ impl SeriesFile {
             }
         }
         let (rows, values): (Vec<usize>, _) = values.into_iter().unzip();
-        Ok(Series { name, values, times: rows.iter().filter_map(|row| time(*row)).collect(), rows, column })
+        Ok(Series {
+            name,
+            values,
+            times: rows.iter().filter_map(|row| time(*row)).collect(),
+            rows,
+            column,
+            is_in_percent: table.is_labelled_percent(column),
+        })
     }
 }

@@ -35,7 +35,9 @@ pub(crate) fn run(mut config: Config) -> Result<Findings> {
         || vec!["there is no history, so figures will be short_history until enough days have closed".into()];
     let warnings = (desk.universe.ids().filter_map(|factor| implausible_unit(&desk, factor, &closes)))
         .chain(factors.iter().flat_map(|factor| factor.warnings(&desk)))
-        .chain(thin_tails(&desk))
+        .chain(desk.universe.ids().filter(|id| engine.snapshot().market[*id].is_sparse()).map(|id| {
+ format!("factor {:?} is not a daily series, so its changes are not one day's; give it daily values", desk.universe[id].name) }).collect::<Vec<_>>())
+ .chain(thin_tails(&desk))
         .chain(holes(&desk, &closes))
         .chain(engine.report().map_or_else(no_history, |report| doubts(&report)));
     Ok(Findings { closes: closes.len(), positions, warnings: warnings.collect(), factors })

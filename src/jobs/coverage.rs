@@ -136,7 +136,7 @@ impl Coverage {
         let (name, needed) = (&self.factor, desk.changes_needed());
         let explained = self.jumps.iter().filter_map(|Jump { date, from, to, likely, .. }| {
             let remedy = if likely.as_ref()?.ends_with("split") {
-                "if it is one, add a [[split]]"
+                "if it is one, add a [[split]], or remove the one for that day if the history is already adjusted"
             } else {
                 "correct the values, or set `min` and `max`"
             };
@@ -149,7 +149,13 @@ impl Coverage {
         let short = (closes <= needed && !self.has_proxy).then(|| {
             format!("factor {name:?} has a short history: {closes} closes, where the measures need {}; add history, or give it a `proxy`", needed + 1)
         });
-        explained.chain(short).collect()
+        let frozen = self.stale_runs.last().filter(|run| Some(run.to) == self.last).map(|run| {
+            format!(
+                "factor {name:?} has been {} since {}, which wears its volatility away; check its source",
+                run.value, run.from
+            )
+        });
+        explained.chain(short).chain(frozen).collect()
     }
 }
 

@@ -1,5 +1,6 @@
 //! Work that reads files, drives the engine, and ends.
 
+pub(crate) mod backtest;
 pub(crate) mod check;
 pub(crate) mod coverage;
 pub(crate) mod demo;
@@ -8,9 +9,12 @@ pub(crate) mod fit;
 pub(crate) mod init;
 mod new_files;
 mod past;
+pub(crate) mod query;
+pub(crate) mod report;
 mod stored_positions;
 pub(crate) mod what_if;
 
 use new_files::write_new_files;
+pub(crate) use new_files::write_whole;
 pub(crate) use past::Past;
 pub(crate) use stored_positions::PositionsFrom;

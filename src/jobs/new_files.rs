@@ -1,4 +1,4 @@
-//! Writes a desk's files without ever overwriting the user's.
+//! Writes files outside the output folder.
 
 use std::fs;
 use std::path::Path;
@@ -21,4 +21,22 @@ pub(super) fn write_new_files(folder: &Path, files: &[(&str, &str)], remedy: &st
     fs::create_dir_all(folder).map_err(|cause| Error::io("create", folder, cause))?;
     paths()
         .try_for_each(|(path, text)| fs::write(&path, text).map_err(|cause| Error::io("write", &path, cause)))
+}
+
+/// Writes a file that a reader sees whole or not at all.
+pub(crate) fn write_whole(path: &Path, bytes: &[u8]) -> Result<()> {
+    let (folder, name) =
+        (path.parent().unwrap_or(Path::new("")), path.file_name().unwrap_or_default().to_string_lossy());
+    let hidden = folder.join(format!(".{name}.{}.tmp", std::process::id()));
+    let write = || {
+        fs::create_dir_all(folder)?;
+        let mut file = fs::File::create(&hidden)?;
+        std::io::Write::write_all(&mut file, bytes)?;
+        file.sync_all()?;
+        fs::rename(&hidden, path)
+    };
+    write().map_err(|cause| {
+        let _ = fs::remove_file(&hidden);
+        Error::io("write", path, cause)
+    })
 }

@@ -113,9 +113,17 @@ pub(crate) const FACTOR_COLUMNS: &[Column] = &[
     Column::optional("unit", Kind::Text, "For rate and vol: percent, bp or decimal."),
     Column::optional("shift", Kind::Text, "log, or absolute (the default for rates)."),
     Column::optional("proxy", Kind::Text, "The factor whose changes stand in where this one has none."),
+    Column::optional(
+        "liquidity_horizon",
+        Kind::Number,
+        "For FRTB: 10 (the default), 20, 40, 60 or 120 days.",
+    ),
     Column::optional("min", Kind::Number, "The lowest value accepted."),
     Column::optional("max", Kind::Number, "The highest value accepted."),
 ];
+
+/// FRTB's, in days.
+pub(crate) const LIQUIDITY_HORIZONS: [u8; 5] = [10, 20, 40, 60, 120];
 
 /// No market quotes a number this large, and its square still fits a double.
 const LARGEST_VALUE: f64 = 1e30;
@@ -130,6 +138,7 @@ pub(crate) struct Factor {
     pub node: Option<(String, Tenor)>,
     pub unit: Option<Unit>,
     pub proxy: Option<String>,
+    pub liquidity_horizon: u8,
     /// The first day of each split, and the new shares for one old.
     pub splits: Vec<(Date, f64)>,
     min: Option<f64>,
@@ -178,6 +187,12 @@ impl Factor {
             Some(curve) => Some((curve.into_owned(), fields.need_parsed("tenor", Tenor::parse)?)),
             None => None,
         };
+        let days = fields.number("liquidity_horizon")?.unwrap_or(10.0);
+        let liquidity_horizon =
+            LIQUIDITY_HORIZONS.into_iter().find(|horizon| f64::from(*horizon) == days).ok_or_else(|| {
+                Problem::new(format!("{days} is not a liquidity horizon"), "use 10, 20, 40, 60 or 120")
+                    .of("liquidity_horizon")
+            })?;
         let proxy = fields.text("proxy").map(String::from);
         Ok(Self {
             name,
@@ -187,6 +202,7 @@ impl Factor {
             node,
             unit: unit.filter(|_| has_unit),
             proxy,
+            liquidity_horizon,
             splits: Vec::new(),
             min,
             max,

@@ -11,7 +11,9 @@ mod window;
 
 pub(crate) use calendar::Calendar;
 pub(crate) use curve::{Bracket, Curve, CurveId, CurveSettings, Quotes};
-pub(crate) use factor::{FACTOR_COLUMNS, Factor, FactorId, FactorKind, Pair, Shift, Unit};
+pub(crate) use factor::{
+    FACTOR_COLUMNS, Factor, FactorId, FactorKind, LIQUIDITY_HORIZONS, Pair, Shift, Unit,
+};
 pub(crate) use fx::{CurrencyId, FxRoutes};
 pub(crate) use state::{Changes, Close, Market};
 pub(crate) use tenor::Tenor;

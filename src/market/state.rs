@@ -35,6 +35,10 @@ pub(crate) struct FactorState {
     pub changes_seen: u32,
     /// While its level is suspect: the last one that was not, and how many values have come since.
     pub suspect: Option<(f64, u32)>,
+    /// Business days since the last observation, whether or not they had a close.
+    unseen: u32,
+    /// A moving average of the business days missed between observations.
+    usual_gap: f64,
 }
 
 /// A price or exchange rate that is this many times its last sound one, or as small a part of it, is
@@ -43,7 +47,22 @@ const SUSPECT_RATIO: f64 = 10.0;
 /// After this many such values in a row, the new level is believed.
 const SUSPECT_FOR: u32 = 20;
 
+/// A factor that usually misses more business days than this between values is not a daily series.
+const SPARSE_GAP: f64 = 1.5;
+
 impl FactorState {
+    /// One long gap, capped at a week's, does not make a series sparse; five weekly values in a row do.
+    fn count_days(&mut self, skipped: u32, is_observed: bool) {
+        self.unseen += skipped + u32::from(!is_observed);
+        if is_observed {
+            self.usual_gap += 0.1 * (f64::from(std::mem::take(&mut self.unseen).min(4)) - self.usual_gap);
+        }
+    }
+
+    pub fn is_sparse(&self) -> bool {
+        self.usual_gap > SPARSE_GAP
+    }
+
     fn judge(&mut self, factor: &Factor, value: f64) {
         let Some((sound, count)) = self.suspect.or(self.level.map(|level| (level, 0))) else { return };
         // A level under absolute shifts may well pass near zero, so only a rise counts.
@@ -85,11 +104,15 @@ impl Market {
     }
 
     pub fn advance(&mut self, universe: &Universe, calendar: &Calendar, close: &Close) -> Changes {
+        let skipped = self.date.map_or(0, |last| calendar.days_between(last, close.date) as u32);
         // Each factor's own change, and whether it was observed.
         let mut own = Vec::with_capacity(self.factors.len());
         for ((state, factor), value) in self.factors.iter_mut().zip(universe.factors()).zip(&close.values) {
             if let Some(last) = self.date.filter(|_| !factor.splits.is_empty()) {
                 state.level.iter_mut().for_each(|level| *level /= factor.split_between(last, close.date));
+            }
+            if state.level.is_some() {
+                state.count_days(skipped, value.is_some());
             }
             state.previous = state.level;
             value.iter().for_each(|value| state.judge(factor, *value));
@@ -116,8 +139,7 @@ impl Market {
             state.changes_seen += u32::from(change.is_some_and(|(_, is_observed)| is_observed));
             x.push(state.change);
         }
-        self.follows_hole =
-            self.date.is_some_and(|last| calendar.days_between(last, close.date) > self.stale_after as usize);
+        self.follows_hole = skipped > self.stale_after;
         (self.first_date, self.date) = (self.first_date.or(Some(close.date)), Some(close.date));
         Changes { date: close.date, x }
     }
@@ -127,10 +149,14 @@ impl Market {
         if self.follows_hole { Quality::Stale } else { Quality::Ok }
     }
 
-    /// `Stale` if the factor's level is too old to trust.
+    /// `Stale` if the factor's level is too old to trust, or its changes are not daily ones.
     pub fn freshness(&self, factor: FactorId) -> Quality {
         let allowed = if self[factor].after_gap { 0 } else { self.stale_after };
-        if self[factor].stale_days > allowed { Quality::Stale } else { Quality::Ok }
+        if self[factor].stale_days > allowed || self[factor].is_sparse() {
+            Quality::Stale
+        } else {
+            Quality::Ok
+        }
     }
 }
 

@@ -8,6 +8,7 @@ use jiff::civil::Date;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
+use super::adaptive::Adaptive;
 use super::ewma::{Ewma, EwmaVariance};
 use super::garch::{Garch, GarchSpec, Lags};
 use super::plan::{BankPlan, VarianceSpec};
@@ -65,6 +66,7 @@ impl SeriesModel {
 struct Series {
     model: SeriesModel,
     ewma: EwmaVariance,
+    adaptive: Adaptive,
     recent: VecDeque<f64>,
 }
 
@@ -75,6 +77,7 @@ impl Series {
         let (decay, keep) = match spec {
             VarianceSpec::Ewma { decay } => (decay, 0),
             VarianceSpec::Sample { window } => (settings.fallback_decay, window),
+            VarianceSpec::Adaptive => (settings.fallback_decay, 0),
             VarianceSpec::Garch(_) => (settings.fallback_decay, settings.window),
         };
         self.ewma.update(decay, x);
@@ -84,6 +87,10 @@ impl Series {
         self.model.simple = match spec {
             VarianceSpec::Sample { .. } => {
                 Some(self.recent.iter().map(|x| x * x).sum::<f64>() / self.recent.len() as f64)
+            }
+            VarianceSpec::Adaptive => {
+                self.adaptive.update(x);
+                self.adaptive.get()
             }
             _ => self.ewma.get(),
         };

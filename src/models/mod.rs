@@ -1,5 +1,6 @@
 //! Volatility and covariance, updated one close at a time, and the fits and tests behind `fit`.
 
+mod adaptive;
 mod bank;
 mod basis;
 mod covariance;

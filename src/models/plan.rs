@@ -16,6 +16,7 @@ use crate::numerics::Symmetric;
 pub(crate) enum VarianceSpec {
     Ewma { decay: f64 },
     Sample { window: usize },
+    Adaptive,
     Garch(GarchSpec),
 }
 
@@ -24,6 +25,7 @@ impl fmt::Display for VarianceSpec {
         match self {
             Self::Ewma { decay } => write!(f, "ewma({decay})"),
             Self::Sample { window } => write!(f, "sample({window})"),
+            Self::Adaptive => f.write_str("adaptive"),
             Self::Garch(spec) => spec.fmt(f),
         }
     }

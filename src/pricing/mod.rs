@@ -17,7 +17,7 @@ mod shocked;
 mod underlying;
 mod valuation;
 
-pub(crate) use books::BookId;
+pub(crate) use books::{Book, BookId};
 pub(crate) use curvature::Curvature;
 pub(crate) use instruments::InstrumentType;
 pub(crate) use portfolio::{Portfolio, Refusal};

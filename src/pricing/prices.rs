@@ -51,7 +51,11 @@ pub(crate) struct Prices<'a> {
 
 impl<'a> Prices<'a> {
     pub fn new(universe: &'a Universe, market: &Market, date: Date) -> Self {
-        Self::of_levels(universe, date, universe.ids().map(|factor| market[factor].level).collect(), None)
+        Self::of(universe, universe.ids().map(|factor| market[factor].level).collect(), date)
+    }
+
+    pub fn of(universe: &'a Universe, levels: Vec<Option<f64>>, date: Date) -> Self {
+        Self::of_levels(universe, date, levels, None)
     }
 
     /// The same day, after a change `x` in some factors.

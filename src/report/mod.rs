@@ -1,5 +1,6 @@
 //! The results of one close, as rows of named tables.
 
+mod change;
 mod close;
 mod detail;
 mod forecasts;
@@ -7,11 +8,12 @@ mod rows;
 mod table;
 mod what_if;
 
+pub(crate) use change::VarChange;
 pub use close::Report;
 pub(crate) use close::Sink;
 pub use rows::{ContributionRow, FactorRow, LimitRow, RiskRow, StressRow};
 pub(crate) use rows::{
     CovarianceRow, Dv01Row, ModelRow, PnlRow, PositionRow, RejectRow, StressMoveRow, TailRow,
 };
-pub(crate) use table::{Row, dated_columns, json_rows};
+pub(crate) use table::{Field, Row, dated_columns, json_rows, table};
 pub(crate) use what_if::WhatIf;

@@ -49,7 +49,7 @@ pub(crate) fn json_rows<R: Row>(date: Date, rows: impl Iterator<Item = R>) -> Ve
 }
 
 /// A type that a column can have.
-pub(super) trait Field {
+pub(crate) trait Field {
     const KIND: Kind;
     const OPTIONAL: bool = false;
 
@@ -111,7 +111,7 @@ macro_rules! table {
             const DOC: &'static str = $doc.trim_ascii();
 
             fn columns() -> Vec<$crate::basics::Column> {
-                use $crate::report::table::Field;
+                use $crate::report::Field;
                 vec![$($crate::basics::Column {
                     name: stringify!($field),
                     kind: <$ty>::KIND,
@@ -121,9 +121,9 @@ macro_rules! table {
             }
 
             fn cells(&self, mut take: impl FnMut($crate::basics::Cell<'_>)) {
-                $(take($crate::report::table::Field::cell(&self.$field));)+
+                $(take($crate::report::Field::cell(&self.$field));)+
             }
         }
     };
 }
-pub(super) use table;
+pub(crate) use table;

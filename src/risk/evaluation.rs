@@ -10,7 +10,7 @@ use super::member::Subjects;
 use super::parametric::Parametric;
 use super::simulation::Simulation;
 use super::tail::TailScenario;
-use super::{Drift, Figure, Measure, Member, Method, Risk, Scaling, Snapshot, Source};
+use super::{Contributions, Drift, Figure, Measure, Member, Method, Risk, Scaling, Snapshot, Source};
 use crate::basics::Quality;
 use crate::market::FactorId;
 use crate::models::Covariance;
@@ -122,7 +122,13 @@ impl<'a> Evaluation<'a> {
                     .map(|(own, known)| if too_few || !known { Quality::ShortHistory } else { *own })
                     .collect();
                 dates.clone_from(&set.dates);
-                Box::new(Simulation::new(subjects.clone(), set, *reader, measure.confidence))
+                Box::new(Simulation::new(
+                    subjects.clone(),
+                    set,
+                    *reader,
+                    measure.confidence,
+                    measure.contributions != Contributions::None,
+                ))
             }
         };
         let drift = measure
@@ -213,6 +219,20 @@ impl<'a> Evaluation<'a> {
     }
 }
 
+/// Each book's figure, and nothing that explains it.
+pub(crate) fn forecast(
+    snapshot: Snapshot<'_>,
+    measure: &Measure,
+    valuation: &Valuation<'_>,
+) -> Vec<Figure<Risk>> {
+    match Evaluation::new(snapshot, measure, valuation) {
+        Some(evaluation) => {
+            (0..valuation.books.len()).map(|book| evaluation.figure(snapshot, book)).collect()
+        }
+        None => snapshot.unknown(valuation, Quality::ShortHistory),
+    }
+}
+
 fn scenarios<'a>(
     snapshot: Snapshot<'a>,
     measure: &Measure,
@@ -222,7 +242,7 @@ fn scenarios<'a>(
     let (Snapshot { universe, market, models, .. }, days) = (snapshot, measure.days_a_scenario());
     let last = |window, count: usize| {
         let replay = Replay::new(window, universe.len(), count + days - 1);
-        let is_whole = replay.dates().len() == count + days - 1;
+        let is_whole = replay.dates().len() >= measure.min_window.unwrap_or(count) + days - 1;
         (replay, is_whole)
     };
     let (mut replay, is_whole) = match *source {

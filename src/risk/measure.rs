@@ -94,6 +94,8 @@ pub(crate) struct Measure {
     pub confidence: Confidence,
     pub horizon_days: u32,
     pub scaling: Scaling,
+    /// With this many scenarios, a window that is not yet full is trusted.
+    pub min_window: Option<usize>,
     /// Multiplies replayed changes. A covariance carries its own.
     pub volatility_scale: f64,
     pub drift: Option<Drift>,
@@ -120,6 +122,20 @@ impl Measure {
         }
     }
 
+    /// What tells its backtest from another's.
+    pub fn terms(&self) -> (&str, Confidence, u32) {
+        (&self.name, self.confidence, self.horizon_days)
+    }
+
+    /// Its fixed window, if it is a stressed VaR.
+    pub fn period(&self) -> Option<(Date, Date)> {
+        if let Method::Scenarios(Source::Period { from, to }, _) = self.method {
+            Some((from, to))
+        } else {
+            None
+        }
+    }
+
     /// The fewest scenarios from which it is trusted.
     pub fn fewest_scenarios(&self) -> usize {
         if let Method::Scenarios(_, reader) = self.method {
@@ -133,7 +149,7 @@ impl Measure {
     pub fn changes_needed(&self) -> usize {
         let replayed = match self.method {
             Method::Scenarios(Source::Recent { window } | Source::Filtered { window, .. }, _) => {
-                window + self.days_a_scenario() - 1
+                self.min_window.unwrap_or(window) + self.days_a_scenario() - 1
             }
             _ => 0,
         };

@@ -6,6 +6,7 @@ use super::Benchmark;
 use crate::market::{FactorId, FactorKind};
 use crate::numerics::kernels::add_scaled;
 use crate::pricing::{BookId, Deltas, Revaluation, Valuation};
+use crate::scenarios::ScenarioSet;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Member {
@@ -140,4 +141,22 @@ impl<'a> Subjects<'a> {
                 .and_then(|(benchmark, short)| Some(short * self.exposure(Member::Book(benchmark))?)),
         }
     }
+}
+
+/// Each book's P&L in one scenario whose changes are `x`: fully revalued, and from its sensitivities.
+pub(crate) fn pnl_under(
+    valuation: &Valuation<'_>,
+    benchmark: Option<&Benchmark>,
+    scenario: &ScenarioSet<'_>,
+    x: &[f64],
+) -> Vec<Option<(f64, f64)>> {
+    let (subjects, revaluation) =
+        (Subjects::new(valuation, benchmark), Revaluation::new(valuation, (scenario.block)(0..1)));
+    let of_book = |book: BookId| {
+        let linear =
+            subjects.deltas[book].iter().fold(0.0, |sum, (factor, delta)| sum + delta * x[factor.index()]);
+        Some((subjects.pnl(book, &revaluation)[0], linear))
+            .filter(|(full, _)| full.is_finite() && valuation.totals(book).is_known())
+    };
+    (0..valuation.books.len()).map(of_book).collect()
 }

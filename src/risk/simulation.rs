@@ -68,15 +68,17 @@ pub(super) struct Simulation<'a> {
 }
 
 impl<'a> Simulation<'a> {
+    /// Unless it is `to_split`, only the worst losses are put in order.
     pub fn new(
         subjects: Arc<Subjects<'a>>,
         set: ScenarioSet<'a>,
         reader: Reader,
         confidence: Confidence,
+        to_split: bool,
     ) -> Self {
         let (valuation, tail) = (subjects.valuation, Tail::new(set.count, confidence, reader));
         let (blocks, mut kept) = (blocks(valuation, set.count), None);
-        let is_whole = blocks.len() == 1;
+        let is_whole = blocks.len() == 1 && to_split;
         let mut books = vec![
             (Worst::new(if is_whole { set.count } else { tail.depth() }), Vec::new());
             valuation.books.len()

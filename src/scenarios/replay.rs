@@ -5,7 +5,7 @@ use rayon::prelude::*;
 
 use super::{ScenarioSet, Scenarios};
 use crate::basics::Quality;
-use crate::market::{Market, Universe, Window};
+use crate::market::{FactorId, Market, Universe, Window};
 use crate::models::mixes;
 
 /// Each series' changes over the same closes, oldest first.
@@ -61,6 +61,15 @@ impl Replay {
                     mix.sign * (self.rows[own][day] - mix.less.map_or(0.0, |less| self.rows[less][day]));
             }
         }
+    }
+
+    /// Holds the other factors still.
+    pub fn keep(&mut self, is_kept: impl Fn(FactorId) -> bool) {
+        self.rows
+            .iter_mut()
+            .enumerate()
+            .filter(|(i, _)| !is_kept(FactorId::new(*i)))
+            .for_each(|(_, row)| row.fill(0.0));
     }
 
     pub fn scale(&mut self, by: f64) {

@@ -13,6 +13,7 @@ use super::startup::lineage_after;
 use crate::engine::Engine;
 use crate::error::Result;
 use crate::input::InputFile;
+use crate::jobs::backtest::RecentExceptions;
 use crate::report::Report;
 use crate::store::{Checkpoint, SavedModels, Store};
 use crate::stream::{ClosedDay, Cut, Reject, SavedIntake};
@@ -74,6 +75,7 @@ pub(super) struct Closer {
     /// A hash of the settings and closes behind the engine's models.
     pub lineage: String,
     pub checkpoint: Checkpoint,
+    pub exceptions: RecentExceptions,
 }
 
 /// How a run ended.
@@ -116,10 +118,11 @@ impl Closer {
             let manifest = self.store.write_day(&report, &self.inputs, Some(day.cut))?;
             self.lineage = lineage_after(&self.lineage, &manifest);
             self.checkpoint.stored_days += 1;
+            self.exceptions.extend(&self.engine.desk, &self.store, &[manifest]);
             metrics.closed(started.elapsed());
             tracing::info!("closed {}", report.date());
         }
-        metrics.show(&report);
+        metrics.show(&report, &self.exceptions);
         Ok(is_new.then_some(report))
     }
 

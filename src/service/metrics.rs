@@ -10,8 +10,10 @@ use prometheus::{
     Gauge, GaugeVec, Histogram, HistogramOpts, IntCounter, IntCounterVec, Opts, Registry, TextEncoder,
 };
 
+use crate::backtest::{SummaryRow, WINDOW, Zone};
 use crate::basics::{Keyword, Quality};
 use crate::desk::Desk;
+use crate::jobs::backtest::RecentExceptions;
 use crate::report::Report;
 use crate::risk::LimitStatus;
 use crate::stream::{Bookmark, Reason, Tally};
@@ -127,8 +129,8 @@ impl Metrics {
         self.checkpoint_time.with_label_values::<&str>(&[]).set(seconds(Timestamp::now()));
     }
 
-    pub fn show(&self, report: &Report) {
-        let families = figures(&self.desk, report).unwrap_or_else(|cause| {
+    pub fn show(&self, report: &Report, exceptions: &RecentExceptions) {
+        let families = figures(&self.desk, report, exceptions).unwrap_or_else(|cause| {
             tracing::error!("the figures cannot be shown as metrics: {cause}");
             Vec::new()
         });
@@ -158,7 +160,11 @@ fn set_state<K: Keyword + PartialEq>(gauges: &GaugeVec, labels: [&str; 2], curre
     });
 }
 
-fn figures(desk: &Desk, report: &Report) -> prometheus::Result<Vec<MetricFamily>> {
+fn figures(
+    desk: &Desk,
+    report: &Report,
+    exceptions: &RecentExceptions,
+) -> prometheus::Result<Vec<MetricFamily>> {
     let registry = Registry::new();
     let gauges = |name, help, labels: &[&str]| add(&registry, GaugeVec::new(options(name, help), labels));
     let value =
@@ -213,7 +219,79 @@ fn figures(desk: &Desk, report: &Report) -> prometheus::Result<Vec<MetricFamily>
         .risk()
         .take(desk.measures.len())
         .for_each(|row| set(&repair, &[row.measure], row.covariance_repair));
+    let counts = exceptions.counts().into_iter();
+    lights(&registry, "rolling", counts.map(|(labels, (count, days, zone))| (labels, count, days, zone)))?;
     let close = gauges("last_close_timestamp_seconds", "The closing time of the last day that closed.", &[])?;
     set(&close, &[], Some(seconds(desk.calendar.close_of(report.date()))));
     Ok(registry.gather())
+}
+
+/// The traffic light of each book and measure: exceptions, days and zone.
+fn lights<'a>(
+    registry: &Registry,
+    prefix: &str,
+    all: impl Iterator<Item = ([&'a str; 2], usize, usize, Zone)>,
+) -> prometheus::Result<()> {
+    let gauges = |name: &str, help, labels: &[&str]| {
+        add(registry, GaugeVec::new(options(&format!("{prefix}_{name}"), help), labels))
+    };
+    let exceptions = gauges("exceptions", "Losses above VaR in the last 250 periods.", &["book", "measure"])?;
+    let days = gauges("days", "How many periods that count is over.", &["book", "measure"])?;
+    let zones = gauges("zone", "1 for the traffic-light zone of that count.", &["book", "measure", "zone"])?;
+    for (labels, count, length, zone) in all {
+        set(&exceptions, &labels, Some(count as f64));
+        set(&days, &labels, Some(length as f64));
+        set_state(&zones, labels, zone);
+    }
+    Ok(())
+}
+
+/// A backtest's results, for the textfile collector.
+pub(crate) fn backtest_metrics(
+    summary: &[SummaryRow<'_>],
+    last_close: Timestamp,
+) -> crate::error::Result<String> {
+    let text = || {
+        let registry = Registry::new();
+        let gauges = |name, help, labels: &[&str]| add(&registry, GaugeVec::new(options(name, help), labels));
+        lights(
+            &registry,
+            "backtest",
+            summary.iter().map(|row| {
+                (
+                    [row.book, row.measure],
+                    row.recent_exceptions as usize,
+                    WINDOW.min(row.days as usize),
+                    row.zone,
+                )
+            }),
+        )?;
+        let p_values = gauges(
+            "backtest_p_value",
+            "A test's p-value over the whole backtest.",
+            &["book", "measure", "test"],
+        )?;
+        for row in summary {
+            let tests = [
+                ("kupiec", row.kupiec_p),
+                ("independence", row.independence_p),
+                ("dynamic_quantile", row.dynamic_quantile_p),
+                ("acerbi_szekely_z1", row.acerbi_szekely_z1_p),
+            ];
+            tests.into_iter().for_each(|(test, p)| set(&p_values, &[row.book, row.measure, test], p));
+        }
+        set(
+            &gauges(
+                "backtest_last_close_timestamp_seconds",
+                "The closing time of the last day tested.",
+                &[],
+            )?,
+            &[],
+            Some(seconds(last_close)),
+        );
+        TextEncoder::new().encode_to_string(&registry.gather())
+    };
+    text().map_err(|cause| {
+        crate::error::Error::failed(format!("cannot write the metrics: {cause}"), "report this as a bug")
+    })
 }

@@ -14,4 +14,5 @@ mod startup;
 mod survey;
 
 pub(crate) use kafka::validate as validate_kafka;
+pub(crate) use metrics::backtest_metrics;
 pub(crate) use run::{RunOptions, run};

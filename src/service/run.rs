@@ -114,7 +114,7 @@ fn serve(
     else {
         return Ok(Ending::default());
     };
-    closer.engine.report().inspect(|report| metrics.show(report));
+    closer.engine.report().inspect(|report| metrics.show(report, &closer.exceptions));
     let (queue, jobs) = closer::queue();
     let ending = std::thread::scope(|scope| {
         let closer = std::thread::Builder::new()

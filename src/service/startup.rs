@@ -13,6 +13,7 @@ use crate::desk::Desk;
 use crate::error::{Error, Place, Result};
 use crate::input::sha256;
 use crate::jobs::Past;
+use crate::jobs::backtest::RecentExceptions;
 use crate::market::Close;
 use crate::store::{Manifest, Store};
 use crate::stream::{Intake, StreamRules};
@@ -88,6 +89,8 @@ pub(super) fn start(
         engine.learnt = learnt;
         tracing::info!("resuming from the checkpoint");
     }
+    let mut exceptions = RecentExceptions::default();
+    exceptions.extend(&config.desk, &store, &past.streamed);
     let closes = past.closes_after(engine.date(), &config.desk, &store)?;
     if !closes.is_empty() {
         tracing::info!("warming the models on {} closes", closes.len());
@@ -107,5 +110,6 @@ pub(super) fn start(
     }
     let mut engine = warming.join().map_err(|_| died())?;
     checkpoint.positions.drain(..).for_each(|message| engine.holdings.apply(message));
-    Ok(Some((Closer { engine, store, inputs: config.inputs, lineage, checkpoint }, intake)))
+
+    Ok(Some((Closer { engine, store, inputs: config.inputs, lineage, checkpoint, exceptions }, intake)))
 }

@@ -1,4 +1,4 @@
-//! A day's tables: written, restated and read back.
+//! A day's tables: written and restated.
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
@@ -10,12 +10,8 @@ use rayon::prelude::*;
 use super::manifest::{FORMAT_VERSION, TableEntry};
 use super::parquet::{self, Encoded};
 use super::{Manifest, Store, folder};
-use crate::basics::Cell;
-use crate::desk::Desk;
-use crate::error::{Error, Place, Result};
-use crate::input::{self, InputFile, Shape, Table, sha256};
-use crate::market::{Close, Universe};
-use crate::pricing::Portfolio;
+use crate::error::{Error, Result};
+use crate::input::{InputFile, sha256};
 use crate::report::{Report, Row, Sink};
 use crate::stream::Cut;
 
@@ -30,20 +26,17 @@ struct Encoders<'a> {
 impl<'a> Sink<'a> for Encoders<'a> {
     fn table<R: Row>(&mut self, rows: impl Iterator<Item = R> + Send + 'a) {
         let date = self.date;
-        self.tables.push((R::TABLE, Box::new(move || parquet::encode(date, rows))));
+        self.tables.push((R::TABLE, Box::new(move || parquet::encode(rows.map(|row| (date, row))))));
     }
 }
 
 impl Store {
-    fn table_path(&self, table: &str, date: Date) -> PathBuf {
+    pub(super) fn table_path(&self, table: &str, date: Date) -> PathBuf {
         self.root.join(table).join(format!("{date}.parquet"))
     }
 
-    fn superseded_folder(&self, manifest: &Manifest) -> PathBuf {
-        self.root
-            .join("superseded")
-            .join(manifest.date.to_string())
-            .join(format!("revision-{}", manifest.revision))
+    pub(super) fn superseded_folder(&self, date: Date, revision: u32) -> PathBuf {
+        self.root.join("superseded").join(date.to_string()).join(format!("revision-{revision}"))
     }
 
     /// Stores a close: tables first, then the manifest. A day that is stored with other figures is
@@ -99,7 +92,7 @@ impl Store {
 
     /// Copies a revision out of the table folders. Its manifest goes last and marks the copy complete.
     fn keep_superseded(&self, manifest: &Manifest) -> Result<()> {
-        let kept = self.superseded_folder(manifest);
+        let kept = self.superseded_folder(manifest.date, manifest.revision);
         for name in manifest.tables.keys() {
             if let Some(bytes) = folder::read(&self.table_path(name, manifest.date))? {
                 self.write(&kept.join(format!("{name}.parquet")), &bytes)?;
@@ -115,7 +108,7 @@ impl Store {
             folder::names_in(&self.root.join("superseded"))?.iter().filter_map(|name| name.parse().ok())
         {
             let Some(manifest) = self.manifest(date)? else { continue };
-            let kept = self.superseded_folder(&manifest);
+            let kept = self.superseded_folder(date, manifest.revision);
             if Manifest::read(&kept.join("manifest.json"))?.as_ref() != Some(&manifest) {
                 continue;
             }
@@ -133,45 +126,12 @@ impl Store {
         Ok(())
     }
 
-    /// A stored table, if it still is what the manifest recorded.
-    fn table(&self, manifest: &Manifest, name: &str) -> Result<Table> {
-        let path = self.table_path(name, manifest.date);
-        let is_intact =
-            |bytes: &Vec<u8>| manifest.tables.get(name).is_some_and(|entry| entry.sha256 == sha256(bytes));
-        let bytes = folder::read(&path)?.filter(is_intact).ok_or_else(|| {
-            Error::failed(
-                format!("{} is missing, or is not the file that its manifest records", path.display()),
-                "restore it from a backup",
-            )
-        })?;
-        Ok(Table::parse(Place::file(&path), bytes, Shape::Named(&[]), &Default::default())?)
+    /// Writes a file that no manifest covers, by its path in the folder.
+    pub fn write_file(&self, name: &str, bytes: &[u8]) -> Result<()> {
+        self.write(&self.root.join(name), bytes)
     }
 
-    /// The values observed on a stored day, for the factors that are configured now.
-    pub fn stored_close(&self, manifest: &Manifest, universe: &Universe) -> Result<Close> {
-        let table = self.table(manifest, "factors")?;
-        let (name, value, stale_days) =
-            (table.need_column("factor")?, table.need_column("value")?, table.need_column("stale_days")?);
-        let mut values = vec![None; universe.len()];
-        for row in 0..table.rows() {
-            if let (Cell::Text(name), Cell::Number(level), Cell::Integer(0)) =
-                (table.cell(row, name), table.cell(row, value), table.cell(row, stale_days))
-                && let Some(factor) = universe.get(name)
-            {
-                values[factor.index()] = Some(level);
-            }
-        }
-        Ok(Close { date: manifest.date, values })
-    }
-
-    pub fn stored_portfolio(&self, manifest: &Manifest, desk: &Desk) -> Result<Portfolio> {
-        let (positions, refusals) =
-            input::read_stored_positions(&self.table(manifest, "positions")?, &desk.universe)?;
-        Ok(Portfolio::new(positions, refusals, &desk.watched_books()))
-    }
-
-    /// Where a stored day's observations are, for error messages.
-    pub fn close_place(&self, date: Date) -> Place {
-        Place::file(&self.table_path("factors", date))
+    pub fn write_table<R: Row>(&self, name: &str, rows: impl Iterator<Item = (Date, R)>) -> Result<()> {
+        self.write_file(name, &parquet::encode(rows)?.bytes)
     }
 }

@@ -6,7 +6,9 @@ mod folder;
 mod manifest;
 mod parquet;
 mod rejects;
+mod stored;
 
 pub(crate) use checkpoint::{Checkpoint, SavedModels};
 pub(crate) use folder::Store;
 pub(crate) use manifest::Manifest;
+pub(crate) use stored::{StoredRisk, rows_of};

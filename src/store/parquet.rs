@@ -80,13 +80,13 @@ pub(super) struct Encoded {
     pub bytes: Vec<u8>,
 }
 
-pub(super) fn encode<R: Row>(date: Date, rows: impl Iterator<Item = R>) -> Result<Encoded> {
-    try_encode(date, rows).map_err(|cause| {
-        Error::failed(format!("cannot encode table {} of {date}: {cause}", R::TABLE), "report this as a bug")
+pub(super) fn encode<R: Row>(rows: impl Iterator<Item = (Date, R)>) -> Result<Encoded> {
+    try_encode(rows).map_err(|cause| {
+        Error::failed(format!("cannot encode table {}: {cause}", R::TABLE), "report this as a bug")
     })
 }
 
-fn try_encode<R: Row>(date: Date, rows: impl Iterator<Item = R>) -> Result<Encoded, ParquetError> {
+fn try_encode<R: Row>(rows: impl Iterator<Item = (Date, R)>) -> Result<Encoded, ParquetError> {
     let mut properties = WriterProperties::builder()
         .set_compression(Compression::SNAPPY)
         .set_statistics_enabled(EnabledStatistics::Chunk);
@@ -103,7 +103,7 @@ fn try_encode<R: Row>(date: Date, rows: impl Iterator<Item = R>) -> Result<Encod
     let mut writer = ArrowWriter::try_new(Vec::new(), schema.clone(), Some(properties.build()))?;
     let (mut rows, mut count) = (rows.peekable(), 0);
     while rows.peek().is_some() {
-        for row in rows.by_ref().take(BATCH_ROWS) {
+        for (date, row) in rows.by_ref().take(BATCH_ROWS) {
             let mut columns = builders.iter_mut();
             row.dated_cells(date, |cell| columns.next().into_iter().for_each(|column| column.push(cell)));
             count += 1;

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::{Store, folder, parquet};
+use super::{Store, folder};
 use crate::basics::{Cell, Keyword};
 use crate::error::Result;
 use crate::input::{Shape, Table};
@@ -25,8 +25,10 @@ impl Store {
             });
         }
         by_date.into_iter().try_for_each(|(date, rows)| {
-            let path = self.root.join("rejects").join(format!("{date}_{batch:08}.parquet"));
-            self.write(&path, &parquet::encode(date, rows.into_iter())?.bytes)
+            self.write_table(
+                &format!("rejects/{date}_{batch:08}.parquet"),
+                rows.into_iter().map(|row| (date, row)),
+            )
         })
     }
 

@@ -2,10 +2,12 @@
 //! It is one binary, since each takes a while to link.
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
+mod backtest;
 mod bad_input;
 mod commands;
 mod figures;
 mod methods;
+mod misreads;
 mod pitfalls;
 mod properties;
 mod restatement;

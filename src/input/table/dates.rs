@@ -220,7 +220,7 @@ fn read_clock(text: &str) -> Option<(Time, Option<Offset>)> {
 }
 
 /// Whether it has the form of a date, be it a real one or not.
-pub(super) fn looks_like(cell: Cell<'_>, bare_numbers: bool) -> bool {
+pub(in crate::input) fn looks_like(cell: Cell<'_>, bare_numbers: bool) -> bool {
     Written::of(cell, bare_numbers).is_some()
 }
 

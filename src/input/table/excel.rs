@@ -1,8 +1,9 @@
 //! Excel workbooks.
 
+use std::collections::BTreeSet;
 use std::io::Cursor;
 
-use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx};
+use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx, XlsxError};
 
 use super::frame::{Frame, Shape};
 use super::grid::{Grid, Stored};
@@ -34,7 +35,16 @@ pub(super) fn read(bytes: &[u8]) -> Result<Vec<Sheet>, String> {
     sheets.into_iter().map(read).collect()
 }
 
+fn formula_cells(workbook: &mut Xlsx<Cursor<&[u8]>>, name: &str) -> Result<BTreeSet<(u32, u32)>, XlsxError> {
+    let (mut cells, mut found) = (workbook.worksheet_cells_reader(name)?, BTreeSet::new());
+    while let Some(cell) = cells.next_formula()? {
+        found.extend((!cell.get_value().is_empty()).then(|| cell.get_position()));
+    }
+    Ok(found)
+}
+
 fn read_sheet(workbook: &mut Xlsx<Cursor<&[u8]>>, name: &str, gaps_left: &mut usize) -> Result<Grid, String> {
+    let formulas = formula_cells(workbook, name).map_err(|cause| cause.to_string())?;
     let mut cells = workbook.worksheet_cells_reader(name).map_err(|cause| cause.to_string())?;
     // A sign in quotes or after a backslash is only shown, and does not scale the number.
     let scales = |code: &str| code.replace("\\%", "").split('"').step_by(2).any(|part| part.contains('%'));
@@ -46,6 +56,10 @@ fn read_sheet(workbook: &mut Xlsx<Cursor<&[u8]>>, name: &str, gaps_left: &mut us
     let (mut grid, mut row, mut column) = (Grid::default(), 0, 0);
     while let Some((cell, style)) = cells.next_cell_with_style_id().map_err(|cause| cause.to_string())? {
         let (text, stored) = match cell.get_value() {
+            // It must not pass for a blank, which may mean a default.
+            DataRef::Empty if formulas.contains(&cell.get_position()) => {
+                ("=(a formula that was saved without its value)".into(), Stored::Text)
+            }
             DataRef::Empty => continue,
             DataRef::Int(number) => (number.to_string(), Stored::Number),
             DataRef::Float(number) if is_percent.get(style) == Some(&true) => {

@@ -12,6 +12,8 @@ use crate::error::{InputError, Place, Problem, quoted};
 /// How many rows are looked at to find the header and the dates.
 const SAMPLE_ROWS: usize = 300;
 const MOST_HEADER_ROWS: usize = 8;
+/// Words that stand where a date should.
+const RELATIVE_DAYS: [&str; 7] = ["today", "yesterday", "latest", "last", "now", "current", "live"];
 
 /// A column by which a row of data is known.
 #[derive(Debug, Clone, Copy)]
@@ -127,6 +129,12 @@ impl Frame {
     }
 
     pub fn of_columns(header: Vec<String>, rows: usize, columns: &[TypedColumn], shape: Shape) -> Self {
+        // pandas writes a name of two levels as `('Close', 'AAPL')`.
+        let plain = |name: String| match name.strip_prefix("('").and_then(|name| name.strip_suffix("')")) {
+            Some(levels) => levels.replace("', '", " ").trim().to_owned(),
+            None => name,
+        };
+        let header: Vec<String> = header.into_iter().map(plain).collect();
         let has_dates = |&column: &usize| {
             (0..rows.min(SAMPLE_ROWS))
                 .any(|row| dates::looks_like(columns[column].cell(row), is_time_name(&header[column])))
@@ -173,6 +181,9 @@ impl Frame {
             // A total has a number under `quantity` and nothing else. The end of a position has a zero there.
             let is_total = grid.texts(row).filter(|text| !text.is_empty()).count() <= 2
                 && !grid.texts(row).any(|text| text == "0");
+            let is_total = is_total
+                || grid.text(row, 0).to_lowercase().split(' ').any(|word| word.starts_with("total"))
+                    && !(columns[0].1)(grid.text(row, columns[0].0));
             fitting == columns.len() || (fitting > 0 && !(is_total && is_prose(grid, row)))
         };
         let is_units = |row: usize| {
@@ -212,7 +223,9 @@ impl Frame {
             Some(label) => {
                 has_number(row)
                     && row > 0
-                    && (label.is_empty() || label.starts_with(|c: char| c.is_ascii_digit()))
+                    && (label.is_empty()
+                        || label.starts_with(|c: char| c.is_ascii_digit())
+                        || RELATIVE_DAYS.contains(&fold(label).as_str()))
             }
             None => {
                 has_number(row)
@@ -256,6 +269,9 @@ impl Frame {
             .collect();
         (frame.rows, frame.notes) =
             (start..grid.len()).partition(|&row| row < end && (!is_comment(grid, row) || is_data(row)));
+        let skipped =
+            (frame.header_row.map_or(start, |header| header + 1)..start).filter(|&row| has_number(row));
+        frame.notes.splice(..0, skipped);
         Self { time, ..frame }
     }
 

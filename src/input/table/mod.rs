@@ -23,7 +23,7 @@ pub(crate) use self::frame::{Key, Shape};
 use self::grid::Grid;
 pub(crate) use self::numbers::{DecimalMark, Number, is_missing_word};
 use self::parquet::TypedColumn;
-pub(super) use self::{dates::Dates, numbers::Numbers};
+pub(super) use self::{dates::Dates, dates::looks_like as looks_like_date, numbers::Numbers};
 use super::file::{self, InputFile};
 use crate::basics::Cell;
 use crate::error::{InputError, Place, Problem, quoted};
@@ -71,7 +71,7 @@ pub(crate) struct Table {
 
 /// A column's name without its letter case, stray spaces or choice of word separator.
 pub(super) fn fold(name: &str) -> String {
-    name.split(|c: char| c.is_whitespace() || c == '_' || c == '-')
+    name.split(|c: char| c.is_whitespace() || matches!(c, '_' | '-' | '<' | '>'))
         .filter(|word| !word.is_empty())
         .collect::<Vec<_>>()
         .join("_")
@@ -173,6 +173,14 @@ impl Table {
         let shown: Vec<_> = self.header().iter().take(12).map(|header| quoted(header)).collect();
         let remedy = format!("add it, or correct the name; the header has {}", shown.join(", "));
         Problem::new(format!("there is no column {name:?}"), remedy).at(self.header_place())
+    }
+
+    pub fn is_labelled_percent(&self, column: usize) -> bool {
+        let Body::Grid(grid) = &self.body else { return false };
+        let says = |text: &str| {
+            ["percent", "per_cent", "prozent", "%"].iter().any(|word| fold(text).starts_with(word))
+        };
+        (0..self.frame.rows.first().copied().unwrap_or(0)).any(|row| says(grid.text(row, column)))
     }
 
     /// Says which rows below the header were taken for notes, if any were.

@@ -27,7 +27,9 @@ const CLOSES: [&str; 12] = [
 ];
 
 /// The other columns of such a download.
-const COMPANIONS: [&str; 17] = [
+const COMPANIONS: [&str; 19] = [
+    "time",
+    "openint",
     "open",
     "high",
     "low",
@@ -99,6 +101,24 @@ fn tenor_in(name: &str) -> Option<(String, String)> {
     Some((letters(words).to_uppercase(), label))
 }
 
+/// What a well-known vendor code stands for.
+fn in_plain_words(code: &str) -> Option<String> {
+    const COUNTRIES: &str = "US:USD EU:EUR UK:GBP JP:JPY SZ:CHF CA:CAD AL:AUD NZ:NZD CH:CNY MX:MXN SD:SEK NO:NOK DN:DKK BZ:BRL IN:INR KO:KRW HK:HKD SI:SGD SF:ZAR";
+    let currency =
+        |country: &str| COUNTRIES.split(' ').find_map(|entry| entry.strip_prefix(country)?.strip_prefix(':'));
+    if let Some(tenor) = code.strip_prefix("DGS").or(code.strip_prefix("USGG")) {
+        let tenor = tenor.trim_end_matches(" Index");
+        return Some(format!("UST {tenor}{}", if tenor.parse::<u8>().is_ok() { "Y" } else { "" }));
+    }
+    // Both of these name the quote currency first.
+    if let Some((quote, unit)) = code.strip_prefix("DEX").and_then(|pair| pair.split_at_checked(2)) {
+        return Some(format!("{}{}", currency(unit)?, currency(quote)?));
+    }
+    let mut key = code.split_once("EXR.D.").map(|(_, key)| key.split('.'));
+    let pair = key.as_mut().and_then(|key| Some((key.next()?, key.next()?)));
+    pair.map(|(quote, unit)| format!("{unit}{quote}")).or((code == "VIXCLS").then(|| "VIX".into()))
+}
+
 /// The series worth reading, each with the name of what it is. A quote download has one price per
 /// instrument among other columns, and is named after its file if it names no instrument.
 fn subjects<'a>(stem: &str, all: &'a [Series]) -> Vec<(&'a Series, String)> {
@@ -129,7 +149,10 @@ fn subjects<'a>(stem: &str, all: &'a [Series]) -> Vec<(&'a Series, String)> {
 }
 
 pub(super) fn guess(stem: &str, all: &[Series]) -> Vec<Guess> {
-    let subjects = subjects(stem, all);
+    let subjects: Vec<_> = subjects(stem, all)
+        .into_iter()
+        .map(|(series, name)| (series, in_plain_words(&name).unwrap_or(name)))
+        .collect();
     let codes: Vec<String> =
         subjects.iter().map(|(_, name)| name.to_uppercase()).filter(|name| is_currency(name)).collect();
     // A table of currencies is quoted against one that it does not list.
@@ -168,7 +191,7 @@ pub(super) fn guess(stem: &str, all: &[Series]) -> Vec<Guess> {
             values: series.values.len(),
             level: series.values.last()?.value,
         };
-        let is_percent = series.values.iter().any(|number| number.is_percent);
+        let is_percent = series.is_in_percent || series.values.iter().any(|number| number.is_percent);
         let says = |words: &[&str]| {
             name.to_lowercase().split(|c: char| !c.is_alphabetic()).any(|word| words.contains(&word))
         };

@@ -1,0 +1,121 @@
+//! Runs `backtest`, and prints its verdicts.
+
+use indicatif::{ProgressBar, ProgressStyle};
+
+use super::print::{self, Format, grid, money, words};
+use crate::backtest::{Verdicts, Zone};
+use crate::config::Config;
+use crate::error::Result;
+use crate::jobs::backtest::{Backtest, BacktestOptions};
+use crate::report::json_rows;
+use crate::{jobs, service};
+
+const MOST_ROWS: usize = 60;
+
+/// Whether any measure is in the red zone.
+pub(super) fn run(config: Config, options: &BacktestOptions, format: Format) -> Result<bool> {
+    // It draws only on a terminal.
+    let bar = ProgressBar::no_length().with_style(
+        ProgressStyle::with_template("{bar:40} {pos}/{len} closes, {eta} left")
+            .unwrap_or_else(|_| ProgressStyle::default_bar()),
+    );
+    let backtest = jobs::backtest::run(config, options, |done, all| {
+        bar.update(|state| (state.set_len(all as u64), state.set_pos(done as u64)).1)
+    });
+    bar.finish_and_clear();
+    finish(&backtest?, options.textfile.as_deref(), format)
+}
+
+pub(super) fn finish(
+    backtest: &Backtest,
+    textfile: Option<&std::path::Path>,
+    format: Format,
+) -> Result<bool> {
+    let (verdicts, date) = (backtest.verdicts(), backtest.last_date());
+    backtest.write(&verdicts)?;
+    if let Some(path) = textfile {
+        jobs::write_whole(
+            path,
+            service::backtest_metrics(&verdicts.summary, backtest.desk.calendar.close_of(date))?.as_bytes(),
+        )?;
+    }
+    print::out(&match format {
+        Format::Table => format!(
+            "{}\nThe tables and report.html are in {}.\n",
+            table(&verdicts, &format!("Backtest to {date}")),
+            backtest.folder.display()
+        ),
+        Format::Csv => print::csv(date, verdicts.summary.iter().copied()),
+        Format::Json => print::json(&serde_json::json!({
+            "summary": json_rows(date, verdicts.summary.iter().copied()),
+            "regulatory": json_rows(date, verdicts.regulatory.iter().copied()),
+        }))?,
+    })?;
+    Ok(verdicts.summary.iter().any(|row| row.zone == Zone::Red))
+}
+
+fn table(Verdicts { summary, regulatory }: &Verdicts<'_>, title: &str) -> String {
+    let p = |p: Option<f64>| p.map_or("n/a".into(), |p| format!("{p:.3}"));
+    let tests = summary.iter().take(MOST_ROWS).map(|row| {
+        let counts = [
+            row.book.into(),
+            row.measure.into(),
+            row.days.to_string(),
+            row.exceptions.to_string(),
+            format!("{:.1}", row.expected_exceptions),
+        ];
+        let tests =
+            [row.kupiec_p, row.independence_p, row.dynamic_quantile_p, row.acerbi_szekely_z1_p].map(p);
+        let rest = [
+            money(row.quantile_loss),
+            row.rank.map_or_else(String::new, |rank| rank.to_string()),
+            format!("{} {}", row.recent_exceptions, row.zone),
+        ];
+        counts.into_iter().chain(tests).chain(rest).collect()
+    });
+    let figures = regulatory.iter().take(MOST_ROWS).map(|row| {
+        let amounts =
+            [row.var_capital, row.stressed_var_capital, row.frtb_es, row.frtb_stressed_es].map(money);
+        let verdicts = [
+            row.desk_test.unwrap_or("n/a").into(),
+            row.attribution_zone.map_or("n/a".into(), |zone| zone.to_string()),
+        ];
+        std::iter::once(row.book.into()).chain(amounts).chain(verdicts).collect()
+    });
+    let header = [
+        "Book",
+        "Measure",
+        "Days",
+        "Exceptions",
+        "Expected",
+        "Rate\np",
+        "Independence\np",
+        "Dynamic\np",
+        "ES\np",
+        "Quantile\nloss",
+        "Rank",
+        "Last 250",
+    ];
+    print::sections([
+        grid(
+            &format!("{title}. A p below 0.05 rejects the measure"),
+            words(header),
+            tests.collect(),
+            &[0, 1, 11],
+        ),
+        grid(
+            "Regulatory figures",
+            words([
+                "Book",
+                "VaR capital",
+                "Stressed VaR capital",
+                "FRTB ES",
+                "Stressed",
+                "Desk test",
+                "Attribution",
+            ]),
+            figures.collect(),
+            &[0, 5, 6],
+        ),
+    ])
+}

@@ -1,0 +1,9 @@
+//! Self-contained pages: no script, and nothing fetched.
+
+mod backtest;
+pub(crate) mod chart;
+mod close;
+pub(crate) mod page;
+
+pub(crate) use backtest::backtest;
+pub(crate) use close::close;

@@ -1,0 +1,63 @@
+//! Actual P&L from a file.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use jiff::civil::Date;
+
+use crate::backtest::Outcomes;
+use crate::basics::BookPath;
+use crate::config::Config;
+use crate::error::{Place, Problem, Result, quoted};
+use crate::input;
+use crate::market::Close;
+
+pub(super) struct Actual {
+    file: Place,
+    by_book: BTreeMap<BookPath, BTreeMap<Date, f64>>,
+}
+
+impl Actual {
+    pub fn read(path: &Path, config: &Config) -> Result<Self> {
+        Ok(Self {
+            file: Place::file(path),
+            by_book: input::read_pnl(path, &config.dialect, &config.desk.calendar)?,
+        })
+    }
+
+    /// A book in the file is judged by it alone, so the file must have all its days.
+    pub fn apply(&self, outcomes: &mut Outcomes, closes: &[Close]) -> Result<()> {
+        for (book, by_date) in &self.by_book {
+            let names: Vec<String> = outcomes.0.keys().map(BookPath::to_string).collect();
+            let unknown = || {
+                Problem::unknown(
+                    "book",
+                    book.as_str(),
+                    names.iter().map(String::as_str),
+                    "name a book that holds a position",
+                )
+                .at(self.file.clone())
+            };
+            for day in
+                outcomes.0.get_mut(book).ok_or_else(unknown)?.iter_mut().flat_map(|series| &mut series.days)
+            {
+                let period = &closes[closes.partition_point(|close| close.date <= day.forecast_date)
+                    ..closes.partition_point(|close| close.date <= day.date)];
+                if let Some(close) = period.iter().find(|close| !by_date.contains_key(&close.date)) {
+                    let what = format!("book {} has no P&L on {}", quoted(book.as_str()), close.date);
+                    return Err(Problem::new(what, "add it, or narrow the range with --from and --to")
+                        .at(self.file.clone())
+                        .into());
+                }
+                day.actual = Some(
+                    by_date
+                        .range(day.forecast_date..=day.date)
+                        .filter(|(date, _)| **date > day.forecast_date)
+                        .map(|(_, pnl)| pnl)
+                        .sum(),
+                );
+            }
+        }
+        Ok(())
+    }
+}

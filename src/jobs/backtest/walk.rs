@@ -1,0 +1,103 @@
+//! Walks the engine through history, forecasting at each close.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use crate::backtest::{Forecaster, FrtbEs, Outcomes};
+use crate::basics::{BookPath, Map, Quality};
+use crate::desk::Desk;
+use crate::engine::{Engine, Learnt, Schedule};
+use crate::error::Result;
+use crate::jobs::stored_positions::StoredPositions;
+use crate::market::{Changes, Close};
+use crate::pricing::{Portfolio, Prices, Valuation};
+use crate::risk::{Measure, liquidity_es};
+use crate::store::Store;
+
+/// A small desk's day is too little work to share out, so this many of its days are done side by side.
+const DAYS_AT_ONCE: usize = 64;
+/// Above this many factors, copying the models for that would cost more than it saves.
+const SMALL_DESK: usize = 200;
+
+/// The file's positions, except on days for which `run` stored its own.
+pub(super) struct Positions<'a> {
+    pub schedule: Schedule,
+    pub stored: &'a StoredPositions,
+    pub store: &'a Store,
+}
+
+/// `range` are the closes whose P&L is judged. Periods of several days start with its first.
+pub(super) fn judge(
+    desk: &Desk,
+    positions: Positions<'_>,
+    closes: &[Close],
+    range: Range<usize>,
+    progress: impl Fn(usize, usize),
+) -> Result<(Outcomes, Map<BookPath, FrtbEs>)> {
+    let mut engine = Engine::new(Arc::new(desk.clone()), positions.schedule);
+    engine.advance(&closes[..range.start - 1]);
+    let mut market = engine.snapshot().market.clone();
+    let changes: Vec<Changes> = closes[range.start - 1..range.end]
+        .iter()
+        .map(|close| market.advance(&desk.universe, &desk.calendar, close))
+        .collect();
+    let next = |engine: &mut Engine, close: &Close| -> Result<Arc<Portfolio>> {
+        engine.advance(std::slice::from_ref(close));
+        Ok(positions
+            .stored
+            .on(close.date, positions.store)?
+            .map_or_else(|| engine.holdings.on(close.date), |(_, stored)| Arc::new(stored)))
+    };
+    let due = |step: usize| {
+        desk.measures
+            .iter()
+            .filter(|measure| step.is_multiple_of(measure.horizon_days as usize))
+            .collect::<Vec<&Measure>>()
+    };
+    let forecast = |step: usize, learnt: &Learnt, portfolio: &Portfolio| {
+        Forecaster { snapshot: learnt.snapshot(desk), portfolio, future: &changes[step + 1..] }
+            .days(&due(step))
+    };
+    let (steps, mut outcomes): (Vec<usize>, _) = ((0..range.len()).collect(), Outcomes::default());
+    let is_small = desk.universe.len() <= SMALL_DESK;
+    for steps in steps.chunks(if is_small { DAYS_AT_ONCE } else { 1 }) {
+        let mut states = Vec::new();
+        for &step in steps {
+            let portfolio = next(&mut engine, &closes[range.start - 1 + step])?;
+            states.push((step, is_small.then(|| engine.learnt.clone()), portfolio));
+        }
+        let results: Vec<_> = states
+            .par_iter()
+            .map(|(step, learnt, portfolio)| {
+                forecast(*step, learnt.as_ref().unwrap_or(&engine.learnt), portfolio)
+            })
+            .collect();
+        for ((step, _, portfolio), by_measure) in states.iter().zip(results) {
+            for (measure, days) in due(*step).into_iter().zip(by_measure) {
+                portfolio
+                    .books
+                    .iter()
+                    .zip(days)
+                    .for_each(|(book, day)| outcomes.add(&book.path, measure.terms(), day));
+            }
+            progress(step + 1, range.len());
+        }
+    }
+    let last = &closes[range.end - 1];
+    let portfolio = next(&mut engine, last)?;
+    let prices = Prices::new(&desk.universe, engine.snapshot().market, last.date);
+    let es = |period| liquidity_es(engine.snapshot(), &Valuation::new(&portfolio, &prices), period);
+    let (recent, stressed) =
+        (es(None), desk.measures.iter().find_map(Measure::period).and_then(|period| es(Some(period))));
+    let of_book = |(i, book): (usize, &crate::pricing::Book)| {
+        let [recent, stressed] =
+            [&recent, &stressed].map(|figures| figures.as_ref().map(|figures| figures[i]));
+        let quality = recent
+            .map_or(Quality::ShortHistory, |es| es.quality)
+            .max(stressed.map_or(Quality::Ok, |es| es.quality));
+        (book.path.clone(), (recent.and_then(|es| es.value), stressed.and_then(|es| es.value), quality))
+    };
+    Ok((outcomes, portfolio.books.iter().enumerate().map(of_book).collect()))
+}
