@@ -46,6 +46,7 @@ mod backtest;
 mod engine;
 
 mod html;
+mod live;
 
 mod input;
 

@@ -55,6 +55,10 @@ fn table<R: Row>() -> (String, Value) {
     (format!("tables/{}.json", R::TABLE), columns(R::DOC, &dated_columns::<R>()))
 }
 
+fn intraday<R: Row>() -> (String, Value) {
+    (format!("tables/intraday-{}.json", R::TABLE), table::<Snapped<Timed<R>>>().1)
+}
+
 fn all() -> BTreeMap<String, Value> {
     let about =
         "Replaces the position whose id is given here or as the key. Quantity 0 or a tombstone removes it.";
@@ -87,6 +91,11 @@ fn all() -> BTreeMap<String, Value> {
         table::<StressMoveRow<'_>>(),
         table::<ModelRow<'_>>(),
         table::<RejectRow<'_>>(),
+        table::<crate::live::LimitEventRow<'_>>(),
+        intraday::<RiskRow<'_>>(),
+        intraday::<StressRow<'_>>(),
+        intraday::<LimitRow<'_>>(),
+        ("openapi.json".into(), crate::service::http::openapi::description()),
     ])
 }
 

@@ -15,6 +15,7 @@ super::keywords! {
         Integer = "int64",
         Switch = "boolean",
         Date = "date",
+ Time = "timestamp",
         Bytes = "binary",
     }
 }

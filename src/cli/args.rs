@@ -65,6 +65,12 @@ pub(super) enum Command {
         /// The output folder. Default: DIR/out
         #[arg(long, value_name = "DIR")]
         output: Option<PathBuf>,
+        /// Serve the dashboard, on simulated ticks with a shock among them
+        #[arg(long)]
+        live: bool,
+        /// The dashboard's port on this machine
+        #[arg(long, default_value_t = 9740, requires = "live")]
+        port: u16,
     },
     /// Look at history files, say what they seem to be, and write a desk that fits them
     #[command(after_help = "Example: riskstream init my-desk downloads/*.csv")]

@@ -1,5 +1,7 @@
 //! What `eod`, `demo` and `run --until-end` print, gathered a day at a time.
 
+use std::sync::Arc;
+
 use serde_json::Value;
 
 use super::print::{self, Format};
@@ -19,7 +21,7 @@ pub(super) struct Closes {
     json: Tables,
     csv: String,
     days: Vec<Vec<String>>,
-    last: Option<Report>,
+    last: Option<Arc<Report>>,
     pub saw_breach: bool,
 }
 
@@ -35,7 +37,8 @@ impl Closes {
         }
     }
 
-    pub fn add(&mut self, report: Report) {
+    pub fn add(&mut self, report: impl Into<Arc<Report>>) {
+        let report = report.into();
         let date = report.date();
         self.saw_breach |= report.has_breach();
         match self.format {

@@ -57,7 +57,11 @@ fn run(Cli { command, format, threads }: Cli) -> Result<bool> {
     })?;
     let fails = |fail_on: Option<FailOn>, saw_breach: bool| fail_on == Some(FailOn::Breach) && saw_breach;
     match command {
-        Command::Demo { dir, output } => {
+        Command::Demo { dir, output, live: true, port } => {
+            let listen = (std::net::Ipv4Addr::LOCALHOST, port).into();
+            service::demo::run(jobs::demo::write(&dir)?, &output.unwrap_or(dir), listen)?;
+        }
+        Command::Demo { dir, output, .. } => {
             let args = DeskArgs { config: jobs::demo::write(&dir)?, output };
             let config = load(&args)?;
             let (output, mut closes) = (config.output.clone(), Closes::new(format));
@@ -82,7 +86,7 @@ fn run(Cli { command, format, threads }: Cli) -> Result<bool> {
             return Ok(fails(fail_on, saw_breach));
         }
         Command::Run { desk, options, fail_on } => {
-            let ending = service::run(load(&desk)?, options)?;
+            let ending = service::run(move || load(&desk), options, None)?;
             if options.until_end {
                 let mut closes = Closes::new(format);
                 ending.last.into_iter().for_each(|report| closes.add(report));

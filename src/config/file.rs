@@ -47,7 +47,9 @@ pub(crate) struct ConfigFile {
     pub(super) history: Vec<HistorySection>,
     pub(super) kafka: Option<KafkaSection>,
     #[serde(default)]
-    pub(super) http: HttpSection,
+    pub(super) http: super::service::HttpSection,
+    #[serde(default)]
+    pub(super) live: super::service::LiveSection,
     #[serde(default)]
     pub(super) split: Vec<SplitSection>,
     #[serde(default)]
@@ -192,26 +194,14 @@ pub(super) struct KafkaSection {
     pub ticks_topic: Option<String>,
     /// The topic of positions, if there is one.
     pub positions_topic: Option<String>,
+    /// The topic to which changes in a limit's status are sent, if there is one.
+    pub limit_events_topic: Option<String>,
     /// The time between checkpoints while no day closes. Default: 10s.
     #[schemars(with = "Option<String>")]
     pub checkpoint_every: Option<SignedDuration>,
     /// Passed to librdkafka.
     #[serde(default)]
     pub properties: BTreeMap<String, Scalar>,
-}
-
-/// The server of metrics and health checks.
-#[derive(Serialize, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields, default)]
-pub(super) struct HttpSection {
-    /// An IP address and a port. Port 0 takes a free one, which the log names.
-    pub listen: String,
-}
-
-impl Default for HttpSection {
-    fn default() -> Self {
-        Self { listen: "127.0.0.1:9740".into() }
-    }
 }
 
 /// A stock split. Earlier prices are divided by its ratio, so that it makes no return.

@@ -2,7 +2,6 @@
 
 use std::cell::RefCell;
 use std::collections::BTreeSet;
-use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
@@ -33,10 +32,12 @@ pub(crate) struct KafkaSettings {
     pub properties: Vec<(String, String, Place)>,
     pub checkpoint_every: Duration,
     pub rules: StreamRules,
+    pub limit_events_topic: Option<String>,
     /// Where the section starts.
     pub place: Place,
 }
 
+#[derive(Clone)]
 pub(crate) struct Config {
     pub file: Place,
     pub desk: Arc<Desk>,
@@ -47,7 +48,8 @@ pub(crate) struct Config {
     pub dialect: Dialect,
     pub history_until: Option<Date>,
     pub kafka: Option<KafkaSettings>,
-    pub listen: SocketAddr,
+    pub http: super::HttpSettings,
+    pub live: super::LiveSettings,
     /// The files read so far.
     pub inputs: Vec<InputFile>,
 }
@@ -87,10 +89,8 @@ impl Config {
             history: file.history.iter().enumerate().map(source).collect::<Result<_, _>>()?,
             history_until: file.history_until,
             kafka: file.kafka.as_ref().map(|section| kafka(section, &file, top)).transpose()?,
-            listen: file.http.listen.replace("localhost:", "127.0.0.1:").parse().map_err(|_| {
-                let what = format!("{} is not an IP address and a port", quoted(&file.http.listen));
-                top.key("http").key("listen").refuse(Problem::new(what, "write it like \"127.0.0.1:9740\""))
-            })?,
+            http: file.http.read().map_err(|error| top.key("http").locate(error))?,
+            live: file.live.read().map_err(|error| top.key("live").locate(error))?,
             desk,
             schedule,
             dialect,
@@ -240,10 +240,15 @@ fn kafka(section: &KafkaSection, file: &ConfigFile, top: Key<'_>) -> Result<Kafk
         max_ahead: span(in_calendar, "max_ahead", calendar.max_ahead)?,
         only_factors: file.filter.factors.iter().map(|pattern| WildMatch::new(pattern)).collect(),
     };
-    for ((_, topic), key) in rules.topics().zip(["ticks_topic", "positions_topic"]) {
+    let topics = [
+        ("ticks_topic", Some(&rules.ticks_topic)),
+        ("positions_topic", rules.positions_topic.as_ref()),
+        ("limit_events_topic", section.limit_events_topic.as_ref()),
+    ];
+    for (key, topic) in topics.iter().filter_map(|(key, topic)| Some((*key, (*topic)?))) {
         let is_legal = (1..250).contains(&topic.len())
             && topic.chars().all(|c| c.is_ascii_alphanumeric() || "._-".contains(c));
-        if !is_legal || rules.positions_topic.as_ref() == Some(&rules.ticks_topic) {
+        if !is_legal || topics.iter().any(|other| other.0 != key && other.1 == Some(topic)) {
             let remedy = "give each topic its own name of letters, digits, dots, dashes and underscores";
             return Err(at
                 .key(key)
@@ -265,6 +270,7 @@ fn kafka(section: &KafkaSection, file: &ConfigFile, top: Key<'_>) -> Result<Kafk
         properties: properties.collect(),
         checkpoint_every: span(at, "checkpoint_every", checkpoint_every)?.unsigned_abs(),
         rules,
+        limit_events_topic: section.limit_events_topic.clone(),
         place: at.place(),
     })
 }

@@ -4,9 +4,11 @@ mod document;
 mod file;
 mod load;
 mod measures;
+mod service;
 mod settings;
 mod stress;
 
 #[cfg(test)]
 pub(crate) use file::ConfigFile;
 pub(crate) use load::{Config, KafkaSettings};
+pub(crate) use service::{HttpSettings, LiveSettings};

@@ -44,14 +44,14 @@ impl Schedule {
 }
 
 /// What the topic last said of one id.
-#[derive(Debug, Default)]
+#[derive(Debug, Clone, Default)]
 struct Sent {
     accepted: Option<(PositionMessage, Option<Position>)>,
     /// A later message that was refused, the book it named, and why.
     refused: Option<(PositionMessage, Option<BookPath>, String)>,
 }
 
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub(crate) struct Holdings {
     desk: Arc<Desk>,
     schedule: Schedule,

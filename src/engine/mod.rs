@@ -113,6 +113,15 @@ impl Engine {
 impl Learnt {
     pub fn snapshot<'a>(&'a self, desk: &'a Desk) -> Snapshot<'a> {
         let (Desk { universe, calendar, model, .. }, Self { market, models, episodes }) = (desk, self);
-        Snapshot { universe, calendar, market, models, episodes, min_changes: model.min_changes }
+        Snapshot {
+            universe,
+            calendar,
+            market,
+            models,
+            episodes,
+            min_changes: model.min_changes,
+            today: None,
+            memo: None,
+        }
     }
 }

@@ -22,8 +22,7 @@ fn refuse_other_side(table: &Table) -> Result<(), InputError> {
     let Some(side) = names.iter().find_map(|name| table.column(name).ok()?) else { return Ok(()) };
     let quantities = table.numbers(table.need_column("quantity")?)?;
     let is_contrary = |&row: &usize| {
-        ["sell", "sold", "short", "s"]
-            .contains(&table.cell(row, side).to_string().trim().to_lowercase().as_str())
+        crate::pricing::is_sale(&table.cell(row, side).to_string())
             && quantities.get(row).is_ok_and(|quantity| quantity.is_some_and(|quantity| quantity.value > 0.0))
     };
     (0..table.rows()).find(is_contrary).map_or(Ok(()), |row| {

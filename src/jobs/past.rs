@@ -12,6 +12,7 @@ use crate::input::History;
 use crate::market::Close;
 use crate::store::{Manifest, Store};
 
+#[derive(Clone)]
 pub(crate) struct Past {
     pub history: Vec<Close>,
     /// Ticks for days up to this one are not needed.

@@ -144,6 +144,18 @@ impl Market {
         Changes { date: close.date, x }
     }
 
+    /// This close with the levels of the open day, and the changes so far. The day counts for nothing else.
+    pub fn during_day(&self, universe: &Universe, calendar: &Calendar, levels: &Close) -> (Self, Changes) {
+        let mut live = self.clone();
+        let changes = live.advance(universe, calendar, levels);
+        live.date = self.date;
+        for (state, closed) in live.factors.iter_mut().zip(&self.factors) {
+            (state.stale_days, state.changes_seen) =
+                (state.stale_days.min(closed.stale_days), closed.changes_seen);
+        }
+        (live, changes)
+    }
+
     /// `Stale` if today's changes span a long run of days with no close.
     pub fn continuity(&self) -> Quality {
         if self.follows_hole { Quality::Stale } else { Quality::Ok }

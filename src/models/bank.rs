@@ -100,6 +100,15 @@ impl Series {
         if x == 0.0 { 0.0 } else { (x / volatility).clamp(-MAX_STANDARDISED, MAX_STANDARDISED) }
     }
 
+    /// The forecast over `days` if the day closed on `x`, with the parameters as they are.
+    fn variance_after(&self, spec: VarianceSpec, settings: GarchSettings, x: f64, days: u32) -> Option<f64> {
+        let recent =
+            if matches!(spec, VarianceSpec::Sample { .. }) { self.recent.clone() } else { VecDeque::new() };
+        let mut next = Self { model: self.model.clone(), recent, ..*self };
+        next.update(spec, settings, x);
+        next.model.variance(days)
+    }
+
     fn refit(&mut self, spec: GarchSpec, min_window: usize) {
         let changes = self.recent.make_contiguous();
         let fit = if changes.len() < min_window {
@@ -145,6 +154,15 @@ impl Bank {
 
     pub fn models(&self) -> impl Iterator<Item = &SeriesModel> {
         self.series.iter().map(|series| &series.model)
+    }
+
+    /// Each series' forecast over `days`, raised to what a close would now make it.
+    pub fn variances(&self, days: u32, today: Option<&super::Today>) -> impl Iterator<Item = f64> {
+        self.series.iter().enumerate().map(move |(i, series)| {
+            let raised = today
+                .and_then(|today| series.variance_after(self.spec, self.settings, today.series.x[i]?, days));
+            series.model.variance(days).unwrap_or(0.0).max(raised.unwrap_or(0.0))
+        })
     }
 
     /// Takes in closes. No fit depends on an earlier one, so in a long run of them those are skipped

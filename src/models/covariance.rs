@@ -40,6 +40,16 @@ impl<'a> Covariance<'a> {
         }
     }
 
+    /// Raises a series' variance, if this is higher. One that has never moved is correlated with no other.
+    pub(super) fn raise(&mut self, series: usize, variance: f64) {
+        let moment = self.moments.get(series, series);
+        if moment > 0.0 {
+            self.scale[series] = self.scale[series].max(variance.sqrt() / moment.sqrt());
+        } else if variance > 0.0 {
+            (*self.moments.to_mut().get_mut(series, series), self.scale[series]) = (variance, 1.0);
+        }
+    }
+
     pub fn among(&self, factors: &[FactorId]) -> DMatrix<f64> {
         DMatrix::from_fn(factors.len(), factors.len(), |i, j| self.get(factors[i.max(j)], factors[i.min(j)]))
     }

@@ -7,7 +7,7 @@ use nalgebra::DMatrix;
 use super::bank::Bank;
 use super::dcc::Dcc;
 use super::{
-    Correlation, CorrelationStress, Covariance, CovarianceSpec, Estimator, Models, VarianceSpec, basis,
+    Correlation, CorrelationStress, Covariance, CovarianceSpec, Estimator, Models, Today, VarianceSpec, basis,
 };
 use crate::basics::Quality;
 use crate::market::{Market, Universe, Window};
@@ -45,6 +45,7 @@ impl Models {
         market: &Market,
         min_changes: u32,
         spec: &'a CovarianceSpec,
+        today: Option<&Today>,
     ) -> Option<Covariance<'a>> {
         let by_count = |seen: u32| if seen >= min_changes { Quality::Ok } else { Quality::ShortHistory };
         let mut covariance = match &spec.estimator {
@@ -76,6 +77,7 @@ impl Models {
                 covariance
             }
         };
+        today.inspect(|today| self.raise(&mut covariance, spec, today));
         for factor in universe.ids() {
             let (known, quality) =
                 (&mut covariance.known[factor.index()], &mut covariance.quality[factor.index()]);
@@ -90,6 +92,41 @@ impl Models {
         match &spec.correlation_stress {
             Some(stress) => stressed(covariance, stress),
             None => Some(covariance),
+        }
+    }
+
+    /// Raises each variance to what it would be if the day closed now. Correlations stay.
+    fn raise(&self, covariance: &mut Covariance<'_>, spec: &CovarianceSpec, today: &Today) {
+        let moved = today
+            .factors
+            .x
+            .iter()
+            .enumerate()
+            .filter_map(|(i, x)| Some((i, x.filter(|x| *x != 0.0)?.powi(2))));
+        match spec.estimator {
+            Estimator::Ewma { decay } => {
+                let Some(ewma) = self.ewmas.iter().find(|ewma| ewma.decay == decay) else { return };
+                for (i, square) in moved {
+                    let weight = decay * ewma.weights[i] + (1.0 - decay);
+                    covariance.raise(i, (decay * ewma.moments.get(i, i) + (1.0 - decay) * square) / weight);
+                }
+            }
+            Estimator::Sample { window, .. } => {
+                for (i, square) in moved {
+                    let (count, sum) = self
+                        .window
+                        .known(i, window - 1)
+                        .fold((1.0, square), |(count, sum), x| (count + 1.0, sum + x * x));
+                    covariance.raise(i, sum / count);
+                }
+            }
+            Estimator::Garch(garch, _) => {
+                let Some(bank) = self.bank(VarianceSpec::Garch(garch)) else { return };
+                bank.variances(spec.term_days, Some(today))
+                    .enumerate()
+                    .for_each(|(i, variance)| covariance.raise(i, variance));
+            }
+            Estimator::Supplied(_) => {}
         }
     }
 

@@ -12,6 +12,7 @@ pub(crate) mod extreme;
 pub(crate) mod garch;
 mod plan;
 mod set;
+mod today;
 
 pub(crate) use bank::{FitStatus, GarchSettings, SeriesModel};
 pub(crate) use basis::{mixes, series_name};
@@ -20,3 +21,4 @@ pub(crate) use plan::{
     Correlation, CorrelationStress, CovarianceSpec, Estimator, ModelPlan, Supplied, VarianceSpec,
 };
 pub(crate) use set::Models;
+pub(crate) use today::Today;

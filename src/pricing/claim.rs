@@ -26,6 +26,15 @@ pub(crate) enum Claim {
     Option(Box<European>, CurrencyId),
 }
 
+impl std::hash::Hash for Claim {
+    fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
+        match self {
+            Self::Delivery(delivery) => delivery.hash(state),
+            Self::Option(option, currency) => (option, currency).hash(state),
+        }
+    }
+}
+
 /// Derivatives by an instrument's own underlying and volatility.
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Greeks {

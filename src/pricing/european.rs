@@ -1,5 +1,7 @@
 //! European options, by Black's formula or Bachelier's, on the forward `F = S e^((r − q) T)`.
 
+use std::hash::{Hash, Hasher};
+
 use super::Deltas;
 use super::claim::{Greeks, Local};
 use super::prices::{Prices, Unpriced};
@@ -59,6 +61,24 @@ pub(crate) struct European {
     pub income: Option<Rate>,
     /// Bachelier's model, and not Black's.
     pub is_normal: bool,
+}
+
+impl Hash for European {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        let Self { underlying, sign, strike, years, vol, rate, income, is_normal } = *self;
+        (underlying, [sign, strike, years].map(f64::to_bits), is_normal).hash(state);
+        match vol {
+            Vol::Fixed(vol) => (0, vol.to_bits()).hash(state),
+            Vol::Factor(factor, ..) => (1, factor).hash(state),
+        }
+        for rate in [Some(rate), income] {
+            match rate {
+                None => 0.hash(state),
+                Some(Rate::Flat(rate)) => (1, rate.to_bits()).hash(state),
+                Some(Rate::Curve(curve)) => (2, curve).hash(state),
+            }
+        }
+    }
 }
 
 /// The undiscounted value, and its derivatives by the forward and by `σ√T`.

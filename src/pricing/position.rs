@@ -59,6 +59,11 @@ pub(crate) struct Position {
     pub instrument: Instrument,
 }
 
+/// Whether a word under a name such as `side` means short.
+pub(crate) fn is_sale(side: &str) -> bool {
+    ["sell", "sold", "short", "s"].iter().any(|word| word.eq_ignore_ascii_case(side.trim()))
+}
+
 impl Position {
     pub fn read_id(fields: &Fields<'_>) -> Result<Arc<str>, FieldError> {
         fields.need_parsed("id", |id| Ok(id.into()))

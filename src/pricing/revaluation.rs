@@ -1,5 +1,8 @@
 //! A portfolio under a block of scenarios: P&L vectors in base currency.
 
+use std::hash::{BuildHasher, Hash, Hasher};
+
+use foldhash::quality::FixedState;
 use rayon::prelude::*;
 
 use super::claim::Claim;
@@ -67,13 +70,53 @@ impl<'a> Revaluation<'a> {
             books: vec![Vec::new(); tree.len()],
             leg_signs,
         };
-        this.own = Rows::build(tree.len(), count, |book, pnl| this.add_up(&valuation.books[book].legs, pnl));
+        let memo = valuation.memo.filter(|_| count > 1).map(|memo| (memo, this.factor_prints()));
+        this.own = Rows::build(tree.len(), count, |book, pnl| {
+            let add_up = |pnl: &mut [f64]| this.add_up(&valuation.books[book].legs, pnl);
+            match &memo {
+                Some((memo, factors)) => memo.fill(this.book_print(book, factors), pnl, add_up),
+                None => add_up(pnl),
+            }
+        });
         for book in (0..tree.len()).rev() {
             let mut pnl = this.own(book).to_vec();
             tree[book].children.iter().for_each(|&child| add_scaled(&mut pnl, 1.0, &this.books[child]));
             this.books[book] = pnl;
         }
         this
+    }
+
+    /// A hash of each factor's level and moves.
+    fn factor_prints(&self) -> Vec<u64> {
+        let prices = self.valuation.prices;
+        let print = |factor: FactorId| {
+            let mut hasher = FixedState::with_seed(0).build_hasher();
+            prices
+                .level(factor)
+                .iter()
+                .chain(self.shocked.scenarios.moves(factor))
+                .for_each(|x| hasher.write_u64(x.to_bits()));
+            hasher.finish()
+        };
+        prices.universe.ids().map(print).collect()
+    }
+
+    /// A hash of all that the P&L of a book's own positions depends on.
+    fn book_print(&self, book: BookId, factors: &[u64]) -> u128 {
+        let (valuation, own) = (self.valuation, &self.valuation.books[book]);
+        let half = |seed| {
+            let mut hasher = FixedState::with_seed(seed).build_hasher();
+            (valuation.prices.date, self.count(), own.own.value.to_bits()).hash(&mut hasher);
+            own.legs.iter().for_each(|&(claim, amount)| {
+                (&valuation.claims[claim].claim, amount.to_bits()).hash(&mut hasher)
+            });
+            own.own
+                .deltas
+                .iter()
+                .for_each(|(factor, _)| (factor.index(), factors[factor.index()]).hash(&mut hasher));
+            u128::from(hasher.finish())
+        };
+        half(1) << 64 | half(2)
     }
 
     fn add_up(&self, legs: &[Leg], sum: &mut [f64]) {

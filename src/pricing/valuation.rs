@@ -80,16 +80,31 @@ pub(crate) struct Valuation<'a> {
     legs: Vec<Leg>,
     /// Where each position's legs start, and where the last one's end.
     leg_starts: Vec<usize>,
+    pub(super) memo: Option<&'a super::Memo>,
 }
 
 impl<'a> Valuation<'a> {
     pub fn new(portfolio: &'a Portfolio, prices: &'a Prices<'a>) -> Self {
         let (positions, books, claims, shared, row_of, legs) = Default::default();
-        let mut valuation =
-            Self { portfolio, prices, positions, books, claims, shared, row_of, legs, leg_starts: vec![0] };
+        let mut valuation = Self {
+            portfolio,
+            prices,
+            positions,
+            books,
+            claims,
+            shared,
+            row_of,
+            legs,
+            leg_starts: vec![0],
+            memo: None,
+        };
         valuation.price_positions();
         valuation.sum_books();
         valuation
+    }
+
+    pub fn remembering(self, memo: Option<&'a super::Memo>) -> Self {
+        Self { memo, ..self }
     }
 
     fn price_positions(&mut self) {

@@ -11,6 +11,7 @@ use crate::desk::Desk;
 use crate::market::{FactorId, Market};
 use crate::pricing::{BookId, Portfolio, Prices, Valuation, Worth};
 use crate::risk::{Assessment, Snapshot, Watched};
+use crate::scenarios::Stress;
 
 /// Takes the tables of a report, one at a time.
 pub(crate) trait Sink<'a> {
@@ -26,6 +27,8 @@ pub struct Report {
     pub(super) market: Market,
     pub(super) positions: Vec<Result<Worth, String>>,
     book_values: Vec<Option<f64>>,
+    /// The factors that its figures depend on, unless that may be any.
+    factors_used: Option<Vec<FactorId>>,
     /// By book, for each rate factor that it depends on.
     pub(super) dv01s: Vec<Vec<(FactorId, f64)>>,
     pub(super) assessment: Assessment,
@@ -40,7 +43,7 @@ impl Report {
         snapshot: Snapshot<'_>,
     ) -> Self {
         let prices = Prices::new(snapshot.universe, snapshot.market, date);
-        let valuation = Valuation::new(&portfolio, &prices);
+        let valuation = Valuation::new(&portfolio, &prices).remembering(snapshot.memo);
         let dv01s = |book| {
             valuation
                 .totals(book)
@@ -62,6 +65,10 @@ impl Report {
                 .iter()
                 .map(|book| book.all.is_known().then_some(book.all.value))
                 .collect(),
+            factors_used: (valuation.totals(0).unpriced == 0
+                && desk.stress.iter().all(Stress::is_factorwise)
+                && desk.measures.iter().all(|measure| measure.is_factorwise()))
+            .then(|| valuation.totals(0).deltas.iter().map(|(factor, _)| *factor).collect()),
             dv01s: (0..valuation.books.len()).map(dv01s).collect(),
             assessment: Assessment::new(snapshot, &valuation, &desk.measures, &desk.stress, &desk.limits),
             forecasts: Forecasts::new(&desk, snapshot),
@@ -152,6 +159,24 @@ impl Report {
             utilisation: used.value.map(|used| used / limit.amount),
             status: limit.status(*used),
             quality: used.quality,
+        })
+    }
+
+    pub(crate) fn is_of(&self, desk: &Arc<Desk>) -> bool {
+        Arc::ptr_eq(&self.desk, desk)
+    }
+
+    pub(crate) fn factors_used(&self) -> impl Iterator<Item = FactorId> {
+        self.desk
+            .universe
+            .ids()
+            .filter(|id| self.factors_used.as_ref().is_none_or(|used| used.binary_search(id).is_ok()))
+    }
+
+    /// Each book with its value, and what its positions have made since the levels of the close before.
+    pub(crate) fn books(&self) -> impl Iterator<Item = (&str, Option<f64>, Option<f64>)> {
+        self.by_book(1).map(|(id, book, _)| {
+            (book, self.book_values[id], self.assessment.losses[id].value.map(|loss| 0.0 - loss))
         })
     }
 

@@ -1,5 +1,6 @@
 //! One declaration gives a table its Rust type, its Parquet and CSV columns, and its published schema.
 
+use jiff::Timestamp;
 use jiff::civil::Date;
 use serde_json::Value;
 
@@ -30,18 +31,26 @@ pub(crate) fn dated_columns<R: Row>() -> Vec<Column> {
 
 /// Rows as JSON objects, keyed by column.
 pub(crate) fn json_rows<R: Row>(date: Date, rows: impl Iterator<Item = R>) -> Vec<Value> {
+    json_dated_rows(rows.map(|row| (date, row)))
+}
+
+pub(crate) fn json_dated_rows<R: Row>(rows: impl Iterator<Item = (Date, R)>) -> Vec<Value> {
     let columns = dated_columns::<R>();
-    let object = |row: R| {
+    let object = |(date, row): (Date, R)| {
         let (mut names, mut object) = (columns.iter(), serde_json::Map::new());
         row.dated_cells(date, |cell| {
+            let Some(column) = names.next() else { return };
             let value = match cell {
+                Cell::Integer(micros) if column.kind == Kind::Time => {
+                    Timestamp::from_microsecond(micros).map_or(Value::Null, |at| at.to_string().into())
+                }
                 Cell::Empty => Value::Null,
                 Cell::Number(number) => number.into(),
                 Cell::Integer(number) => number.into(),
                 Cell::Switch(switch) => switch.into(),
                 other => other.to_string().into(),
             };
-            object.extend(names.next().map(|column| (column.name.to_owned(), value)));
+            object.insert(column.name.to_owned(), value);
         });
         object.into()
     };
@@ -77,6 +86,14 @@ field! {
     u32: Integer, |number| number.into();
     bool: Switch, |switch| switch;
     Date: Date, |date| date;
+}
+
+impl Field for Timestamp {
+    const KIND: Kind = Kind::Time;
+
+    fn cell(&self) -> Cell<'_> {
+        Cell::Integer(self.as_microsecond())
+    }
 }
 
 impl<K: Keyword> Field for K {

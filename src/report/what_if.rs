@@ -209,16 +209,38 @@ impl WhatIf {
         })
     }
 
+    /// Whether the trades put a limit in breach or deeper in it, leave that open, or do neither.
+    fn verdict(&self) -> &'static str {
+        let touched = |limit: &LimitChange<'_>| {
+            limit.utilisation_after != limit.utilisation_before
+                || limit.status_after != limit.status_before
+                || limit.utilisation_after.is_none()
+        };
+        let breaks = |limit: LimitChange<'_>| {
+            limit.status_after == LimitStatus::Breach && limit.utilisation_after > limit.utilisation_before
+        };
+        if self.limits().any(breaks) {
+            "breaks"
+        } else if self.sized.iter().any(|sized| sized.unpriced.is_some())
+            || self.limits().filter(touched).any(|limit| limit.status_after == LimitStatus::Unknown)
+        {
+            "unknown"
+        } else {
+            "fits"
+        }
+    }
+
     pub fn to_json(&self) -> serde_json::Value {
         let date = self.after.date();
         serde_json::json!({
-            "date": date,
-            "currency": self.after.currency(),
-            "breach": self.after.has_breach(),
-            "risk": super::json_rows(date, self.risk()),
-            "stress": super::json_rows(date, self.stress()),
-            "limits": super::json_rows(date, self.limits()),
-            "best_sizes": super::json_rows(date, self.best_sizes()),
-        })
+                   "date": date,
+                   "currency": self.after.currency(),
+                   "breach": self.after.has_breach(),
+        "verdict": self.verdict(),
+                   "risk": super::json_rows(date, self.risk()),
+                   "stress": super::json_rows(date, self.stress()),
+                   "limits": super::json_rows(date, self.limits()),
+                   "best_sizes": super::json_rows(date, self.best_sizes()),
+               })
     }
 }

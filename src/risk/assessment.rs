@@ -48,6 +48,8 @@ pub(crate) struct Assessment {
     pub stress: Vec<StressResult>,
     /// What each limit's figure stands at.
     pub limits: Vec<Figure>,
+    /// What each book has lost since the levels of the close before.
+    pub losses: Vec<Figure>,
 }
 
 impl Assessment {
@@ -63,9 +65,7 @@ impl Assessment {
         let stress: Vec<_> =
             stress.iter().map(|stress| StressResult::new(snapshot, stress, valuation)).collect();
         // What going back to the last close would gain is what today has lost.
-        let losses = std::cell::LazyCell::new(|| {
-            snapshot.pnl(&scenarios::previous_close(snapshot.universe, snapshot.market), valuation)
-        });
+        let losses = snapshot.pnl(&scenarios::previous_close(snapshot.universe, snapshot.market), valuation);
         let used = |limit: &Limit| {
             let book = valuation.portfolio.books.find(&limit.book)?;
             let exposure = |amount| snapshot.figure(valuation, book, Some(amount), |_| Quality::Ok);
@@ -82,6 +82,6 @@ impl Assessment {
             .iter()
             .map(|limit| used(limit).unwrap_or(Figure { value: None, quality: Quality::Unpriced }))
             .collect();
-        Self { measures, stress, limits }
+        Self { measures, stress, limits, losses }
     }
 }

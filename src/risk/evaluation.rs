@@ -257,7 +257,7 @@ fn scenarios<'a>(
             let bank = models.bank(variance)?;
             let (mut replay, is_whole) = last(&bank.standardised, window);
             let term = if measure.scaling == Scaling::TermStructure { measure.horizon_days } else { 1 };
-            replay.rescale(universe, bank.models().map(|model| model.variance(term).unwrap_or(0.0).sqrt()));
+            replay.rescale(universe, bank.variances(term, snapshot.today).map(f64::sqrt));
             (replay, is_whole)
         }
     };

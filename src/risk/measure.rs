@@ -104,6 +104,12 @@ pub(crate) struct Measure {
 }
 
 impl Measure {
+    /// Whether a factor's tick leaves the scenarios of all others as they are. Random draws and repairs mix them.
+    pub fn is_factorwise(&self) -> bool {
+        !matches!(self.method, Method::Scenarios(Source::Random(..), _))
+            && self.covariance().is_none_or(|spec| spec.correlation_stress.is_none())
+    }
+
     pub fn covariance(&self) -> Option<&CovarianceSpec> {
         match &self.method {
             Method::Linear(spec, _)

@@ -2,6 +2,7 @@
 
 mod assessment;
 mod best_size;
+mod contributors;
 mod decomposition;
 mod delta_gamma;
 mod evaluation;
@@ -21,6 +22,7 @@ mod worst;
 
 pub(crate) use assessment::Assessment;
 pub(crate) use best_size::best_size;
+pub(crate) use contributors::top_contributors;
 pub(crate) use decomposition::Part;
 pub(crate) use evaluation::forecast;
 pub(crate) use figure::{Figure, Risk};

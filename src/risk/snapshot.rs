@@ -3,8 +3,8 @@
 use super::Figure;
 use crate::basics::Quality;
 use crate::market::{Calendar, FactorId, Market, Universe};
-use crate::models::{Covariance, CovarianceSpec, Models};
-use crate::pricing::{BookId, Revaluation, Valuation};
+use crate::models::{Covariance, CovarianceSpec, Models, Today};
+use crate::pricing::{BookId, Memo, Revaluation, Valuation};
 use crate::scenarios::{Episodes, ScenarioSet};
 
 #[derive(Clone, Copy)]
@@ -16,11 +16,14 @@ pub(crate) struct Snapshot<'a> {
     pub episodes: &'a Episodes,
     /// The fewest changes from which a volatility is trusted.
     pub min_changes: u32,
+    /// Between closes, the changes so far. The market then has live levels.
+    pub today: Option<&'a Today>,
+    pub memo: Option<&'a Memo>,
 }
 
 impl<'a> Snapshot<'a> {
     pub fn covariance(self, spec: &'a CovarianceSpec) -> Option<Covariance<'a>> {
-        self.models.covariance(self.universe, self.market, self.min_changes, spec)
+        self.models.covariance(self.universe, self.market, self.min_changes, spec, self.today)
     }
 
     /// Gives a book's figure its quality. A missing `value` means that the book could not be revalued.

@@ -36,6 +36,15 @@ pub(crate) enum StressKind {
 }
 
 impl Stress {
+    /// Whether each factor's move depends on no other factor's level.
+    pub fn is_factorwise(&self) -> bool {
+        match &self.kind {
+            StressKind::Shocks(shocks) => shocks.propagate.is_none() && shocks.zero_shifts.is_empty(),
+            StressKind::Reverse { .. } => false,
+            StressKind::Episode { .. } | StressKind::WorstRun { .. } => true,
+        }
+    }
+
     /// The dates whose levels this scenario needs.
     pub fn dates(&self) -> Vec<Date> {
         if let StressKind::Episode { from, to } = self.kind { vec![from, to] } else { Vec::new() }

@@ -8,12 +8,14 @@ use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
-use super::metrics::Metrics;
+use super::board::{Board, Figures};
+use super::live::{Hub, LimitLog};
 use super::startup::lineage_after;
 use crate::engine::Engine;
 use crate::error::Result;
 use crate::input::InputFile;
 use crate::jobs::backtest::RecentExceptions;
+use crate::live::{Base, Cause, Situation, contributors_by_id};
 use crate::report::Report;
 use crate::store::{Checkpoint, SavedModels, Store};
 use crate::stream::{ClosedDay, Cut, Reject, SavedIntake};
@@ -78,28 +80,39 @@ pub(super) struct Closer {
     pub exceptions: RecentExceptions,
 }
 
+/// Where a close is shown.
+pub(super) struct Outlets<'a> {
+    pub board: &'a Board,
+    pub hub: &'a Hub,
+    pub log: &'a LimitLog,
+}
+
 /// How a run ended.
 #[derive(Default)]
 pub(crate) struct Ending {
     /// The last day that closed in this run.
-    pub last: Option<Report>,
+    pub last: Option<Arc<Report>>,
     pub saw_breach: bool,
     pub(super) saved: Cut,
 }
 
 impl Closer {
-    pub fn work(mut self, jobs: Jobs, metrics: &Metrics) -> Result<Ending> {
-        let mut ending = Ending::default();
+    pub fn work(mut self, jobs: Jobs, outlets: &Outlets<'_>) -> Result<Ending> {
+        let (mut ending, mut closes) = (Ending::default(), 0);
+        if let Some(report) = self.engine.report() {
+            self.show(Arc::new(report), closes, outlets);
+        }
         for job in &jobs.jobs {
             match job {
                 Job::Close(day) => {
-                    let report = self.close(day, metrics)?;
-                    ending.saw_breach |= report.as_ref().is_some_and(Report::has_breach);
+                    closes += 1;
+                    let report = self.close(day, closes, outlets)?;
+                    ending.saw_breach |= report.as_deref().is_some_and(Report::has_breach);
                     ending.last = report.or(ending.last);
                 }
                 Job::Checkpoint { intake, rejects, cut } => {
                     self.save(intake, &rejects)?;
-                    metrics.checkpointed();
+                    outlets.board.metrics.checkpointed();
                     ending.saved.clone_from(&cut);
                     jobs.signals.saved.lock().into_iter().for_each(|mut saved| *saved = Some(cut.clone()));
                 }
@@ -108,22 +121,42 @@ impl Closer {
         Ok(ending)
     }
 
-    fn close(&mut self, day: ClosedDay, metrics: &Metrics) -> Result<Option<Report>> {
+    fn close(&mut self, day: ClosedDay, closes: u64, outlets: &Outlets<'_>) -> Result<Option<Arc<Report>>> {
         let started = Instant::now();
         day.positions.into_iter().for_each(|message| self.engine.holdings.apply(message));
         let is_new = day.close.is_some();
         self.engine.advance(day.close.as_slice());
-        let Some(report) = self.engine.report() else { return Ok(None) };
+        let Some(report) = self.engine.report().map(Arc::new) else { return Ok(None) };
         if is_new {
+            // Events go first. If a crash makes this day close again, it then finds nothing changed.
+            let (date, desk) = (report.date(), self.engine.desk.clone());
+            let portfolio = self.engine.holdings.on(date);
+            let explain =
+                |limit: &_| contributors_by_id(self.engine.snapshot(), &portfolio, date, &desk, limit);
+            outlets.log.judge(&desk, &report, desk.calendar.close_of(date), Cause::Close, explain)?;
             let manifest = self.store.write_day(&report, &self.inputs, Some(day.cut))?;
             self.lineage = lineage_after(&self.lineage, &manifest);
             self.checkpoint.stored_days += 1;
             self.exceptions.extend(&self.engine.desk, &self.store, &[manifest]);
-            metrics.closed(started.elapsed());
+            outlets.board.metrics.closed(started.elapsed());
             tracing::info!("closed {}", report.date());
         }
-        metrics.show(&report, &self.exceptions);
+        self.show(report.clone(), closes, outlets);
         Ok(is_new.then_some(report))
+    }
+
+    /// Makes a close the base of live figures.
+    fn show(&mut self, report: Arc<Report>, closes: u64, outlets: &Outlets<'_>) {
+        let (Engine { desk, learnt, holdings }, date) = (&mut self.engine, report.date());
+        let portfolio = holdings.on(date);
+        let base =
+            Arc::new(Base { desk: desk.clone(), date, learnt: learnt.clone(), holdings: holdings.clone() });
+        let (statuses, situation) = (
+            report.limits().map(|limit| limit.status).collect(),
+            Situation::new(base.clone(), None, portfolio, None),
+        );
+        outlets.board.show_close(Figures { report, statuses, situation }, &self.exceptions);
+        outlets.hub.rebase(closes, base);
     }
 
     fn save(&mut self, intake: SavedIntake, rejects: &[Reject]) -> Result<()> {

@@ -12,10 +12,11 @@ use rdkafka::message::BorrowedMessage;
 use rdkafka::{Offset, TopicPartitionList};
 use tokio::task::JoinHandle;
 
+use super::board::Board;
 use super::closer::{Job, Queue};
 use super::kafka::{self, Listener, Throttle};
-use super::metrics::Metrics;
-use super::run::{RunOptions, Stop};
+use super::live::{Hub, Offers};
+use super::run::{Control, RunOptions};
 use super::survey::{Setback, Surveyor, messages_lost};
 use crate::config::KafkaSettings;
 use crate::error::{Error, Result};
@@ -86,9 +87,10 @@ pub(super) struct Ingest<'a> {
     pub feeds: &'a [Feed],
     pub intake: Intake,
     pub queue: &'a Queue,
-    pub metrics: &'a Metrics,
+    pub board: &'a Board,
+    pub hub: &'a Hub,
     pub settings: &'a KafkaSettings,
-    pub stop: &'a Stop,
+    pub control: &'a Control,
     pub until_end: bool,
 }
 
@@ -168,7 +170,7 @@ impl Ingest<'_> {
             loop {
                 let survey = self.survey(feed);
                 while !survey.is_finished() {
-                    if self.stop.is_asked() {
+                    if self.control.should_end() {
                         return Ok(false);
                     }
                     tokio::time::sleep(BEAT / 5).await;
@@ -179,7 +181,7 @@ impl Ingest<'_> {
                 tokio::time::sleep(5 * BEAT).await;
             }
         }
-        self.metrics.set_connected(true);
+        self.board.metrics.set_connected(true);
         Ok(true)
     }
 
@@ -189,21 +191,29 @@ impl Ingest<'_> {
         let mut batches = futures_util::stream::select_all(streams).ready_chunks(BATCH);
         let (mut surveys, mut surveyed_at): (Vec<Survey>, _) = (Vec::new(), Instant::now());
         let (complaints, mut paused, mut tended_at) = (Throttle::default(), BTreeSet::new(), Instant::now());
-        while !self.stop.is_asked() && !self.queue.is_closed() {
+        let mut offers = Offers::new(self.board, self.hub);
+        while !self.control.should_end() && !self.queue.is_closed() {
             let batch = tokio::time::timeout(BEAT, batches.next()).await.ok().flatten().unwrap_or_default();
             let now = Timestamp::now();
             for (feed, event) in batch {
+                if event.is_ok() {
+                    offers.heard(feed.source);
+                }
                 self.take_in(feed, event, now, &complaints)?;
             }
             self.count(unsaved);
             let mut closed = false;
             // Each close can take a while, so a long backlog of them must not keep a stop waiting.
-            while let Some(day) = (!self.stop.is_asked()).then(|| self.intake.close_next()).flatten() {
+            while let Some(day) = (!self.control.should_end()).then(|| self.intake.close_next()).flatten() {
+                offers.closed(&day);
                 self.queue.send(Job::Close(day));
                 closed = true;
             }
             if self.until_end && self.intake.all_reached_end() {
                 break;
+            }
+            if !self.until_end {
+                offers.make(&self.intake);
             }
             if closed || unsaved.reject_bytes > MAX_REJECT_BYTES {
                 self.checkpoint(unsaved);
@@ -223,7 +233,7 @@ impl Ingest<'_> {
                 for (feed, survey) in feeds.iter().zip(surveys.drain(..)) {
                     reached &= self.assign(feed, survey, &complaints).await?;
                 }
-                self.metrics.set_connected(reached);
+                self.board.metrics.set_connected(reached);
                 surveyed_at = Instant::now();
             }
         }
@@ -256,7 +266,7 @@ impl Ingest<'_> {
 
     fn count(&mut self, unsaved: &mut Unsaved) {
         let tally = self.intake.take_tally();
-        self.metrics.count(&tally);
+        self.board.metrics.count(&tally);
         unsaved.reject_bytes +=
             tally.rejects.iter().map(|reject| 512 + 2 * reject.message.payload.len()).sum::<usize>();
         unsaved.rejects.extend(tally.rejects);
@@ -287,10 +297,10 @@ impl Ingest<'_> {
                 if questions.contains(&id) || (was_paused && !is_far_ahead) {
                     feed.refetch(index, bookmark)?;
                 }
-                self.metrics.partition(&feed.topic, index, bookmark, ends.get(&index).copied());
+                self.board.metrics.partition(&feed.topic, index, bookmark, ends.get(&index).copied());
             }
         }
-        self.metrics.set_open_days(self.intake.open_days());
+        self.board.metrics.set_open_days(self.intake.open_days());
         Ok(())
     }
 }

@@ -1,22 +1,23 @@
-//! Starts the service's threads, and ends them in order.
+//! The life of the service: the lock, signals, and one pipeline after another.
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use rdkafka::consumer::CommitMode;
 use tokio::runtime::Runtime;
 
-use super::closer::{self, Ending};
-use super::ingest::{Feed, Ingest};
+use super::board::Board;
+use super::closer::Ending;
 use super::metrics::Metrics;
-use super::{http, kafka, startup};
-use crate::config::{Config, KafkaSettings};
+use super::pipeline::Pipeline;
+use super::reload::Plan;
+use super::signals::{Signal, Signals};
+use super::{http, lock, startup};
+use crate::config::Config;
 use crate::error::{Error, Result};
-use crate::jobs::Past;
 use crate::store::Store;
 
-#[derive(Debug, Clone, Copy, clap::Args)]
+#[derive(Debug, Clone, Copy, Default, clap::Args)]
 pub(crate) struct RunOptions {
     /// Stop once all partitions are read, closing each day whose close has passed
     #[arg(long)]
@@ -29,17 +30,34 @@ pub(crate) struct RunOptions {
     pub accept_loss: bool,
 }
 
-/// Set once the service has been asked to stop.
+/// The reasons for a pipeline to end.
 #[derive(Default)]
-pub(super) struct Stop(AtomicBool);
+pub(super) struct Control {
+    stop: AtomicBool,
+    successor: Mutex<Option<Plan>>,
+    failure: Mutex<Option<Error>>,
+}
 
-impl Stop {
-    pub fn is_asked(&self) -> bool {
-        self.0.load(Ordering::Relaxed)
+impl Control {
+    pub fn is_stopping(&self) -> bool {
+        self.stop.load(Ordering::Relaxed)
+    }
+
+    pub fn should_end(&self) -> bool {
+        self.is_stopping() || lock(&self.successor).is_some()
+    }
+
+    pub fn fail(&self, error: Error) {
+        lock(&self.failure).get_or_insert(error);
+        self.stop.store(true, Ordering::Relaxed);
+    }
+
+    pub fn take_failure(&self) -> Option<Error> {
+        lock(&self.failure).take()
     }
 }
 
-fn cannot_start(cause: impl std::fmt::Display) -> Error {
+pub(super) fn cannot_start(cause: impl std::fmt::Display) -> Error {
     Error::failed(format!("cannot start the service: {cause}"), "check the limits on threads and open files")
 }
 
@@ -47,109 +65,94 @@ pub(super) fn runtime() -> Result<Runtime> {
     tokio::runtime::Builder::new_current_thread().enable_all().build().map_err(cannot_start)
 }
 
-pub(crate) fn run(config: Config, options: RunOptions) -> Result<Ending> {
-    let settings = config.need_kafka()?;
-    kafka::validate(&settings)?;
-    let (stop, metrics) =
-        (Arc::<Stop>::default(), Arc::new(Metrics::new(config.desk.clone()).map_err(cannot_start)?));
-    runtime()?.block_on(async {
-        let (signal, asked) = (stop_signal().map_err(cannot_start)?, stop.clone());
-        tokio::spawn(async move {
-            signal.await;
-            tracing::info!("stopping");
-            asked.0.store(true, Ordering::Relaxed);
-        });
-        let server = tokio::runtime::Handle::current();
-        let work = std::thread::Builder::new().name("ingest".into());
-        let (done, ending) = tokio::sync::oneshot::channel();
-        work.spawn(move || done.send(serve(config, &settings, options, &server, &metrics, &stop)).is_ok())
-            .map_err(cannot_start)?;
-        ending.await.map_err(cannot_start)?
-    })
+fn refuse_reload(board: &Board, error: &Error) {
+    tracing::error!("the reload is refused, and the old configuration stays: {error}");
+    board.reloaded(Some(error.to_string()));
 }
 
-/// SIGTERM or an interrupt. It is heard from the moment of this call.
-#[cfg(unix)]
-fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
-    use tokio::signal::unix::{SignalKind, signal};
-    let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
-    Ok(async move {
-        tokio::select! { _ = terminate.recv() => (), _ = interrupt.recv() => () }
-    })
-}
-
-#[cfg(not(unix))]
-fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
-    Ok(async { drop(tokio::signal::ctrl_c().await) })
+/// `load` reads the configuration, now and at each SIGHUP. `notice` is shown on the dashboard.
+pub(crate) fn run(
+    load: impl Fn() -> Result<Config> + Send + 'static,
+    options: RunOptions,
+    notice: Option<&'static str>,
+) -> Result<Ending> {
+    let (runtime, control) = (runtime()?, Arc::<Control>::default());
+    let mut signals = runtime.block_on(async { Signals::listen() }).map_err(cannot_start)?;
+    let plan = Plan::new(load()?)?;
+    let board = Arc::new(Board::new(Metrics::new(&plan.config.desk).map_err(cannot_start)?));
+    // One reload may wait while another is checked; further signals add nothing to it.
+    let (reloads, asked) = std::sync::mpsc::sync_channel(1);
+    let (fixed, shown, shared) = (plan.fixed(), board.clone(), control.clone());
+    let check_reloads = move || {
+        for () in asked {
+            match load().and_then(|config| Plan::to_replace(&fixed, config)) {
+                Ok(plan) => *lock(&shared.successor) = Some(plan),
+                Err(error) => refuse_reload(&shown, &error),
+            }
+        }
+    };
+    std::thread::Builder::new().name("reload".into()).spawn(check_reloads).map_err(cannot_start)?;
+    let ((done, ending), server, shared) =
+        (tokio::sync::oneshot::channel(), runtime.handle().clone(), control.clone());
+    let work = move || done.send(serve(plan, options, &server, &board, &shared, notice)).is_ok();
+    std::thread::Builder::new().name("ingest".into()).spawn(work).map_err(cannot_start)?;
+    runtime.spawn(async move {
+        while signals.next().await == Signal::Reload {
+            let _ = reloads.try_send(());
+        }
+        tracing::info!("stopping");
+        control.stop.store(true, Ordering::Relaxed);
+    });
+    let ending = runtime.block_on(ending).map_err(cannot_start)?;
+    runtime.shutdown_background();
+    ending
 }
 
 fn serve(
-    mut config: Config,
-    settings: &KafkaSettings,
+    mut plan: Plan,
     options: RunOptions,
     server: &tokio::runtime::Handle,
-    metrics: &Arc<Metrics>,
-    stop: &Stop,
+    board: &Arc<Board>,
+    control: &Arc<Control>,
+    notice: Option<&'static str>,
 ) -> Result<Ending> {
-    let mut store = Store::at(&config.output);
-    let past = Past::read(&mut config, &store)?;
-    let runtime = runtime()?;
-    let feeds = runtime.block_on(async { Feed::open_all(settings, options) })?;
+    let mut store = Store::at(&plan.config.output);
     if options.standby && !store.try_lock()? {
         tracing::info!("standing by for the lock on {}", store.root().display());
         while !store.try_lock()? {
-            if stop.is_asked() {
+            if control.is_stopping() {
                 return Ok(Ending::default());
             }
             std::thread::sleep(Duration::from_millis(200));
         }
     }
     store.lock()?;
-    match http::start(config.listen, metrics.clone(), server) {
+    match http::start(&plan.config.http, board.clone(), notice, server) {
         // Nobody scrapes a catch-up run, so a busy port need not stop one.
         Err(error) if options.until_end => tracing::warn!("{error}"),
         other => other?,
     }
-    let Some((mut closer, intake)) = startup::start(config, past, settings.rules.clone(), store, stop)?
-    else {
-        return Ok(Ending::default());
-    };
-    closer.engine.report().inspect(|report| metrics.show(report, &closer.exceptions));
-    let (queue, jobs) = closer::queue();
-    let ending = std::thread::scope(|scope| {
-        let closer = std::thread::Builder::new()
-            .name("closer".into())
-            .spawn_scoped(scope, || closer.work(jobs, metrics))
-            .map_err(cannot_start)?;
-        let read = runtime.block_on(
-            Ingest {
-                feeds: &feeds,
-                intake,
-                queue: &queue,
-                metrics,
-                settings,
-                stop,
-                until_end: options.until_end,
+    let (mut started, mut saw_breach) = (startup::start(plan.clone(), control)?, false);
+    while let Some((closer, intake)) = started {
+        let pipeline = Pipeline { settings: &plan.settings, live: plan.config.live, options, board, control };
+        let ending = pipeline.run(closer, intake)?;
+        saw_breach |= ending.saw_breach;
+        let Some(successor) = lock(&control.successor).take().filter(|_| !control.is_stopping()) else {
+            return Ok(Ending { saw_breach, ..ending });
+        };
+        // Some faults show only against the checkpoint, such as an open tick outside new bounds.
+        started = match startup::start(successor.clone(), control) {
+            Ok(started) => {
+                tracing::info!("reloaded the configuration");
+                board.reloaded(None);
+                plan = successor;
+                started
             }
-            .run(),
-        );
-        drop(queue);
-        let ending =
-            closer.join().map_err(|_| Error::failed("the closing thread died", "report this as a bug"))??;
-        read.map(|()| ending)
-    });
-    leave(feeds, ending.as_ref().map(|ending| ending.saved.clone()).unwrap_or_default());
-    runtime.shutdown_background();
-    ending
-}
-
-/// Commits and disconnects, but does not wait long for a broker that is away.
-fn leave(feeds: Vec<Feed>, saved: crate::stream::Cut) {
-    let (done, left) = std::sync::mpsc::channel();
-    let _ = std::thread::Builder::new().spawn(move || {
-        feeds.iter().for_each(|feed| feed.commit(&saved, CommitMode::Sync));
-        drop(feeds);
-        done.send(())
-    });
-    let _ = left.recv_timeout(Duration::from_secs(2));
+            Err(error) => {
+                refuse_reload(board, &error);
+                startup::start(plan.clone(), control)?
+            }
+        };
+    }
+    Ok(Ending { saw_breach, ..Ending::default() })
 }

@@ -7,16 +7,15 @@
 use sha2::{Digest, Sha256};
 
 use super::closer::Closer;
-use super::run::Stop;
-use crate::config::Config;
+use super::reload::Plan;
+use super::run::Control;
 use crate::desk::Desk;
 use crate::error::{Error, Place, Result};
 use crate::input::sha256;
-use crate::jobs::Past;
 use crate::jobs::backtest::RecentExceptions;
 use crate::market::Close;
 use crate::store::{Manifest, Store};
-use crate::stream::{Intake, StreamRules};
+use crate::stream::Intake;
 
 /// Raise this whenever the same closes would give other models, so that saved ones are rebuilt.
 const MODELS_REVISION: u32 = 1;
@@ -42,13 +41,9 @@ pub(super) fn lineage_after(before: &str, day: &Manifest) -> String {
 }
 
 /// `None` if told to stop before the models were warm.
-pub(super) fn start(
-    mut config: Config,
-    mut past: Past,
-    rules: StreamRules,
-    store: Store,
-    stop: &Stop,
-) -> Result<Option<(Closer, Intake)>> {
+pub(super) fn start(plan: Plan, control: &Control) -> Result<Option<(Closer, Intake)>> {
+    let Plan { mut config, mut past, settings } = plan;
+    let (store, rules) = (Store::at(&config.output), settings.rules);
     past.streamed = store.streamed_days()?;
     let mut checkpoint = store.read_checkpoint()?.unwrap_or_default();
     if past.streamed.len() < checkpoint.stored_days {
@@ -103,7 +98,7 @@ pub(super) fn start(
     let died = || Error::failed("the models could not be warmed", "check the limits on threads and memory");
     let warming = warming.map_err(|_| died())?;
     while !warming.is_finished() {
-        if stop.is_asked() {
+        if control.is_stopping() {
             return Ok(None);
         }
         std::thread::sleep(std::time::Duration::from_millis(10));

@@ -3,6 +3,7 @@
 mod checkpoint;
 mod days;
 mod folder;
+mod limit_events;
 mod manifest;
 mod parquet;
 mod rejects;

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use arrow_array::builder::{
     BinaryBuilder, BooleanBuilder, Date32Builder, Float64Builder, Int64Builder, StringBuilder,
+    TimestampMicrosecondBuilder,
 };
 use arrow_array::{ArrayRef, RecordBatch};
 use arrow_schema::{DataType, Field, Schema};
@@ -25,6 +26,7 @@ enum Builder {
     Integer(Int64Builder),
     Switch(BooleanBuilder),
     Date(Date32Builder),
+    Time(TimestampMicrosecondBuilder),
     Bytes(BinaryBuilder),
 }
 
@@ -36,6 +38,10 @@ impl Builder {
             Kind::Integer => (Self::Integer(Int64Builder::new()), DataType::Int64),
             Kind::Switch => (Self::Switch(BooleanBuilder::new()), DataType::Boolean),
             Kind::Date => (Self::Date(Date32Builder::new()), DataType::Date32),
+            Kind::Time => (
+                Self::Time(TimestampMicrosecondBuilder::new().with_timezone("UTC")),
+                DataType::Timestamp(arrow_schema::TimeUnit::Microsecond, Some("UTC".into())),
+            ),
             Kind::Bytes => (Self::Bytes(BinaryBuilder::new()), DataType::Binary),
         }
     }
@@ -53,6 +59,8 @@ impl Builder {
             (Self::Text(column), Cell::Empty) => column.append_null(),
             (Self::Text(column), other) => column.append_value(other.to_string()),
             (Self::Number(column), _) => column.append_null(),
+            (Self::Time(column), Cell::Integer(micros)) => column.append_value(micros),
+            (Self::Time(column), _) => column.append_null(),
             (Self::Integer(column), _) => column.append_null(),
             (Self::Date(column), _) => column.append_null(),
             (Self::Bytes(column), _) => column.append_null(),
@@ -66,6 +74,7 @@ impl Builder {
             Self::Integer(column) => Arc::new(column.finish()),
             Self::Switch(column) => Arc::new(column.finish()),
             Self::Date(column) => Arc::new(column.finish()),
+            Self::Time(column) => Arc::new(column.finish()),
             Self::Bytes(column) => Arc::new(column.finish()),
         }
     }

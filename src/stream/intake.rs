@@ -74,6 +74,8 @@ pub(crate) struct ClosedDay {
     /// `None` for a day that was stored before a restart and has only been read again.
     pub close: Option<Close>,
     pub positions: Vec<PositionMessage>,
+    /// By factor, the event time of the day's last tick.
+    pub tick_times: Vec<Option<Timestamp>>,
     pub cut: Cut,
 }
 
@@ -332,8 +334,11 @@ impl Intake {
             return None;
         }
         self.last_closed = Some(date);
+        let ticks = self.open.ticks.get(&date).into_iter().flatten();
+        let tick_times = ticks.map(|slot| slot.map(|(order, _)| order.at)).collect();
         let (close, positions) = self.open.take_through(date);
         Some(ClosedDay {
+            tick_times,
             close: self.replay.pop_front().is_none().then_some(close),
             positions,
             cut: self.cut(),

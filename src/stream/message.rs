@@ -10,8 +10,10 @@ use serde_json::{Map, Value};
 
 use crate::basics::{BookPath, Cell, Fields};
 use crate::desk::Desk;
-use crate::error::quoted;
+use crate::error::{Problem, quoted};
 use crate::pricing::{POSITION_COLUMNS, Position};
+
+const MOST_BYTES: usize = 64 << 10;
 
 #[derive(Deserialize)]
 pub(super) struct Tick<'a> {
@@ -44,6 +46,9 @@ impl Envelope<'_> {
 }
 
 pub(super) fn decode<'a, T: Deserialize<'a>>(payload: &'a [u8]) -> Result<T, String> {
+    if payload.len() > MOST_BYTES {
+        return Err(format!("the message has {} bytes, and the limit is {MOST_BYTES}", payload.len()));
+    }
     // Serde would also take an array for a struct.
     if payload.trim_ascii_start().first() != Some(&b'{') {
         return Err("the message is not a JSON object".into());
@@ -72,6 +77,61 @@ pub(super) fn event_time(ts: Option<&RawValue>, record: Option<Timestamp>) -> Re
     })
 }
 
+/// A position's fields, and the first fault in their form.
+fn position_fields(object: &Map<String, Value>) -> (Fields<'_>, Option<String>) {
+    let mut fields = Fields::default();
+    let mut fault = None;
+    for column in POSITION_COLUMNS {
+        let cell = match object.get(column.name) {
+            None => {
+                let slip = column.refuse_slips(object.keys().map(String::as_str), POSITION_COLUMNS).err();
+                fault = fault.or(slip.map(|problem| problem.to_string()));
+                Cell::Empty
+            }
+            Some(Value::Null) => Cell::Empty,
+            Some(Value::String(text)) if text.trim().is_empty() => Cell::Empty,
+            Some(Value::String(text)) => Cell::Text(text.trim()),
+            Some(Value::Number(number)) => number.as_f64().map_or(Cell::Empty, Cell::Number),
+            Some(_) => {
+                fault.get_or_insert_with(|| format!("`{}` is neither text nor a number", column.name));
+                Cell::Empty
+            }
+        };
+        fields.set(column.name, cell);
+    }
+
+    let is_sale = ["side", "direction"]
+        .iter()
+        .filter_map(|key| object.get(*key)?.as_str())
+        .any(crate::pricing::is_sale);
+    if is_sale && fields.number("quantity").is_ok_and(|quantity| quantity > Some(0.0)) {
+        fault.get_or_insert_with(|| "this is a sale, but its quantity is positive; make it negative".into());
+    }
+    (fields, fault)
+}
+
+/// The `number`-th trade of a request. Unlike a message, it may have no field that is not read.
+pub(crate) fn read_trade(
+    number: usize,
+    object: &Map<String, Value>,
+    desk: &Desk,
+) -> Result<Position, String> {
+    let known = || POSITION_COLUMNS.iter().map(|column| column.name);
+    if let Some(key) = object.keys().find(|key| !known().any(|name| name == *key)) {
+        return Err(
+            Problem::unknown("field", key, known(), "use the columns of the positions file").to_string()
+        );
+    }
+    let (mut fields, fault) = position_fields(object);
+    fault.map_or_else(
+        || {
+            Position::read_trade(number, &mut fields, &desk.universe)
+                .map_err(|error| error.problem.to_string())
+        },
+        Err,
+    )
+}
+
 /// A position message as it was sent. It stays text so that a later configuration can read it anew.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct PositionMessage {
@@ -90,26 +150,8 @@ impl PositionMessage {
             return self.fault.clone().map_or(Ok(None), |fault| Err((None, fault)));
         };
         let object: Map<String, Value> = decode(payload.as_bytes()).map_err(|reason| (None, reason))?;
-        let mut fields = Fields::default();
-        let mut fault = self.fault.clone();
-        for column in POSITION_COLUMNS {
-            let cell = match object.get(column.name) {
-                None => {
-                    let slip = column.refuse_slips(object.keys().map(String::as_str), POSITION_COLUMNS).err();
-                    fault = fault.or(slip.map(|problem| problem.to_string()));
-                    Cell::Empty
-                }
-                Some(Value::Null) => Cell::Empty,
-                Some(Value::String(text)) if text.trim().is_empty() => Cell::Empty,
-                Some(Value::String(text)) => Cell::Text(text.trim()),
-                Some(Value::Number(number)) => number.as_f64().map_or(Cell::Empty, Cell::Number),
-                Some(_) => {
-                    fault.get_or_insert_with(|| format!("`{}` is neither text nor a number", column.name));
-                    Cell::Empty
-                }
-            };
-            fields.set(column.name, cell);
-        }
+        let (fields, fault) = position_fields(&object);
+        let fault = self.fault.clone().or(fault);
         let book = fields.parsed("book", BookPath::parse).ok().flatten();
         match fault {
             _ if book.as_ref().is_some_and(|book| !desk.covers(book)) => Ok(None),

@@ -3,6 +3,7 @@
 mod intake;
 mod message;
 mod open_days;
+mod pending;
 mod progress;
 mod reject;
 mod saved;
@@ -10,7 +11,8 @@ mod saved;
 mod tests;
 
 pub(crate) use intake::{ClosedDay, Cut, Intake, Record, StreamRules, Tally};
-pub(crate) use message::PositionMessage;
+pub(crate) use message::{PositionMessage, read_trade};
+pub(crate) use pending::PendingTicks;
 pub(crate) use progress::{Bookmark, PartitionId, RecordMark, Source};
 pub(crate) use reject::{Reason, Reject, RejectKey};
 pub(crate) use saved::SavedIntake;

@@ -5,11 +5,14 @@
 mod backtest;
 mod bad_input;
 mod commands;
+mod faults;
 mod figures;
+mod live;
 mod methods;
 mod misreads;
 mod pitfalls;
 mod properties;
+mod recovery;
 mod restatement;
 mod service;
 mod support;

@@ -8,7 +8,7 @@ use crate::support::broker::{Cluster, Sender, cluster};
 use crate::support::{Desk, Service, assert_same_tables, day, wait_until};
 
 /// A desk whose history ends on day `last`.
-fn live_desk(last: usize) -> (Desk, Cluster, Sender) {
+pub fn live_desk(last: usize) -> (Desk, Cluster, Sender) {
     let (desk, cluster) = (Desk::new(), cluster());
     desk.go_live(&cluster.bootstrap_servers(), last);
     let sender = Sender::to(&cluster.bootstrap_servers());
@@ -16,7 +16,7 @@ fn live_desk(last: usize) -> (Desk, Cluster, Sender) {
 }
 
 #[track_caller]
-fn assert_equals_eod(desk: &Desk, first: usize) {
+pub fn assert_equals_eod(desk: &Desk, first: usize) {
     desk.ok(&format!("eod desk.toml --from {} --output from-files", day(first)));
     assert_same_tables(&desk.path("out"), &desk.path("from-files"));
 }

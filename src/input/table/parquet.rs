@@ -39,6 +39,7 @@ impl TypedColumn {
         match array.data_type() {
             _ if array.is_null(row) => Cell::Empty,
             DataType::Null => Cell::Empty,
+            DataType::Boolean => Cell::Switch(array.as_boolean().value(row)),
             DataType::Float64 => number(value!(Float64Type)),
             DataType::Float32 => digits(value!(Float32Type).to_string()),
             DataType::Decimal32(_, scale) => {

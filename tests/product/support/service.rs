@@ -48,8 +48,24 @@ impl Service {
 
     /// The status and body of a request.
     pub fn get(&self, route: &str) -> (u16, String) {
+        self.request(&format!("GET {route}"), "", "")
+    }
+
+    /// The rows of a route of the API, or none while it has no figures.
+    pub fn rows(&self, route: &str) -> Vec<serde_json::Value> {
+        let answer: serde_json::Value =
+            serde_json::from_str(&self.get(&format!("/api/v1/{route}")).1).unwrap();
+        answer["rows"].as_array().cloned().unwrap_or_default()
+    }
+
+    pub fn request(&self, start: &str, headers: &str, body: &str) -> (u16, String) {
         let mut stream = TcpStream::connect(self.wait_for("listening on http://")).unwrap();
-        write!(stream, "GET {route} HTTP/1.0\r\n\r\n").unwrap();
+        stream
+            .write_all(
+                format!("{start} HTTP/1.0\r\n{headers}Content-Length: {}\r\n\r\n{body}", body.len())
+                    .as_bytes(),
+            )
+            .unwrap();
         let mut response = String::new();
         stream.read_to_string(&mut response).unwrap();
         (response[9..12].parse().unwrap(), response.split_once("\r\n\r\n").unwrap().1.to_owned())

@@ -1,0 +1,85 @@
+# docs/operations.md says what to do about each. Test with `promtool test rules alerts.test.yml`.
+groups:
+  - name: riskstream-desk
+    rules:
+      - alert: RiskLimitBreach
+        expr: riskstream_limit_status{status="breach"} == 1
+        labels: { severity: critical, team: desk }
+        annotations:
+          summary: "Limit {{ $labels.limit }} on {{ $labels.book }} is in breach"
+      - alert: RiskLimitWarning
+        expr: riskstream_limit_status{status="warning"} == 1
+        for: 1m
+        labels: { severity: warning, team: desk }
+        annotations:
+          summary: "Limit {{ $labels.limit }} on {{ $labels.book }} is nearly used"
+      - alert: RiskLimitUnknown
+        expr: riskstream_limit_status{status="unknown"} == 1
+        for: 5m
+        labels: { severity: critical, team: desk }
+        annotations:
+          summary: "Limit {{ $labels.limit }} on {{ $labels.book }} cannot be checked"
+      - alert: RiskBacktestZone
+        expr: riskstream_rolling_zone{zone!="green"} == 1 or riskstream_backtest_zone{zone!="green"} == 1
+        labels: { severity: warning, team: desk }
+        annotations:
+          summary: "{{ $labels.measure }} on {{ $labels.book }} is in the {{ $labels.zone }} zone"
+  - name: riskstream-operations
+    rules:
+      - alert: RiskFactorSuspect
+        expr: riskstream_factor_suspect == 1
+        labels: { severity: warning, team: operations }
+        annotations:
+          summary: "{{ $labels.factor }} may be quoted in other units than before"
+      # Each feed is judged against the others, so nights and weekends are no alarm. Leave out factors that trade at other hours.
+      - alert: RiskFeedStale
+        expr: >-
+          riskstream_factor_stale_closes > 1
+          or on (instance, factor) (
+            max without (factor) (riskstream_factor_last_tick_timestamp_seconds)
+              - ignoring (factor) group_right riskstream_factor_last_tick_timestamp_seconds
+          ) > 3600
+        for: 5m
+        labels: { severity: warning, team: operations }
+        annotations:
+          summary: "{{ $labels.factor }} has gone quiet"
+      - alert: RiskConsumerLag
+        expr: sum without (partition) (riskstream_consumer_lag_messages) > 100000
+        for: 5m
+        labels: { severity: warning, team: operations }
+        annotations:
+          summary: "Topic {{ $labels.topic }} is read late"
+      # The next close follows the desk's own calendar.
+      - alert: RiskCloseMissed
+        expr: time() - riskstream_next_close_timestamp_seconds > 1800
+        labels: { severity: critical, team: operations }
+        annotations:
+          summary: "A close is over 30 minutes late"
+      - alert: RiskRejects
+        expr: increase(riskstream_rejects_total[15m]) > 0
+        labels: { severity: warning, team: operations }
+        annotations:
+          summary: "Messages are refused as {{ $labels.reason }}"
+      - alert: RiskServiceDown
+        expr: up{job="riskstream"} == 0 or absent(up{job="riskstream"})
+        for: 1m
+        labels: { severity: critical, team: operations }
+        annotations:
+          summary: "riskstream does not answer"
+      - alert: RiskBrokerDown
+        expr: riskstream_broker_up == 0
+        for: 2m
+        labels: { severity: critical, team: operations }
+        annotations:
+          summary: "riskstream cannot reach Kafka"
+      - alert: RiskReloadRefused
+        expr: riskstream_last_reload_successful == 0
+        labels: { severity: warning, team: operations }
+        annotations:
+          summary: "A reload was refused, and the old configuration is in force"
+      - alert: RiskEventsUnsent
+        expr: riskstream_limit_events_unsent > 0
+        for: 5m
+        labels: { severity: warning, team: operations }
+        annotations:
+          summary: "Limit events are not reaching Kafka"

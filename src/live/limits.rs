@@ -1,0 +1,183 @@
+//! Each limit's status over time, and the events that change it.
+
+use jiff::Timestamp;
+use jiff::civil::Date;
+use serde::Serialize;
+
+use crate::basics::{Map, Quality, keywords};
+use crate::report::{LimitRow, table};
+use crate::risk::{Figure, Limit, LimitStatus};
+
+keywords! {
+    /// Which figures changed a limit's status.
+    pub(crate) enum Cause {
+        Live = "live",
+        Close = "close",
+    }
+}
+
+table! {
+    /// One change in a limit's status.
+    pub(crate) struct LimitEventRow<'a> in "limit_events" {
+        /// The event's number, from 1 and without gaps.
+        sequence: i64,
+        /// The time of the figure.
+        as_of: Timestamp,
+        /// live or close.
+        cause: Cause,
+        /// The limit's name.
+        name: &'a str,
+        /// The book that it restricts.
+        book: &'a str,
+        /// The status before. A new limit starts as ok.
+        previous_status: LimitStatus,
+        /// ok, warning, breach or unknown.
+        status: LimitStatus,
+        /// The limit.
+        amount: f64,
+        /// The figure that counts against it.
+        used: Option<f64>,
+        /// That figure's quality.
+        quality: Quality,
+        /// Up to five positions that count most, as a JSON array of objects with id and amount.
+        contributors: &'a str,
+    }
+}
+
+/// The same as a value, and as the JSON that the API and Kafka carry.
+#[derive(Debug, Clone, Serialize)]
+pub(crate) struct LimitEvent {
+    pub date: Date,
+    pub sequence: i64,
+    pub as_of: Timestamp,
+    pub cause: Cause,
+    pub name: String,
+    pub book: String,
+    pub previous_status: LimitStatus,
+    pub status: LimitStatus,
+    pub amount: f64,
+    pub used: Option<f64>,
+    pub quality: Quality,
+    pub contributors: serde_json::Value,
+}
+
+impl LimitEvent {
+    pub fn row<'a>(&'a self, contributors: &'a str) -> LimitEventRow<'a> {
+        let Self { sequence, as_of, cause, previous_status, status, amount, used, quality, .. } = *self;
+        let (name, book) = (&self.name, &self.book);
+        LimitEventRow {
+            sequence,
+            as_of,
+            cause,
+            name,
+            book,
+            previous_status,
+            status,
+            amount,
+            used,
+            quality,
+            contributors,
+        }
+    }
+}
+
+#[derive(Debug, Clone, Copy)]
+struct State {
+    status: LimitStatus,
+    /// The latest day whose figures it has seen.
+    date: Date,
+}
+
+/// Each limit's status, by name.
+#[derive(Debug, Default)]
+pub(crate) struct LimitStates(Map<String, State>);
+
+impl LimitStates {
+    pub fn status(&self, name: &str) -> LimitStatus {
+        self.0.get(name).map_or(LimitStatus::Ok, |state| state.status)
+    }
+
+    pub fn set(&mut self, name: &str, status: LimitStatus, date: Date) {
+        let date = self.0.get(name).map_or(date, |state| state.date.max(date));
+        self.0.insert(name.into(), State { status, date });
+    }
+
+    /// The status after a figure of `date`. A live one gets worse at once, but better only when it would
+    /// still be so if it were larger by `margin`, so that it does not flap at a threshold.
+    pub fn next(
+        &self,
+        limit: &Limit,
+        row: &LimitRow<'_>,
+        date: Date,
+        cause: Cause,
+        margin: f64,
+    ) -> LimitStatus {
+        use LimitStatus::{Breach, Ok, Warning};
+        let before = self.status(&limit.name);
+        // A day closes after the next has begun. It may then reveal a breach, but must not undo what is newer.
+        if self.0.get(&limit.name).is_some_and(|state| state.date > date) {
+            return if cause == Cause::Close && row.status == Breach { Breach } else { before };
+        }
+        let padded =
+            limit.status(Figure { value: row.used.map(|used| used / (1.0 - margin)), quality: row.quality });
+        match (cause, before, row.status, padded) {
+            (Cause::Live, Breach, _, Breach) => Breach,
+            (Cause::Live, Breach | Warning, Ok, Warning | Breach) => Warning,
+            _ => row.status,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::basics::BookPath;
+    use crate::risk::Watched;
+    use crate::testing::day;
+
+    /// The first letter of each status, for a limit of 100 that warns from 80.
+    fn statuses(figures: &[(usize, Cause, f64)]) -> String {
+        let limit = Limit {
+            name: "L".into(),
+            book: BookPath::root(),
+            watched: Watched::Loss,
+            amount: 100.0,
+            warn_at: 0.8,
+        };
+        let mut states = LimitStates::default();
+        let step = |&(n, cause, used): &(usize, Cause, f64)| {
+            let (used, quality) = (Some(used).filter(|used| used.is_finite()), Quality::Ok);
+            let status = limit.status(Figure { value: used, quality });
+            let row = LimitRow {
+                name: "L",
+                book: "/",
+                metric: "loss",
+                measure: None,
+                currency: "USD",
+                amount: 100.0,
+                used,
+                utilisation: None,
+                status,
+                quality,
+            };
+            let status = states.next(&limit, &row, day(n), cause, 0.05);
+            states.set("L", status, day(n));
+            status.to_string().remove(0)
+        };
+        figures.iter().map(step).collect()
+    }
+
+    #[test]
+    fn a_live_status_does_not_flap_at_a_threshold() {
+        let used = [79.0, 80.0, 79.0, 100.1, 99.0, 100.2, 95.1, 94.0, 77.0, 75.0, f64::NAN, 99.0];
+        assert_eq!(statuses(&used.map(|used| (0, Cause::Live, used))), "owwbbbbwwouw");
+    }
+
+    #[test]
+    fn a_close_is_taken_as_it_is_unless_live_figures_are_newer() {
+        use Cause::{Close, Live};
+        assert_eq!(statuses(&[(0, Live, 101.0), (0, Close, 99.0)]), "bw");
+        assert_eq!(statuses(&[(1, Live, 101.0), (0, Close, 10.0)]), "bb");
+        assert_eq!(statuses(&[(1, Live, 10.0), (0, Close, 101.0), (1, Live, 10.0)]), "obo");
+    }
+}

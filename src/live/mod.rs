@@ -1,0 +1,9 @@
+//! Figures between closes, and the states of limits. Like the engine this has no I/O, and is told the time.
+
+mod lanes;
+mod limits;
+mod situation;
+
+pub(crate) use lanes::lanes;
+pub(crate) use limits::{Cause, LimitEvent, LimitEventRow, LimitStates};
+pub(crate) use situation::{Base, Situation, contributors_by_id};

@@ -1,0 +1,139 @@
+//! The routes: metrics, health, the JSON API and the dashboard.
+
+mod access;
+mod api;
+#[cfg(test)]
+pub(crate) mod openapi;
+mod what_if;
+
+use std::sync::Arc;
+
+use axum::extract::{DefaultBodyLimit, State};
+use axum::http::{StatusCode, header};
+use axum::response::{IntoResponse, Response};
+use axum::routing::{get, post};
+use axum::{Router, middleware};
+use serde_json::{Value, json};
+use tokio::runtime::Handle;
+use tokio::sync::Semaphore;
+
+use super::board::Board;
+use crate::config::HttpSettings;
+use crate::error::{Error, Result};
+
+const MOST_REQUEST_BYTES: usize = 256 << 10;
+/// How many what-ifs are computed at once, and how many requests for contributions may wait their turn.
+const MOST_WHAT_IFS: usize = 2;
+const MOST_SPLITS: usize = 8;
+
+const FILES: [(&str, &str, &str); 5] = [
+    ("/", "text/html; charset=utf-8", include_str!("dashboard/index.html")),
+    ("/dashboard.css", "text/css", include_str!("dashboard/dashboard.css")),
+    ("/dashboard.js", "text/javascript", include_str!("dashboard/dashboard.js")),
+    ("/charts.js", "text/javascript", include_str!("dashboard/charts.js")),
+    ("/api/v1/openapi.json", "application/json", include_str!("../../../schemas/openapi.json")),
+];
+
+struct Server {
+    board: Arc<Board>,
+    settings: HttpSettings,
+    notice: Option<&'static str>,
+    /// Requests compute on threads of their own, so that they delay no live figure.
+    pool: rayon::ThreadPool,
+    what_ifs: Arc<Semaphore>,
+    splits: Arc<Semaphore>,
+    last_split: api::LastSplit,
+}
+
+/// A status, and what was wrong with its remedy.
+struct Refusal(StatusCode, String);
+
+type Answer = std::result::Result<Response, Refusal>;
+
+fn answer(value: &Value) -> Response {
+    ([(header::CONTENT_TYPE, "application/json"), (header::CACHE_CONTROL, "no-store")], value.to_string())
+        .into_response()
+}
+
+impl IntoResponse for Refusal {
+    fn into_response(self) -> Response {
+        (self.0, answer(&json!({ "error": self.1 }))).into_response()
+    }
+}
+
+impl Server {
+    /// Runs `work` off the server's thread, or refuses at once if `gate` is full.
+    async fn compute(
+        self: Arc<Self>,
+        gate: Arc<Semaphore>,
+        work: impl FnOnce(&Self) -> Answer + Send + 'static,
+    ) -> Answer {
+        let busy =
+            |_| Refusal(StatusCode::TOO_MANY_REQUESTS, "the service is busy with others; try again".into());
+        let permit = gate.try_acquire_owned().map_err(busy)?;
+        let done = tokio::task::spawn_blocking(move || (work(&self), permit).0).await;
+        done.map_err(|_| {
+            Refusal(StatusCode::INTERNAL_SERVER_ERROR, "the request failed; report this as a bug".into())
+        })?
+    }
+}
+
+/// Binds now, and serves on `runtime` for as long as that lasts.
+pub(super) fn start(
+    settings: &HttpSettings,
+    board: Arc<Board>,
+    notice: Option<&'static str>,
+    runtime: &Handle,
+) -> Result<()> {
+    let (_context, address) = (runtime.enter(), settings.listen);
+    let bind = || {
+        let listener = std::net::TcpListener::bind(address)?;
+        listener.set_nonblocking(true)?;
+        tracing::info!("listening on http://{}", listener.local_addr()?);
+        tokio::net::TcpListener::from_std(listener)
+    };
+    let listener = bind().map_err(|cause| {
+        Error::failed(
+            format!("cannot listen on {address}: {cause}"),
+            "set `listen` under [http] to a free port",
+        )
+    })?;
+    let server = Arc::new(Server {
+        board,
+        settings: settings.clone(),
+        notice,
+        pool: super::pool(2)?,
+        what_ifs: Arc::new(Semaphore::new(MOST_WHAT_IFS)),
+        splits: Arc::new(Semaphore::new(MOST_SPLITS)),
+        last_split: api::LastSplit::default(),
+    });
+    let mut routes = api::routes()
+        .route("/metrics", get(scrape))
+        .route("/api/v1/what-if", post(what_if::handle))
+        .route_layer(middleware::from_fn_with_state(server.clone(), access::guard))
+        .route("/healthz", get(async || "ok\n"))
+        .route("/readyz", get(ready));
+    for (route, kind, text) in FILES {
+        let policy = "default-src 'self'; img-src data:; frame-ancestors 'none'";
+        let headers = [(header::CONTENT_TYPE, kind), (header::CONTENT_SECURITY_POLICY, policy)];
+        routes = routes.route(route, get(move || std::future::ready((headers.clone(), text))));
+    }
+    let routes: Router = routes.layer(DefaultBodyLimit::max(MOST_REQUEST_BYTES)).with_state(server);
+    runtime.spawn(axum::serve(listener, routes).into_future());
+    Ok(())
+}
+
+async fn scrape(State(server): State<Arc<Server>>) -> impl IntoResponse {
+    match server.board.metrics.text(&server.board.view()) {
+        Ok(text) => Ok(([(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], text)),
+        Err(cause) => Err((StatusCode::INTERNAL_SERVER_ERROR, cause.to_string())),
+    }
+}
+
+async fn ready(State(server): State<Arc<Server>>) -> impl IntoResponse {
+    if server.board.metrics.is_connected() {
+        (StatusCode::OK, "ready\n")
+    } else {
+        (StatusCode::SERVICE_UNAVAILABLE, "warming up, or waiting for the broker\n")
+    }
+}

@@ -1,0 +1,188 @@
+//! The Prometheus metrics.
+
+mod backtest;
+mod figures;
+
+use std::time::Duration;
+
+use jiff::Timestamp;
+use prometheus::core::Collector;
+use prometheus::{
+    Gauge, GaugeVec, Histogram, HistogramOpts, HistogramVec, IntCounter, IntCounterVec, Opts, Registry,
+    TextEncoder,
+};
+
+pub(crate) use self::backtest::backtest_metrics;
+use super::board::View;
+use crate::basics::Keyword;
+use crate::desk::Desk;
+use crate::stream::{Bookmark, Reason, Tally};
+
+fn pace(lane: usize) -> [&'static str; 1] {
+    [if lane == 0 { "quick" } else { "slow" }]
+}
+
+fn options(name: &str, help: &str) -> Opts {
+    Opts::new(name, help).namespace("riskstream")
+}
+
+fn add<C: Collector + Clone + 'static>(
+    registry: &Registry,
+    made: prometheus::Result<C>,
+) -> prometheus::Result<C> {
+    let collector = made?;
+    registry.register(Box::new(collector.clone()))?;
+    Ok(collector)
+}
+
+fn seconds(at: Timestamp) -> f64 {
+    at.as_millisecond() as f64 / 1e3
+}
+
+pub(super) struct Metrics {
+    registry: Registry,
+    ticks: IntCounter,
+    positions: IntCounter,
+    skipped: IntCounter,
+    rejects: IntCounterVec,
+    close_duration: Histogram,
+    connected: Gauge,
+    open_days: Gauge,
+    checkpoint_time: GaugeVec,
+    lag: GaugeVec,
+    watermark: GaugeVec,
+    rounds: IntCounterVec,
+    latency: HistogramVec,
+    reloaded: Gauge,
+    unsent_events: Gauge,
+}
+
+impl Metrics {
+    pub fn new(desk: &Desk) -> prometheus::Result<Self> {
+        let registry = Registry::new();
+        let counter = |name, help| add(&registry, IntCounter::with_opts(options(name, help)));
+        let gauge = |name, help| add(&registry, Gauge::with_opts(options(name, help)));
+        let gauges = |name, help, labels| add(&registry, GaugeVec::new(options(name, help), labels));
+        let info = gauges("info", "The version and the base currency.", &["version", "base_currency"])?;
+        info.with_label_values(&[env!("CARGO_PKG_VERSION"), desk.universe.fx.base().as_str()]).set(1.0);
+        let rejects =
+            add(&registry, IntCounterVec::new(options("rejects_total", "Messages refused."), &["reason"]))?;
+        // A series that starts at zero lets an alert see the first increase.
+        Reason::words().into_iter().for_each(|reason| rejects.with_label_values(&[reason]).reset());
+        let close_duration =
+            HistogramOpts::from(options("close_duration_seconds", "The time to compute and store a close."));
+        let reloaded = gauge("last_reload_successful", "0 if the last reload was refused.")?;
+        reloaded.set(1.0);
+        Ok(Self {
+            ticks: counter("ticks_total", "Ticks accepted.")?,
+            positions: counter("position_updates_total", "Position messages accepted.")?,
+            skipped: counter(
+                "ticks_skipped_total",
+                "Ticks that the history covers or the filter leaves out.",
+            )?,
+            rejects,
+            close_duration: add(&registry, Histogram::with_opts(close_duration))?,
+            connected: gauge("broker_up", "1 if the broker answered when last asked for the topics.")?,
+            open_days: gauge("open_days", "Days that have ticks and no close yet.")?,
+            checkpoint_time: gauges(
+                "last_checkpoint_timestamp_seconds",
+                "When the last checkpoint was written.",
+                &[],
+            )?,
+            lag: gauges("consumer_lag_messages", "Messages not yet read.", &["topic", "partition"])?,
+            watermark: gauges(
+                "watermark_timestamp_seconds",
+                "The latest event time accepted.",
+                &["topic", "partition"],
+            )?,
+            rounds: add(
+                &registry,
+                IntCounterVec::new(
+                    options("live_rounds_total", "Times that live figures were recomputed."),
+                    &["pace"],
+                ),
+            )?,
+            latency: add(
+                &registry,
+                HistogramVec::new(
+                    options(
+                        "tick_to_risk_seconds",
+                        "The time from reading a message to showing figures that have it.",
+                    )
+                    .into(),
+                    &["pace"],
+                ),
+            )?,
+            reloaded,
+            unsent_events: gauge("limit_events_unsent", "Limit events that Kafka has yet to confirm.")?,
+            registry,
+        })
+    }
+
+    pub fn count(&self, tally: &Tally) {
+        self.ticks.inc_by(tally.ticks);
+        self.positions.inc_by(tally.positions);
+        self.skipped.inc_by(tally.skipped);
+        tally.rejects.iter().for_each(|reject| self.rejects.with_label_values(&[reject.reason.word()]).inc());
+    }
+
+    pub fn set_connected(&self, connected: bool) {
+        self.connected.set(f64::from(connected));
+    }
+
+    pub fn is_connected(&self) -> bool {
+        self.connected.get() > 0.0
+    }
+
+    pub fn set_open_days(&self, days: usize) {
+        self.open_days.set(days as f64);
+    }
+
+    pub fn partition(&self, topic: &str, index: i32, bookmark: Bookmark, end: Option<i64>) {
+        let labels = [topic, &index.to_string()];
+        end.inspect(|end| {
+            self.lag.with_label_values(&labels).set((end - bookmark.next_offset).max(0) as f64)
+        });
+        bookmark.watermark.inspect(|at| self.watermark.with_label_values(&labels).set(seconds(*at)));
+    }
+
+    pub fn closed(&self, took: Duration) {
+        self.close_duration.observe(took.as_secs_f64());
+    }
+
+    pub fn checkpointed(&self) {
+        self.checkpoint_time.with_label_values::<&str>(&[]).set(seconds(Timestamp::now()));
+    }
+
+    pub fn count_round(&self, lane: usize) {
+        self.rounds.with_label_values(&pace(lane)).inc();
+    }
+
+    pub fn observe_latency(&self, lane: usize, took: Duration) {
+        self.latency.with_label_values(&pace(lane)).observe(took.as_secs_f64());
+    }
+
+    pub fn set_reloaded(&self, is_successful: bool) {
+        self.reloaded.set(f64::from(is_successful));
+    }
+
+    pub fn set_unsent_events(&self, count: usize) {
+        self.unsent_events.set(count as f64);
+    }
+
+    pub fn text(&self, view: &View) -> prometheus::Result<String> {
+        TextEncoder::new().encode_to_string(&[self.registry.gather(), figures::figures(view)?].concat())
+    }
+}
+
+/// Sets a figure, if it is known.
+fn set(gauges: &GaugeVec, labels: &[&str], value: Option<f64>) {
+    value.inspect(|value| gauges.with_label_values(labels).set(*value + 0.0));
+}
+
+/// One series per state, with 1 on the current one.
+fn set_state<K: Keyword + PartialEq>(gauges: &GaugeVec, labels: [&str; 2], current: K) {
+    K::ALL.iter().for_each(|state| {
+        set(gauges, &[labels[0], labels[1], state.word()], Some(f64::from(*state == current)))
+    });
+}

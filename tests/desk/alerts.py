@@ -1,0 +1,75 @@
+"""The files in deploy/, on a real Prometheus and Alertmanager."""
+
+import json
+import re
+import subprocess
+import urllib.parse
+import urllib.request
+from pathlib import Path
+
+DEPLOY = Path(__file__).parents[2] / "deploy"
+TOKEN = "0123456789abcdef"
+
+
+def get(url):
+    request = urllib.request.Request(url, headers={"Authorization": f"Bearer {TOKEN}"})
+    return urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request, timeout=10).read().decode()
+
+
+def adapted(name, changes):
+    text = (DEPLOY / name).read_text()
+    for old, new in changes.items():
+        assert old in text
+        text = text.replace(old, str(new))
+    return text
+
+
+def test_each_rule_passes_its_case_and_has_a_remedy():
+    subprocess.run(["promtool", "test", "rules", DEPLOY / "prometheus/alerts.test.yml"], check=True)
+    for alert in re.findall(r"alert: (\w+)", (DEPLOY / "prometheus/alerts.yml").read_text()):
+        assert alert in (DEPLOY / "prometheus/alerts.test.yml").read_text()
+        assert alert in (DEPLOY.parent / "docs/operations.md").read_text()
+
+
+def test_a_published_shock_reaches_alertmanager(servers, tmp_path, monkeypatch):
+    monkeypatch.setenv("RISKSTREAM_TOKEN", TOKEN)
+    places = {
+        "/demo": DEPLOY.parent / "config/demo",
+        "/desk/": "",
+        "kafka:9092": servers.tansu(),
+        "0.0.0.0:9740": "127.0.0.1:0",
+    }
+    (tmp_path / "desk.toml").write_text(adapted("riskstream.toml", places))
+    servers.run("publish", "desk.toml", "--from", "2015-01-02", "--to", "2015-01-14", "--partitions", "1")
+    service = servers.riskstream("run", "desk.toml")
+    prometheus, alertmanager = servers.free_address(), servers.free_address()
+    (tmp_path / "token").write_text(TOKEN)
+    places = {"riskstream:9740": service, "alertmanager:9093": alertmanager, "/run/secrets": tmp_path, "5s": "1s"}
+    places["alerts.yml"] = DEPLOY / "prometheus/alerts.yml"
+    (tmp_path / "prometheus.yml").write_text(adapted("prometheus/prometheus.yml", places))
+    routing = f"--config.file={DEPLOY}/alertmanager/alertmanager.yml"
+    listen = "--web.listen-address="
+    servers.start(
+        "prometheus-alertmanager", routing, listen + alertmanager, "--cluster.listen-address=", "--storage.path=am"
+    )
+    servers.start("prometheus", "--config.file=prometheus.yml", listen + prometheus, "--storage.tsdb.path=tsdb")
+
+    def query(expression):
+        return json.loads(get(f"http://{prometheus}/api/v1/query?query={urllib.parse.quote(expression)}"))["data"]["result"]
+
+    def breaches():
+        alerts = json.loads(get(f"http://{alertmanager}/api/v2/alerts"))
+        return [alert for alert in alerts if alert["labels"]["alertname"] == "RiskLimitBreach"]
+
+    servers.wait_until("a scrape of a limit in order", lambda: query("riskstream_limit_utilisation_ratio < 1"))
+    assert breaches() == []
+    servers.run("publish", "desk.toml", "--from", "2015-01-15", "--to", "2015-01-15")
+    [alert] = servers.wait_until("the alert", breaches)
+    assert (alert["labels"]["limit"], alert["receivers"]) == ("G10 VaR", [{"name": "desk-urgent"}])
+    assert not (tmp_path / "out/manifests/2015-01-15.json").exists(), "it came from live figures, before the close"
+
+    metrics = get(f"http://{service}/metrics")
+    subprocess.run(["promtool", "check", "metrics"], input=metrics, text=True, check=True)
+    for panel in json.loads((DEPLOY / "grafana/dashboard.json").read_text())["panels"]:
+        expression = panel["targets"][0]["expr"].replace("$book", "/").replace("$__rate_interval", "1m")
+        servers.wait_until(expression, lambda expression=expression: query(expression))
