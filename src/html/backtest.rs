@@ -220,13 +220,8 @@ pub(crate) fn backtest(outcomes: &Outcomes, verdicts: &Verdicts<'_>, currency: &
         .map_or_else(String::new, |(first, last)| format!("P&L from {first} to {last}, in {currency}. "));
     all.sort_by_key(|(_, row)| row.book.trim_end_matches('/').matches('/').count());
     let detail = |(series, row): &(&Series, &SummaryRow<'_>)| {
-        let heading = format!(
-            "{} · {} · {} over {} day(s)",
-            row.book,
-            row.measure,
-            level(row.confidence),
-            row.horizon_days
-        );
+        let heading =
+            format!("{} · {} · {}, {}-day", row.book, row.measure, level(row.confidence), row.horizon_days);
         element(
             "section",
             [element("h3", heading), charts(series).unwrap_or_default(), readings(row)]

@@ -55,7 +55,7 @@ fn risk(report: &Report, changes: &[VarChange]) -> Html {
                 },
             );
         let heading = format!(
-            "{} · {} · {} over {} day(s)",
+            "{} · {} · {}, {}-day",
             whole.measure,
             whole.method,
             level(whole.confidence),

@@ -164,7 +164,7 @@ fn the_service_counts_exceptions_and_keeps_the_count_over_a_restart() {
     }
     for _ in 0..2 {
         let service = Service::start(&desk, "run live.toml");
-        service.wait_for_metric("riskstream_rolling_days{book=\"/\",measure=\"hist\"}", 3.0);
+        service.wait_for_metric("riskstream_rolling_observations{book=\"/\",measure=\"hist\"}", 3.0);
         service.wait_for_metric("riskstream_rolling_exceptions{book=\"/\",measure=\"hist\"}", 2.0);
         service.stop();
     }

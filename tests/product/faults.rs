@@ -1,8 +1,6 @@
 //! Crashes and a full disk at every step of storing a close and a checkpoint.
 
-use std::collections::BTreeSet;
 use std::process::Command;
-use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use rand::rngs::StdRng;
@@ -38,10 +36,12 @@ fn scene() -> (Desk, Cluster) {
     (desk, cluster)
 }
 
-fn run(desk: &Desk, output: &str, fault: &str, step: usize) -> Outcome {
+fn run(desk: &Desk, output: &str, fault: &str, (steps, step): (&str, usize)) -> Outcome {
     let mut command = riskstream(&desk.path(""));
     command.args(["run", "live.toml", "--until-end", "--output", output]);
-    Outcome::of(command.env("LD_PRELOAD", desk.path("faults.so")).env(fault, step.to_string()))
+    Outcome::of(
+        command.env("LD_PRELOAD", desk.path("faults.so")).env("STEPS", steps).env(fault, step.to_string()),
+    )
 }
 
 fn assert_recovers(desk: &Desk, output: &str) {
@@ -60,46 +60,38 @@ fn assert_recovers(desk: &Desk, output: &str) {
 #[test]
 #[ignore = "needs Linux and a C compiler, and takes a while"]
 fn no_kill_loses_or_doubles_anything() {
-    let ((desk, _cluster), next, kills) = (scene(), AtomicUsize::new(1), Mutex::new(Vec::new()));
-    let killed = |output: &str, step| {
-        let outcome = run(&desk, output, "KILL_AT", step);
+    let ((desk, _cluster), next, kills) = (scene(), AtomicUsize::new(0), AtomicUsize::new(0));
+    let killed = |output: &str, at: (&str, usize)| {
+        let outcome = run(&desk, output, "KILL_AT", at);
         assert!(matches!(outcome.code, None | Some(0)), "{}", outcome.stderr);
-        kills
-            .lock()
-            .unwrap()
-            .extend(outcome.stderr.lines().filter(|line| line.contains("killed before")).map(String::from));
+        kills.fetch_add(usize::from(outcome.code.is_none()), Ordering::Relaxed);
         outcome.code.is_none()
     };
-    // Each step in turn until a run has fewer, and then a seeded one during the recovery.
+    // For every folder: before its file is synced, before it is renamed, and after. Then every step of the
+    // first two closes in turn. Each recovery is killed too, at a seeded step.
+    let folders =
+        desk.path("out").read_dir().unwrap().map(|entry| entry.unwrap().file_name().into_string().unwrap());
+    let mut cases: Vec<_> = folders
+        .filter(|name| !name.starts_with('.'))
+        .flat_map(|name| {
+            [format!("fsync */{name}/*"), format!("rename */{name}/*"), format!("fsync */out-*[0-9]/{name}")]
+        })
+        .map(|steps| (steps, 1))
+        .collect();
+    cases.extend((2..=3).map(|step| ("rename */checkpoint/*".to_owned(), step)));
+    cases.extend((1..=120).map(|step| ("*".to_owned(), step)));
     let work = || {
-        for step in std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed)) {
-            let output = format!("out-{step}");
-            if !killed(&output, step) {
-                break;
-            }
-            killed(&output, StdRng::seed_from_u64(step as u64).random_range(1..60));
+        for case in std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed))
+            .take_while(|case| *case < cases.len())
+        {
+            let (output, (steps, step)) = (format!("out-{case}"), &cases[case]);
+            assert!(killed(&output, (steps, *step)), "there is no step {step} of {steps}");
+            killed(&output, ("*", StdRng::seed_from_u64(case as u64).random_range(1..100)));
             assert_recovers(&desk, &output);
         }
     };
     std::thread::scope(|scope| (0..6).for_each(|_| drop(scope.spawn(work))));
-    let kills = kills.into_inner().unwrap();
-    assert!(kills.len() >= 200, "only {} kills", kills.len());
-    let folders: BTreeSet<_> = desk
-        .path("out")
-        .read_dir()
-        .unwrap()
-        .map(|entry| entry.unwrap().file_name().into_string().unwrap())
-        .collect();
-    for (folder, call) in folders
-        .iter()
-        .filter(|name| !name.starts_with('.'))
-        .flat_map(|name| [(name, "fsync"), (name, "rename")])
-    {
-        assert!(
-            kills.iter().any(|kill| kill.contains(call) && kill.contains(&format!("/{folder}/"))),
-            "no kill at {call} in {folder}"
-        );
-    }
+    assert!(kills.into_inner() >= 200);
 }
 
 #[test]
@@ -108,7 +100,7 @@ fn a_full_disk_ends_the_service_clearly_and_loses_nothing() {
     let (desk, _cluster) = scene();
     for step in (1..190).step_by(17) {
         let output = format!("out-{step}");
-        run(&desk, &output, "FULL_AT", step).assert(1, &["cannot write", "No space left", &output]);
+        run(&desk, &output, "FULL_AT", ("*", step)).assert(1, &["cannot write", "No space left", &output]);
         assert_recovers(&desk, &output);
     }
 }

@@ -61,7 +61,7 @@ fn a_partition_far_behind_holds_its_days_open_and_loses_no_tick() {
     desk.replace("live.toml", "'200ms'", "'1h'");
     let service = Service::start(&desk, "run live.toml");
     (100..130).for_each(|n| (0..2).for_each(|partition| sender.tick(partition, n, "SPX", 3000.0)));
-    service.wait_for_metric("riskstream_open_days", 30.0);
+    service.wait_for_metric("riskstream_pending_closes", 30.0);
     assert_eq!(desk.manifest(100), None);
     (100..130).for_each(|n| sender.tick(2, n, "SMI", 9000.0 + n as f64));
     wait_until("the closes", || desk.manifest(128));

@@ -16,7 +16,7 @@ pub(super) fn lights<'a>(
         add(registry, GaugeVec::new(options(&format!("{prefix}_{name}"), help), labels))
     };
     let exceptions = gauges("exceptions", "Losses above VaR in the last 250 periods.", &["book", "measure"])?;
-    let days = gauges("days", "How many periods that count is over.", &["book", "measure"])?;
+    let days = gauges("observations", "How many periods that count is over.", &["book", "measure"])?;
     let zones = gauges("zone", "1 for the traffic-light zone of that count.", &["book", "measure", "zone"])?;
     for (labels, count, length, zone) in all {
         set(&exceptions, &labels, Some(count as f64));

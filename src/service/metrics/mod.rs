@@ -83,7 +83,7 @@ impl Metrics {
             rejects,
             close_duration: add(&registry, Histogram::with_opts(close_duration))?,
             connected: gauge("broker_up", "1 if the broker answered when last asked for the topics.")?,
-            open_days: gauge("open_days", "Days that have ticks and no close yet.")?,
+            open_days: gauge("pending_closes", "Days that have ticks and no close yet.")?,
             checkpoint_time: gauges(
                 "last_checkpoint_timestamp_seconds",
                 "When the last checkpoint was written.",

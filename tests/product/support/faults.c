@@ -1,8 +1,9 @@
 /* Preloaded into riskstream to crash it, or fill its disk, at a chosen step.
- * A step is a call of fsync or rename, counted from 1. */
+ * A step is a call of fsync or rename, counted from 1 among those that match the pattern STEPS. */
 #define _GNU_SOURCE
 #include <dlfcn.h>
 #include <errno.h>
+#include <fnmatch.h>
 #include <signal.h>
 #include <stdatomic.h>
 #include <stdio.h>
@@ -18,8 +19,9 @@ static long setting(const char *name) {
 }
 
 static void step(const char *call, const char *path) {
-    if (++steps == setting("KILL_AT")) {
-        dprintf(2, "killed before %s %s\n", call, path);
+    char text[4200];
+    snprintf(text, sizeof text, "%s %s", call, path);
+    if (!fnmatch(getenv("STEPS"), text, 0) && ++steps == setting("KILL_AT")) {
         kill(getpid(), SIGKILL);
         pause();
     }
