@@ -38,6 +38,7 @@ mod pricing;
 mod risk;
 
 mod desk;
+mod horizon;
 
 mod report;
 mod stream;

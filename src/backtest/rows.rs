@@ -303,7 +303,7 @@ fn regulatory<'a>(
         .iter()
         .filter_map(|day| day.hypothetical.zip(if has_actual { day.actual } else { day.linear }));
     let (hypothetical, other): (Vec<f64>, Vec<f64>) = pairs.unzip();
-    let attribution = attribution(&hypothetical, &other);
+    let attribution = attribution(&hypothetical, &other).filter(|_| recent.len() == WINDOW);
     RegulatoryRow {
         book: book.as_str(),
         var_measure: var.map(|series| series.measure.as_str()),

@@ -10,6 +10,7 @@ use crate::input::Dialect;
 use crate::jobs::PositionsFrom;
 use crate::jobs::backtest::BacktestOptions;
 use crate::jobs::fit::FitOptions;
+use crate::jobs::horizon::ModelOptions;
 use crate::jobs::init::InitOptions;
 use crate::service::RunOptions;
 use crate::service::publish::PublishOptions;
@@ -185,4 +186,20 @@ pub(super) enum Command {
         #[command(flatten)]
         desk: DeskArgs,
     },
+    /// Earnings, cash flow or a project's value at risk, from drivers and formulas
+    #[command(
+        after_help = "Example: riskstream simulate config/models/new-product.toml --report new-product.html"
+    )]
+    Simulate(ModelOptions),
+    /// Value projects and losses under risk aversion
+    #[command(after_help = "Example: riskstream appraise config/models/oil-well.toml --report oil-well.html")]
+    Appraise(ModelOptions),
+    /// The losses of a loan book, and the capital that it needs
+    #[command(after_help = "Example: riskstream credit config/models/loan-book.toml --report loan-book.html")]
+    Credit(ModelOptions),
+    /// Efficient portfolios, and betas
+    #[command(
+        after_help = "Example: riskstream frontier config/models/three-stocks.toml --report three-stocks.html"
+    )]
+    Frontier(ModelOptions),
 }

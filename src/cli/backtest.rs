@@ -60,7 +60,11 @@ fn table(Verdicts { summary, regulatory }: &Verdicts<'_>, title: &str) -> String
         let counts = [
             row.book.into(),
             row.measure.into(),
-            row.days.to_string(),
+            if row.flagged_days > 0 {
+                format!("({} flagged) {}", row.flagged_days, row.days)
+            } else {
+                row.days.to_string()
+            },
             row.exceptions.to_string(),
             format!("{:.1}", row.expected_exceptions),
         ];
@@ -104,7 +108,7 @@ fn table(Verdicts { summary, regulatory }: &Verdicts<'_>, title: &str) -> String
             &[0, 1, 11],
         ),
         grid(
-            "Regulatory figures",
+            "Regulatory figures. They need 250 days, and one-day measures at 99%, at 97.5% and on a fixed window",
             words([
                 "Book",
                 "VaR capital",

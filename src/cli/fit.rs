@@ -58,7 +58,7 @@ fn table(fit: &Fit) -> String {
         ),
         grid(
             "Forecast",
-            words(["Step", "Volatility"]),
+            words(["Step", if fit.params.contains_key("omega") { "Volatility" } else { "Value" }]),
             steps.map(|(volatility, step)| vec![step.to_string(), significant(*volatility)]).collect(),
             &[],
         ),

@@ -8,6 +8,7 @@ mod fit;
 mod init;
 mod print;
 mod query;
+mod sheets;
 mod terminal;
 mod what_if;
 
@@ -134,6 +135,18 @@ fn run(Cli { command, format, threads }: Cli) -> Result<bool> {
             print::out(&query::render(jobs::query::run(&load(&desk)?.output, &sql)?, format)?)?
         }
         Command::Fit(options) => print::out(&fit::render(&jobs::fit::run(&options)?, format)?)?,
+        Command::Simulate(options) => {
+            print::out(&sheets::render(&options.run(jobs::horizon::simulate::run)?, format)?)?
+        }
+        Command::Appraise(options) => {
+            print::out(&sheets::render(&options.run(jobs::horizon::appraise::run)?, format)?)?
+        }
+        Command::Credit(options) => {
+            print::out(&sheets::render(&options.run(jobs::horizon::credit::run)?, format)?)?
+        }
+        Command::Frontier(options) => {
+            print::out(&sheets::render(&options.run(jobs::horizon::frontier::run)?, format)?)?
+        }
         Command::Check { desk } => {
             let config = load(&desk)?;
             config.kafka.iter().try_for_each(service::validate_kafka)?;

@@ -98,8 +98,17 @@ impl<'a> Key<'a> {
     pub fn keys(self) -> impl Iterator<Item = &'a str> {
         self.value
             .and_then(DeValue::as_table)
+            .or(self.byte.is_none().then(|| self.document.root.get_ref()))
             .into_iter()
             .flat_map(|table| table.keys().map(|key| &**key.get_ref()))
+    }
+
+    /// `None` if the key is not written.
+    pub fn deserialize<T: DeserializeOwned>(self) -> Result<Option<T>, InputError> {
+        let read = |value: &DeValue<'a>| {
+            T::deserialize(toml::de::ValueDeserializer::from(Spanned::new(0..0, value.clone())))
+        };
+        self.value.map(read).transpose().map_err(|cause| self.refuse(explain(cause.message())))
     }
 
     pub fn place(self) -> Place {
@@ -168,7 +177,7 @@ fn explain(message: &str) -> Problem {
         (None, Some(name)) if message.starts_with("missing field") => {
             Problem::new(format!("key `{name}` is missing"), "add it")
         }
-        _ => Problem::new(message, "correct the value; docs/configuration.md describes every key"),
+        _ => Problem::new(message, "correct the value; the manual in docs/ describes every key"),
     }
 }
 

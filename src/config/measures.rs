@@ -155,6 +155,8 @@ pub(super) struct MeasureSection {
     window: Option<usize>,
     /// With this many changes, a window that is not yet full is trusted. Default: the window.
     min_window: Option<usize>,
+    /// Per unit of base currency. With it, a method of equally likely scenarios also gives their risk-adjusted cost.
+    risk_aversion: Option<f64>,
     /// The first day of a fixed window, for stressed VaR.
     #[schemars(with = "Option<String>")]
     from: Option<Date>,
@@ -283,7 +285,14 @@ impl Reading<'_> {
             }
             _ => None,
         };
+        let risk_aversion = match method {
+            Method::Scenarios(_, Reader::Ranks(_)) => {
+                ask!(self.risk_aversion).map(|r| within("risk_aversion", r, -1e6..=1e6)).transpose()?
+            }
+            _ => None,
+        };
         let measure = Measure {
+            risk_aversion,
             min_window,
             name: section.name.clone(),
             method_name: section.method,

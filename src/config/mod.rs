@@ -4,6 +4,7 @@ mod document;
 mod file;
 mod load;
 mod measures;
+mod section;
 mod service;
 mod settings;
 mod stress;
@@ -11,4 +12,6 @@ mod stress;
 #[cfg(test)]
 pub(crate) use file::ConfigFile;
 pub(crate) use load::{Config, KafkaSettings};
+pub(crate) use section::{ANY, NOT_NEGATIVE, POSITIVE, Section};
 pub(crate) use service::{HttpSettings, LiveSettings};
+pub(crate) use settings::within;

@@ -18,7 +18,7 @@ use crate::models::GarchSettings;
 use crate::risk::{Limit, LimitMetric, Measure, Watched};
 use crate::scenarios::Stress;
 
-pub(super) fn within<T: PartialOrd + Display>(
+pub(crate) fn within<T: PartialOrd + Display>(
     key: &'static str,
     value: T,
     range: RangeInclusive<T>,
@@ -26,7 +26,18 @@ pub(super) fn within<T: PartialOrd + Display>(
     if range.contains(&value) {
         return Ok(value);
     }
-    let remedy = format!("choose a value from {:#} to {:#}", range.start(), range.end());
+    // A bound that only keeps out the absurd would be written with a hundred digits.
+    let brief = |bound: &T| {
+        Some(format!("{bound:#}"))
+            .map(|text| {
+                text.parse::<f64>()
+                    .ok()
+                    .filter(|_| text.len() > 20)
+                    .map_or(text, |bound| format!("{bound:e}"))
+            })
+            .unwrap_or_default()
+    };
+    let remedy = format!("choose a value from {} to {}", brief(range.start()), brief(range.end()));
     Err(Problem::new(
         format!(
             "{key} {value:#} is out of range{}",

@@ -122,6 +122,7 @@ impl Learnt {
             min_changes: model.min_changes,
             today: None,
             memo: None,
+            opening: None,
         }
     }
 }

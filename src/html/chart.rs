@@ -77,6 +77,13 @@ impl Axis {
         Self { range: day_number(first) - 1.0..=day_number(last) + 1.0, ticks }
     }
 
+    /// Rows at 0, −1, −2 and so on.
+    pub fn of_names<'a>(names: impl Iterator<Item = &'a str>) -> Self {
+        let ticks: Vec<_> =
+            names.enumerate().map(|(row, name)| (-(row as f64), name.chars().take(24).collect())).collect();
+        Self { range: 0.5 - ticks.len() as f64..=0.5, ticks }
+    }
+
     fn share(&self, value: f64) -> f64 {
         ((value - self.range.start()) / (self.range.end() - self.range.start())).clamp(0.0, 1.0)
     }
@@ -90,17 +97,23 @@ pub(crate) struct Chart {
     x: Axis,
     y: Axis,
     height: f64,
+    margins: [f64; 4],
     marks: String,
     legend: Vec<(String, &'static str)>,
 }
 
 impl Chart {
     pub fn new(x: Axis, y: Axis, height: f64) -> Self {
-        Self { x, y, height, marks: String::new(), legend: Vec::new() }
+        Self { x, y, height, margins: MARGINS, marks: String::new(), legend: Vec::new() }
+    }
+
+    pub fn with_room_for_names(mut self) -> Self {
+        self.margins[0] = 170.0;
+        self
     }
 
     fn at(&self, (x, y): (f64, f64)) -> (f64, f64) {
-        let [left, right, top, bottom] = MARGINS;
+        let [left, right, top, bottom] = self.margins;
         (
             left + self.x.share(x) * (WIDTH - left - right),
             self.height - bottom - self.y.share(y) * (self.height - top - bottom),
@@ -149,7 +162,7 @@ impl Chart {
 
     /// `title` says what it shows, to those who cannot see it.
     pub fn draw(&self, title: &str) -> Html {
-        let ([left, right, ..], mut legend_at) = (MARGINS, MARGINS[0]);
+        let ([left, right, ..], mut legend_at) = (self.margins, self.margins[0]);
         let rows = self.y.ticks.iter().map(|(value, label)| {
             let y = self.at((0.0, *value)).1;
             format!("<path class=\"grid\" d=\"M{left} {y:.1}H{}\"/><text x=\"{}\" y=\"{:.1}\" text-anchor=\"end\">{}</text>", WIDTH - right, left - 6.0, y + 4.0, Escaped(label))

@@ -4,6 +4,7 @@ mod backtest;
 pub(crate) mod chart;
 mod close;
 pub(crate) mod page;
+pub(crate) mod pictures;
 
 pub(crate) use backtest::backtest;
 pub(crate) use close::close;

@@ -6,6 +6,7 @@ pub(crate) mod coverage;
 pub(crate) mod demo;
 pub(crate) mod eod;
 pub(crate) mod fit;
+pub(crate) mod horizon;
 pub(crate) mod init;
 mod new_files;
 mod past;

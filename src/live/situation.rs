@@ -19,6 +19,7 @@ pub(crate) struct Base {
     pub date: Date,
     pub learnt: Learnt,
     pub holdings: Holdings,
+    pub portfolio: Arc<Portfolio>,
 }
 
 /// All that a figure of one moment is computed from.
@@ -57,7 +58,8 @@ impl Situation {
     }
 
     pub fn snapshot(&self) -> Snapshot<'_> {
-        let closed = self.base.learnt.snapshot(&self.base.desk);
+        let opening = (!Arc::ptr_eq(&self.portfolio, &self.base.portfolio)).then_some(&*self.base.portfolio);
+        let closed = Snapshot { opening, ..self.base.learnt.snapshot(&self.base.desk) };
         match self.open.as_deref() {
             Some((market, today)) => Snapshot { market, today: Some(today), ..closed },
             None => closed,

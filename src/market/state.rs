@@ -144,6 +144,15 @@ impl Market {
         Changes { date: close.date, x }
     }
 
+    /// Takes in a close, and returns what each level really did. Unlike the models, P&L has the jump that ends a gap.
+    pub fn realise(&mut self, universe: &Universe, calendar: &Calendar, close: &Close) -> Changes {
+        self.advance(universe, calendar, close);
+        let moved = |(state, factor): (&FactorState, &Factor)| {
+            Some(factor.shift.change(state.previous?, state.level?))
+        };
+        Changes { date: close.date, x: self.factors.iter().zip(universe.factors()).map(moved).collect() }
+    }
+
     /// This close with the levels of the open day, and the changes so far. The day counts for nothing else.
     pub fn during_day(&self, universe: &Universe, calendar: &Calendar, levels: &Close) -> (Self, Changes) {
         let mut live = self.clone();

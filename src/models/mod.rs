@@ -1,17 +1,20 @@
 //! Volatility and covariance, updated one close at a time, and the fits and tests behind `fit`.
 
 mod adaptive;
+pub(crate) mod arima;
 mod bank;
 mod basis;
 mod covariance;
 pub(crate) mod dcc;
 pub(crate) mod diagnostics;
+pub(crate) mod distribution;
 mod estimates;
 mod ewma;
 pub(crate) mod extreme;
 pub(crate) mod garch;
 mod plan;
 mod set;
+pub(crate) mod smoothing;
 mod today;
 
 pub(crate) use bank::{FitStatus, GarchSettings, SeriesModel};

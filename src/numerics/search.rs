@@ -1,5 +1,24 @@
 //! Searches along one dimension.
 
+/// Where a function with one peak is highest, by golden section. Each step narrows the range to 62%.
+pub(crate) fn peak(f: impl Fn(f64) -> f64, mut low: f64, mut high: f64, steps: usize) -> f64 {
+    let inner = |from: f64, to: f64| {
+        let x = from + 0.381_966_011_250_105_1 * (to - from);
+        (x, f(x))
+    };
+    let (mut left, mut right) = (inner(low, high), inner(high, low));
+    for _ in 0..steps {
+        if left.1 >= right.1 {
+            (high, right) = (right.0, left);
+            left = inner(low, high);
+        } else {
+            (low, left) = (left.0, right);
+            right = inner(high, low);
+        }
+    }
+    low.midpoint(high)
+}
+
 /// A root of `f` between two points at which it has opposite signs, by the Illinois method.
 pub(crate) fn root(mut f: impl FnMut(f64) -> f64, mut a: f64, mut b: f64) -> Option<f64> {
     let (mut at_a, mut at_b) = (f(a), f(b));

@@ -66,6 +66,7 @@ impl Report {
                 .map(|book| book.all.is_known().then_some(book.all.value))
                 .collect(),
             factors_used: (valuation.totals(0).unpriced == 0
+                && snapshot.opening.is_none()
                 && desk.stress.iter().all(Stress::is_factorwise)
                 && desk.measures.iter().all(|measure| measure.is_factorwise()))
             .then(|| valuation.totals(0).deltas.iter().map(|(factor, _)| *factor).collect()),
@@ -115,6 +116,7 @@ impl Report {
                 es: figure.value.map(|risk| risk.es),
                 quality: figure.quality,
                 var_scenario_date: var_day.map(|day| result.dates[day.scenario]),
+                risk_adjusted_cost: estimate.and_then(|estimate| estimate.risk_adjusted_cost),
                 var_standard_error: error.map(|error| error.var),
                 es_standard_error: error.map(|error| error.es),
                 benchmark: measure.benchmark.as_ref().map(|benchmark| benchmark.book.as_str()),

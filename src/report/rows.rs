@@ -43,6 +43,8 @@ table! {
         covariance_model: Option<&'a str>,
         /// The largest change to a correlation that making the matrix valid took.
         covariance_repair: Option<f64>,
+        /// The sure loss that is as bad as the scenarios, if the measure has a risk_aversion.
+        risk_adjusted_cost: Option<f64>,
     }
 }
 

@@ -10,7 +10,7 @@ use super::table::table;
 use crate::basics::Quality;
 use crate::desk::Desk;
 use crate::pricing::{Portfolio, Position, Prices, Valuation};
-use crate::risk::{Contributions, LimitStatus, Measure, Snapshot, best_size};
+use crate::risk::{Contributions, LimitStatus, Measure, Snapshot, Watched, best_size};
 
 table! {
     /// One measure of one book, without and with the trades.
@@ -106,6 +106,27 @@ pub(crate) struct WhatIf {
     sized: Vec<Sized>,
 }
 
+/// A trade joins a position of its book that has its terms, so that closing one lowers gross exposure.
+fn net(held: &[Position], trades: &[Position]) -> Vec<Position> {
+    let mut all = held.to_vec();
+    for trade in trades {
+        let is_like = |own: &&mut Position| {
+            own.book == trade.book
+                && **own == Position { id: own.id.clone(), quantity: own.quantity, ..trade.clone() }
+        };
+        match all
+            .iter_mut()
+            .filter(is_like)
+            .min_by_key(|own| (own.id != trade.id, own.quantity * trade.quantity > 0.0))
+        {
+            Some(own) => own.quantity += trade.quantity,
+            None => all.push(trade.clone()),
+        }
+    }
+    all.retain(|position| position.quantity != 0.0);
+    all
+}
+
 impl WhatIf {
     /// The trades add to the portfolio, whatever their ids.
     pub fn new(
@@ -152,12 +173,14 @@ impl WhatIf {
                 best,
             })
         };
-        let report = |trades| Report::new(date, desk.clone(), Arc::new(with(trades)), snapshot);
-        Self {
-            before: report(&[]),
-            after: report(trades),
-            sized: trades.par_iter().filter_map(size).collect(),
+        let report = |portfolio| Report::new(date, desk.clone(), Arc::new(portfolio), snapshot);
+        let netted = Portfolio::new(net(&portfolio.positions, trades), portfolio.refusals.clone(), &books);
+        let (before, mut after) = (report(with(&[])), report(netted));
+        // A trade at today's price has no part in what today has lost.
+        for (i, _) in desk.limits.iter().enumerate().filter(|(_, limit)| limit.watched == Watched::Loss) {
+            after.assessment.limits[i] = before.assessment.limits[i];
         }
+        Self { before, after, sized: trades.par_iter().filter_map(size).collect() }
     }
 
     pub fn risk(&self) -> impl Iterator<Item = RiskChange<'_>> {

@@ -52,6 +52,29 @@ pub(crate) struct Assessment {
     pub losses: Vec<Figure>,
 }
 
+/// What going back to the levels of the close before would gain is what today has lost. Trades carry no
+/// price, so after any it is the worse of the opening and the present positions' losses: a sale clears nothing.
+fn losses(snapshot: Snapshot<'_>, valuation: &Valuation<'_>) -> Vec<Figure> {
+    let back = scenarios::previous_close(snapshot.universe, snapshot.market);
+    let now = snapshot.pnl(&back, valuation);
+    let Some(opening) = snapshot.opening else { return now };
+    let then = snapshot.pnl(&back, &Valuation::new(opening, valuation.prices));
+    let worse = |(book, now): (&crate::pricing::Book, Figure)| {
+        let then = opening
+            .books
+            .find(&book.path)
+            .map_or(Figure { value: Some(0.0), quality: Quality::Ok }, |book| then[book]);
+        // Before the day's first tick, the last move is one that no new trade has been through.
+        let value = if snapshot.today.is_none() {
+            then.value
+        } else {
+            now.value.map(|now| then.value.map_or(now, |then| then.max(now)))
+        };
+        Figure { value, quality: now.quality }
+    };
+    valuation.portfolio.books.iter().zip(now).map(worse).collect()
+}
+
 impl Assessment {
     pub fn new(
         snapshot: Snapshot<'_>,
@@ -64,8 +87,7 @@ impl Assessment {
             measures.iter().map(|measure| MeasureResult::new(snapshot, measure, valuation)).collect();
         let stress: Vec<_> =
             stress.iter().map(|stress| StressResult::new(snapshot, stress, valuation)).collect();
-        // What going back to the last close would gain is what today has lost.
-        let losses = snapshot.pnl(&scenarios::previous_close(snapshot.universe, snapshot.market), valuation);
+        let losses = losses(snapshot, valuation);
         let used = |limit: &Limit| {
             let book = valuation.portfolio.books.find(&limit.book)?;
             let exposure = |amount| snapshot.figure(valuation, book, Some(amount), |_| Quality::Ok);

@@ -23,6 +23,7 @@ pub(crate) struct Estimate {
     pub risk: Risk,
     /// Whether an approximation or a fit that it rests on has failed.
     pub is_poor: bool,
+    pub risk_adjusted_cost: Option<f64>,
     /// The sampling error, for random scenarios.
     pub standard_error: Option<Risk>,
     /// For past scenarios, those that VaR and ES are read from, and the whole P&L vector.
@@ -128,6 +129,7 @@ impl<'a> Evaluation<'a> {
                     *reader,
                     measure.confidence,
                     measure.contributions != Contributions::None,
+                    measure.risk_aversion.map(|aversion| aversion * measure.horizon_scale()),
                 ))
             }
         };
@@ -160,9 +162,16 @@ impl<'a> Evaluation<'a> {
 
     fn estimate(&self, book: BookId) -> Option<Estimate> {
         let estimate = self.method.estimate(book)?;
-        let risk = estimate.risk.scaled(self.scale).less(self.expected_gain(&self.subjects.deltas[book]));
+        let gain = self.expected_gain(&self.subjects.deltas[book]);
+        let risk = estimate.risk.scaled(self.scale).less(gain);
+        let risk_adjusted_cost = estimate.risk_adjusted_cost.map(|cost| cost * self.scale - gain);
         let standard_error = estimate.standard_error.map(|error| error.scaled(self.scale));
-        (risk.var + risk.es).is_finite().then_some(Estimate { risk, standard_error, ..estimate })
+        (risk.var + risk.es).is_finite().then_some(Estimate {
+            risk,
+            standard_error,
+            risk_adjusted_cost,
+            ..estimate
+        })
     }
 
     pub fn split(&self, tasks: &[Task]) -> Vec<Option<Split>> {

@@ -44,6 +44,7 @@ pub(crate) fn liquidity_es(
             Reader::Ranks(QuantileRule::Rank),
             confidence,
             false,
+            None,
         );
         let weight = f64::from(horizon - std::mem::replace(&mut shorter, horizon)) / 10.0;
         for (book, sum) in squares.iter_mut().enumerate() {

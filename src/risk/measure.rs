@@ -96,6 +96,8 @@ pub(crate) struct Measure {
     pub scaling: Scaling,
     /// With this many scenarios, a window that is not yet full is trusted.
     pub min_window: Option<usize>,
+    /// The aversion at which the scenarios' risk-adjusted cost is reported.
+    pub risk_aversion: Option<f64>,
     /// Multiplies replayed changes. A covariance carries its own.
     pub volatility_scale: f64,
     pub drift: Option<Drift>,

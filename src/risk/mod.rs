@@ -18,6 +18,7 @@ mod simulation;
 mod snapshot;
 mod stress;
 mod tail;
+mod utility;
 mod worst;
 
 pub(crate) use assessment::Assessment;
@@ -33,4 +34,5 @@ pub(crate) use measure::{Benchmark, Contributions, Drift, Measure, Method, Metho
 pub(crate) use member::{Member, pnl_under};
 pub(crate) use quantile::QuantileRule;
 pub(crate) use snapshot::Snapshot;
-pub(crate) use tail::Reader;
+pub(crate) use tail::{Reader, read_sample};
+pub(crate) use utility::{certainty_equivalent, equally_likely, log_mean_exp};

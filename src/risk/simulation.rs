@@ -12,7 +12,7 @@ use super::evaluation::{Attribution, Estimate, Split, Task, for_tasks};
 use super::member::Subjects;
 use super::tail::{Reading, Tail};
 use super::worst::{Loss, Worst};
-use super::{Reader, Risk};
+use super::{Reader, Risk, certainty_equivalent, equally_likely};
 use crate::basics::Confidence;
 use crate::numerics::kernels::max_abs;
 use crate::pricing::{BookId, Revaluation, Valuation};
@@ -65,6 +65,7 @@ pub(super) struct Simulation<'a> {
     kept: Option<Revaluation<'a>>,
     /// `None` for a book that some scenario cannot price.
     books: Vec<Option<BookTail>>,
+    costs: Vec<Option<f64>>,
 }
 
 impl<'a> Simulation<'a> {
@@ -75,6 +76,7 @@ impl<'a> Simulation<'a> {
         reader: Reader,
         confidence: Confidence,
         to_split: bool,
+        aversion: Option<f64>,
     ) -> Self {
         let (valuation, tail) = (subjects.valuation, Tail::new(set.count, confidence, reader));
         let (blocks, mut kept) = (blocks(valuation, set.count), None);
@@ -83,8 +85,18 @@ impl<'a> Simulation<'a> {
             (Worst::new(if is_whole { set.count } else { tail.depth() }), Vec::new());
             valuation.books.len()
         ];
+        // Each block's share of the scenarios and its certainty equivalent, by book.
+        let mut worths = vec![Vec::new(); valuation.books.len()];
         for block in &blocks {
             let revaluation = Revaluation::new(valuation, (set.block)(block.clone()));
+            if let Some(aversion) = aversion {
+                worths.par_iter_mut().enumerate().for_each(|(book, own)| {
+                    own.push((
+                        block.len() as f64 / set.count as f64,
+                        certainty_equivalent(equally_likely(&subjects.pnl(book, &revaluation)), aversion),
+                    ));
+                });
+            }
             books.par_iter_mut().enumerate().for_each(|(book, (worst, vector))| {
                 let pnl = subjects.pnl(book, &revaluation);
                 worst.add(block.start, pnl.iter().copied());
@@ -100,7 +112,11 @@ impl<'a> Simulation<'a> {
                 pnl,
             })
         };
-        Self { books: books.into_par_iter().map(read).collect(), subjects, set, tail, blocks, kept }
+        let costs = worths
+            .iter()
+            .map(|own| aversion.map(|r| -certainty_equivalent(own.iter().copied(), r)))
+            .collect();
+        Self { costs, books: books.into_par_iter().map(read).collect(), subjects, set, tail, blocks, kept }
     }
 
     /// Removing a member moves no loss by more than its largest P&L, so only scenarios within twice that
@@ -156,6 +172,7 @@ impl Attribution for Simulation<'_> {
         Some(Estimate {
             risk: reading.risk,
             is_poor: reading.is_poor,
+            risk_adjusted_cost: self.costs[book],
             standard_error: is_random.then_some(reading.standard_error),
             tail: if is_random { Vec::new() } else { reading.scenarios.clone() },
             pnl: pnl.clone(),

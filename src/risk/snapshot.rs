@@ -4,7 +4,7 @@ use super::Figure;
 use crate::basics::Quality;
 use crate::market::{Calendar, FactorId, Market, Universe};
 use crate::models::{Covariance, CovarianceSpec, Models, Today};
-use crate::pricing::{BookId, Memo, Revaluation, Valuation};
+use crate::pricing::{BookId, Memo, Portfolio, Revaluation, Valuation};
 use crate::scenarios::{Episodes, ScenarioSet};
 
 #[derive(Clone, Copy)]
@@ -19,6 +19,8 @@ pub(crate) struct Snapshot<'a> {
     /// Between closes, the changes so far. The market then has live levels.
     pub today: Option<&'a Today>,
     pub memo: Option<&'a Memo>,
+    /// The positions of the last close, if they have changed since.
+    pub opening: Option<&'a Portfolio>,
 }
 
 impl<'a> Snapshot<'a> {

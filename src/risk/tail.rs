@@ -42,7 +42,7 @@ pub(crate) struct TailScenario {
     pub weights: Option<Risk>,
 }
 
-pub(super) struct Reading {
+pub(crate) struct Reading {
     pub risk: Risk,
     pub is_poor: bool,
     pub standard_error: Risk,
@@ -51,6 +51,15 @@ pub(super) struct Reading {
     pub scenarios: Vec<TailScenario>,
     /// The mildest loss that VaR is read from.
     pub floor: f64,
+}
+
+/// Reads equally likely P&L. `None` if there is too little to have a tail, or some is not finite.
+pub(crate) fn read_sample(pnl: &[f64], confidence: Confidence) -> Option<Reading> {
+    let tail = (pnl.len() >= confidence.fewest_scenarios())
+        .then(|| Tail::new(pnl.len(), confidence, Reader::Ranks(QuantileRule::Rank)))?;
+    let mut worst = super::worst::Worst::new(tail.depth());
+    worst.add(0, pnl.iter().copied());
+    Some(tail.read(&worst.ranked()?))
 }
 
 /// The rules for reading a given number of scenarios.

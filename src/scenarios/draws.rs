@@ -22,11 +22,16 @@ pub(crate) struct Draws {
     pub dof: Option<f64>,
 }
 
+/// The `index`-th of a seed's independent generators.
+pub(crate) fn generator(seed: u64, index: usize) -> Xoshiro256PlusPlus {
+    let stream: u64 = Xoshiro256PlusPlus::seed_from_u64(seed).random();
+    Xoshiro256PlusPlus::seed_from_u64(stream.wrapping_add(index as u64))
+}
+
 impl Draws {
     /// Independent draws of unit variance, a row per path.
     fn chunk(self, index: usize, rank: usize) -> DMatrix<f64> {
-        let stream: u64 = Xoshiro256PlusPlus::seed_from_u64(self.seed).random();
-        let mut random = Xoshiro256PlusPlus::seed_from_u64(stream.wrapping_add(index as u64));
+        let mut random = generator(self.seed, index);
         let mixer = self.dof.and_then(|dof| Some((dof - 2.0, ChiSquared::new(dof).ok()?)));
         let mut width = || mixer.map_or(1.0, |(spread, chi)| (spread / random.sample(chi)).sqrt());
         let widths: Vec<f64> = (0..PATHS_A_CHUNK).map(|_| width()).collect();

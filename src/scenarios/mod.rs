@@ -10,7 +10,7 @@ mod shock;
 mod stress;
 
 pub(crate) use basel::{BaselShock, BaselSizes};
-pub(crate) use draws::{Draws, PATHS_A_CHUNK};
+pub(crate) use draws::{Draws, PATHS_A_CHUNK, generator};
 pub(crate) use episodes::Episodes;
 pub(crate) use replay::Replay;
 pub(crate) use set::{ScenarioSet, Scenarios};

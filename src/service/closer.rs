@@ -149,8 +149,13 @@ impl Closer {
     fn show(&mut self, report: Arc<Report>, closes: u64, outlets: &Outlets<'_>) {
         let (Engine { desk, learnt, holdings }, date) = (&mut self.engine, report.date());
         let portfolio = holdings.on(date);
-        let base =
-            Arc::new(Base { desk: desk.clone(), date, learnt: learnt.clone(), holdings: holdings.clone() });
+        let base = Arc::new(Base {
+            desk: desk.clone(),
+            date,
+            learnt: learnt.clone(),
+            holdings: holdings.clone(),
+            portfolio: portfolio.clone(),
+        });
         let (statuses, situation) = (
             report.limits().map(|limit| limit.status).collect(),
             Situation::new(base.clone(), None, portfolio, None),

@@ -12,4 +12,5 @@ mod stored;
 pub(crate) use checkpoint::{Checkpoint, SavedModels};
 pub(crate) use folder::Store;
 pub(crate) use manifest::Manifest;
+pub(crate) use parquet::encode_numbers;
 pub(crate) use stored::{StoredRisk, rows_of};

@@ -95,6 +95,28 @@ pub(super) fn encode<R: Row>(rows: impl Iterator<Item = (Date, R)>) -> Result<En
     })
 }
 
+/// Columns of numbers, all of one length. What is not finite is null.
+pub(crate) fn encode_numbers(columns: Vec<(String, Vec<f64>)>) -> Result<Vec<u8>> {
+    let column = |(name, values): (String, Vec<f64>)| {
+        let values: arrow_array::Float64Array =
+            values.into_iter().map(|x| x.is_finite().then_some(x)).collect();
+        (name, Arc::new(values) as ArrayRef, true)
+    };
+    let write = || {
+        let batch = RecordBatch::try_from_iter_with_nullable(columns.into_iter().map(column))?;
+        let properties = WriterProperties::builder().set_compression(Compression::SNAPPY).build();
+        let mut writer = ArrowWriter::try_new(Vec::new(), batch.schema(), Some(properties))?;
+        writer.write(&batch)?;
+        writer.into_inner()
+    };
+    write().map_err(|cause| {
+        Error::failed(
+            format!("cannot encode the sample: {cause}"),
+            "check that the model has a sample to write",
+        )
+    })
+}
+
 fn try_encode<R: Row>(rows: impl Iterator<Item = (Date, R)>) -> Result<Encoded, ParquetError> {
     let mut properties = WriterProperties::builder()
         .set_compression(Compression::SNAPPY)

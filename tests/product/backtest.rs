@@ -210,3 +210,21 @@ fn query_runs_sql_over_the_tables_or_says_how_to_get_it() {
         largest.assert(2, &["--features sql"]);
     }
 }
+
+#[test]
+fn the_jump_that_ends_a_gap_is_in_the_pnl() {
+    let (desk, levels) = index_desk();
+    let line = |n: usize| {
+        let level = match n {
+            80..88 => String::new(),
+            88.. => (levels[n] / 2.0).to_string(),
+            _ => levels[n].to_string(),
+        };
+        format!("{},{level},1\n", day(n))
+    };
+    desk.write("history.csv", format!("date,SPX,SMI\n{}", (0..100).map(line).collect::<String>()));
+    desk.ok("backtest desk.toml").assert(0, &["flagged"]);
+    let row = &whole(&desk, "backtest/days.parquet")[88 - 41];
+    assert_near(number(row, "pnl"), 300.0 * (levels[88] / 2.0 - levels[79]));
+    assert_eq!(row["exception"], true);
+}

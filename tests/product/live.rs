@@ -349,3 +349,32 @@ fn a_value_in_other_units_is_flagged_at_once_and_an_outsized_message_is_kept_as_
     service.stop();
     assert_eq!(desk.table("rejects")[0]["payload"], large);
 }
+
+#[test]
+fn a_sale_clears_no_loss_and_a_what_if_adds_none_but_can_close_a_position() {
+    let (desk, _cluster, sender) = index_desk("");
+    desk.append(
+        "live.toml",
+        "[[limit]]\nname = 'Loss'\nbook = '/Equity'\nmetric = 'loss'\namount = 10_000\n",
+    );
+    let (service, mut clock) = (Service::start(&desk, "run live.toml"), Clock(100, 0));
+    let loss = || wait_until("figures", || service.rows("limits").get(2).map(|row| number(row, "used")));
+    let hold = |clock: &mut Clock, quantity: f64| {
+        let trade = json!({ "ts": clock.next(), "book": "Equity", "type": "spot", "quantity": quantity, "currency": "USD", "factor": "SPX" });
+        sender.send("positions", 0, "index", Some(trade.to_string().as_bytes()));
+        Clock::wait(&service, trade["ts"].as_str().unwrap());
+    };
+    let at_close = loss();
+    for quantity in [-5000.0, 5000.0, 100.0] {
+        hold(&mut clock, quantity);
+        assert_eq!(loss(), at_close);
+    }
+    clock.tick(&sender, &service, "SPX", 2000.0);
+    let lost = loss();
+    let sale = json!({ "trades": [{ "book": "Equity", "type": "spot", "quantity": -100, "currency": "USD", "factor": "SPX" }] });
+    let answer: Value =
+        serde_json::from_str(&service.request("POST /api/v1/what-if", "", &sale.to_string()).1).unwrap();
+    assert_eq!([1, 2].map(|i| number(&answer["limits"][i], "utilisation_after")), [0.0, lost / 1e4]);
+    hold(&mut clock, 0.0);
+    assert!(lost > 1e4 && loss() == lost);
+}

@@ -7,6 +7,7 @@ mod bad_input;
 mod commands;
 mod faults;
 mod figures;
+mod horizon;
 mod live;
 mod methods;
 mod misreads;

@@ -95,7 +95,8 @@ fn it_waits_for_the_broker_serves_metrics_and_holds_the_day_while_the_broker_is_
     cluster.broker_up(1).unwrap();
     service.wait_for_metric(r#"riskstream_limit_status{book="/FX",limit="FX VaR",status="breach"}"#, 1.0);
     assert!(service.metric(var) > Some(warm));
-    assert_eq!(service.metric(var), desk.row("limits", 100, "name", "FX VaR")["used"].as_f64());
+    wait_until("the close", || desk.manifest(100));
+    service.wait_for_metric(var, desk.row("limits", 100, "name", "FX VaR")["used"].as_f64().unwrap());
     assert_eq!(service.metric(r#"riskstream_rejects_total{reason="late"}"#), Some(0.0));
     service.stop();
 }

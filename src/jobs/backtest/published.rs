@@ -7,7 +7,7 @@ use crate::backtest::{Day, Outcomes, realised_pnl};
 use crate::basics::{Map, Quality};
 use crate::desk::Desk;
 use crate::error::{Place, Problem, Result};
-use crate::market::{Changes, Close, Market};
+use crate::market::{Changes, Close, FactorId, Market};
 use crate::pricing::{Portfolio, Prices, Valuation};
 use crate::store::{Manifest, Store, StoredRisk};
 
@@ -57,10 +57,17 @@ pub(super) fn stored_day(
     let stored = (store.first_published_risk(before)?, store.stored_portfolio(before, desk)?);
     let prices =
         Prices::of(&desk.universe, store.stored_factors(before, &desk.universe, "value")?, before.date);
-    let (changes, mut outcomes) = (
-        Changes { date: after.date, x: store.stored_factors(after, &desk.universe, "change")? },
-        Outcomes::default(),
-    );
+    let moved = |(id, level): (FactorId, Option<f64>)| {
+        let factor = &desk.universe[id];
+        Some(
+            factor
+                .shift
+                .change(prices.level(id).ok()? / factor.split_between(before.date, after.date), level?),
+        )
+    };
+    let x =
+        desk.universe.ids().zip(store.stored_factors(after, &desk.universe, "value")?).map(moved).collect();
+    let (changes, mut outcomes) = (Changes { date: after.date, x }, Outcomes::default());
     add(desk, &stored, &prices, &[changes], |horizon| horizon == 1, &mut outcomes);
     Ok(outcomes)
 }
@@ -96,7 +103,7 @@ pub(super) fn judge(
         .for_each(|close| drop(market.advance(&desk.universe, &desk.calendar, close)));
     let (closes, mut ahead) = (&closes[range.start - 1..range.end], market.clone());
     let changes: Vec<Changes> =
-        closes.iter().map(|close| ahead.advance(&desk.universe, &desk.calendar, close)).collect();
+        closes.iter().map(|close| ahead.realise(&desk.universe, &desk.calendar, close)).collect();
     let (mut outcomes, mut latest): (_, Option<(Date, _)>) = (Outcomes::default(), None);
     for (step, close) in closes.iter().enumerate().take(range.len()) {
         market.advance(&desk.universe, &desk.calendar, close);

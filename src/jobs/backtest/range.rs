@@ -74,9 +74,10 @@ pub(super) fn choose(
             format!("{why} has too little history before {}", from.or(to).unwrap_or(first.date)),
             format!("the first date that would work is {}", first.date),
         ),
-        _ if start >= asked.end => {
-            refuse("there is no close in that range".into(), "choose days that the history covers".into())
-        }
+        _ if start >= asked.end => refuse(
+            "there is no close in that range".into(),
+            "choose days that the history covers, with --from before --to".into(),
+        ),
         _ => Ok(start..asked.end),
     }
 }

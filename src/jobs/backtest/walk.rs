@@ -41,7 +41,7 @@ pub(super) fn judge(
     let mut market = engine.snapshot().market.clone();
     let changes: Vec<Changes> = closes[range.start - 1..range.end]
         .iter()
-        .map(|close| market.advance(&desk.universe, &desk.calendar, close))
+        .map(|close| market.realise(&desk.universe, &desk.calendar, close))
         .collect();
     let next = |engine: &mut Engine, close: &Close| -> Result<Arc<Portfolio>> {
         engine.advance(std::slice::from_ref(close));

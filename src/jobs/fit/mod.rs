@@ -1,5 +1,7 @@
 //! Fits a model to the series in a file, and tests what it leaves.
 
+mod forecasting;
+
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
@@ -8,6 +10,7 @@ use rayon::prelude::*;
 use serde::Serialize;
 use serde_json::{Map, Value};
 
+pub(crate) use self::forecasting::fit_arima;
 use crate::basics::{Confidence, Keyword, keywords};
 use crate::error::{Error, InputError, Place, Problem, Result, quoted};
 use crate::input::{Dialect, Series, SeriesFile, Shape};
@@ -28,13 +31,25 @@ keywords! {
         Dcc = "dcc",
         Gpd = "gpd",
         Hill = "hill",
+        Normal = "normal",
+        T = "t",
+        Logistic = "logistic",
+        Distributions = "distributions",
+        Arima = "arima",
+        MovingAverage = "moving-average",
+        Simple = "simple",
+        Brown = "brown",
+        Holt = "holt",
+        Smoothing = "smoothing",
     }
 }
 
 /// A family, which may carry its errors as in `gjr-t`.
 fn model(text: &str) -> Result<(Family, Option<Errors>), Problem> {
-    let (family, errors) =
-        text.split_once('-').map_or((text, None), |(family, errors)| (family, Some(errors)));
+    let (family, errors) = text
+        .split_once('-')
+        .filter(|_| Family::from_word(text).is_none())
+        .map_or((text, None), |(family, errors)| (family, Some(errors)));
     Ok((Family::parse("model", family)?, errors.map(|errors| Errors::parse("errors", errors)).transpose()?))
 }
 
@@ -42,7 +57,8 @@ fn model(text: &str) -> Result<(Family, Option<Errors>), Problem> {
 pub(crate) struct FitOptions {
     /// A file of levels, or of changes or losses, with or without dates
     file: PathBuf,
-    /// garch, arch, gjr, dcc (on all series at once), gpd or hill; garch-t is garch with --errors t
+    /// garch, arch, gjr, dcc, gpd, hill, arima; normal, t, logistic or all three as distributions;
+    /// moving-average, simple, brown, holt or all four as smoothing. garch-t is garch with --errors t
     #[arg(long, short, value_name = "M", value_parser = model)]
     model: (Family, Option<Errors>),
     /// The series to fit. Default: each one
@@ -82,6 +98,8 @@ pub(crate) struct FitOptions {
     #[arg(long, value_name = "C", default_value = "0.99", value_parser = |text: &str| Confidence::new(text.parse().unwrap_or(f64::NAN)))]
     confidence: Confidence,
     #[command(flatten)]
+    forecasting: forecasting::ForecastOptions,
+    #[command(flatten)]
     dialect: Dialect,
 }
 
@@ -109,7 +127,7 @@ pub(crate) struct Fit {
     /// What follows from the parameters.
     #[serde(flatten)]
     pub derived: Named,
-    /// The standard deviation of each change to come.
+    /// For GARCH, the standard deviation of each change to come. For ARIMA and smoothing, each value.
     pub forecast: Vec<f64>,
     /// On the series itself, and on the standardised residuals.
     pub diagnostics: BTreeMap<&'static str, ChiSquare>,
@@ -152,36 +170,44 @@ pub(crate) fn run(options: &FitOptions) -> Result<Vec<Fit>> {
     let fit = |series: &Series| {
         let values = options.changes(series, &file)?;
         let fit = match options.model.0 {
-            Family::Gpd => options.tail(TailModel::Gpd, &values),
-            Family::Hill => options.tail(TailModel::Hill, &values),
-            _ => options.garch(&values).map(|(fit, _)| fit),
+            Family::Gpd => options.tail(TailModel::Gpd, &values).map(|fit| vec![fit]),
+            Family::Hill => options.tail(TailModel::Hill, &values).map(|fit| vec![fit]),
+            Family::Garch | Family::Arch | Family::Gjr | Family::Dcc => {
+                options.garch(&values).map(|(fit, _)| vec![fit])
+            }
+            Family::Normal | Family::T | Family::Logistic | Family::Distributions => {
+                options.distributions(&values)
+            }
+            Family::Arima => options.arima(&values).map(|fit| vec![fit]),
+            Family::MovingAverage | Family::Simple | Family::Brown | Family::Holt | Family::Smoothing => {
+                options.smoothers(&values)
+            }
         };
         let fit = fit.map_err(|problem| {
             refuse(Problem { what: format!("series {}: {}", quoted(&series.name), problem.what), ..problem })
         })?;
-        Ok(Fit {
+        let named = |fit| Fit {
             series: series.name.clone(),
             observations: values.len(),
             diagnostics: diagnose(&values),
             ..fit
-        })
+        };
+        Ok(fit.into_iter().map(named).collect())
     };
-    let mut fits: Vec<Result<Fit>> = all.par_iter().map(fit).collect();
+    let mut fits: Vec<Result<Vec<Fit>>> = all.par_iter().map(fit).collect();
     if fits.iter().all(Result::is_err) {
-        return fits.swap_remove(0).map(|fit| vec![fit]);
+        return fits.swap_remove(0);
     }
-    let or_why_not = |(fit, series): (Result<Fit>, &Series)| {
-        fit.unwrap_or_else(|error| Fit {
-            series: series.name.clone(),
-            error: Some(error.to_string()),
-            ..Fit::default()
+    let or_why_not = |(fit, series): (Result<Vec<Fit>>, &Series)| {
+        fit.unwrap_or_else(|error| {
+            vec![Fit { series: series.name.clone(), error: Some(error.to_string()), ..Fit::default() }]
         })
     };
-    Ok(fits.into_iter().zip(&all).map(or_why_not).collect())
+    Ok(fits.into_iter().zip(&all).flat_map(or_why_not).collect())
 }
 
 /// Keeps only the dates, or with none the rows, that every series has.
-fn keep_shared_times(all: &mut [Series]) {
+pub(super) fn keep_shared_times(all: &mut [Series]) {
     let keys = |series: &Series| {
         (0..series.rows.len()).map(|i| series.times.get(i).copied().ok_or(series.rows[i])).collect::<Vec<_>>()
     };
@@ -202,7 +228,8 @@ fn keep_shared_times(all: &mut [Series]) {
 impl FitOptions {
     fn changes(&self, series: &Series, file: &SeriesFile) -> Result<Vec<f64>, InputError> {
         let values: Vec<f64> = series.values.iter().map(|number| number.value).collect();
-        if self.returns || self.losses {
+        // ARIMA and the smoothers, which come last, forecast the values themselves.
+        if self.returns || self.losses || self.model.0 >= Family::Arima {
             return Ok(values);
         }
         if let Some(i) = values.iter().position(|value| self.shift == Shift::Log && *value <= 0.0) {

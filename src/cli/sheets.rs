@@ -1,0 +1,33 @@
+//! What the long-horizon commands print.
+
+use serde_json::Value;
+
+use super::print::{self, Format, csv_text, grid};
+use crate::error::Result;
+use crate::jobs::horizon::Sheet;
+
+/// JSON has every table, and CSV the first that has rows.
+pub(super) fn render(sheets: &[Sheet], format: Format) -> Result<String> {
+    let table = |sheet: &Sheet| {
+        let (header, rows, text) = sheet.for_reading();
+        grid(sheet.title, header, rows, &text)
+    };
+    let csv = |sheet: &Sheet| {
+        let (header, rows, _) = sheet.cells(|value| {
+            value
+                .as_str()
+                .map_or_else(|| if value.is_null() { String::new() } else { value.to_string() }, csv_text)
+        });
+        std::iter::once(header.iter().map(|name| csv_text(name)).collect())
+            .chain(rows)
+            .map(|row| row.join(",") + "\n")
+            .collect()
+    };
+    match format {
+        Format::Table => Ok(print::sections(sheets.iter().map(table))),
+        Format::Json => {
+            print::json(&sheets.iter().map(|sheet| (sheet.name, sheet.rows.clone())).collect::<Value>())
+        }
+        Format::Csv => Ok(sheets.iter().find(|sheet| !sheet.rows.is_empty()).map_or_else(String::new, csv)),
+    }
+}
