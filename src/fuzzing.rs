@@ -69,7 +69,11 @@ fn play(mut engine: Engine, saved: SavedIntake, lines: &[u8]) {
         engine.advance(day.close.as_slice());
     }
     engine.report().inspect(|report| {
-        drop((report.risk().count(), report.contributions().count(), report.positions().count()))
+        std::hint::black_box((
+            report.risk().count(),
+            report.contributions().count(),
+            report.positions().count(),
+        ));
     });
 }
 

@@ -40,8 +40,13 @@ pub(crate) fn within<T: PartialOrd + Display>(
     let remedy = format!("choose a value from {} to {}", brief(range.start()), brief(range.end()));
     Err(Problem::new(
         format!(
-            "{key} {value:#} is out of range{}",
-            if value > *range.end() { format!(": the limit is {:#}", range.end()) } else { String::new() }
+            "{key} {} is out of range{}",
+            brief(&value),
+            if value > *range.end() {
+                format!(": the limit is {}", brief(range.end()))
+            } else {
+                String::new()
+            }
         ),
         remedy,
     )

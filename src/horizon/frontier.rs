@@ -105,5 +105,13 @@ impl Assets {
     /// The highest Sharpe ratio. `None` if no portfolio beats the risk-free rate, or the ratio has no peak.
     pub fn tangency(&self, risk_free: f64) -> Option<DVector<f64>> {
         self.solve(1.0, &[], vec![(self.excess(risk_free), 0.0, 1.0)])
+            .filter(|weights| self.sharpe(weights, risk_free).is_some())
+    }
+
+    /// `None` for a portfolio whose risk is lost in rounding.
+    pub fn sharpe(&self, weights: &DVector<f64>, risk_free: f64) -> Option<f64> {
+        let (mean, deviation) = self.moments(weights);
+        (deviation > 1e-5 * self.covariance.diagonal().map(f64::sqrt).dot(&weights.abs()))
+            .then(|| (mean - risk_free) / deviation)
     }
 }

@@ -17,7 +17,8 @@ pub(crate) fn histogram(
     at_risk: Option<(f64, f64)>,
     confidence: Confidence,
 ) -> Html {
-    let Some((point, side)) = at_risk else { return Html::default() };
+    let Some(first) = values.first() else { return Html::default() };
+    let (point, side) = at_risk.unwrap_or((*first, 0.0));
     let (low, high) =
         values.iter().fold((point, point), |(low, high), value| (low.min(*value), high.max(*value)));
     let classes = distribution::histogram(values, low, high, 70);
@@ -31,9 +32,11 @@ pub(crate) fn histogram(
             (0.0, 100.0 * class.probability),
         );
     }
-    chart
-        .line("ink", [(point, 0.0), (point, top)])
-        .key(&format!("{} at {} confidence", significant(point), level(confidence.level())), "ink");
+    if at_risk.is_some() {
+        chart
+            .line("ink", [(point, 0.0), (point, top)])
+            .key(&format!("{} at {} confidence", significant(point), level(confidence.level())), "ink");
+    }
     figure(name, "The share of paths in each range, in percent.", &chart)
 }
 

@@ -91,8 +91,36 @@ pub(crate) struct Continuation {
     log_variances: f64,
 }
 
-fn transform(box_cox: Option<f64>, y: f64) -> f64 {
-    box_cox.map_or(y, |power| if power == 0.0 { y.ln() } else { (power * y.ln()).exp_m1() / power })
+/// A Box-Cox power. Differencing removes its constant, which would otherwise swamp a negative power of large values.
+#[derive(Clone, Copy)]
+struct Transform {
+    power: Option<f64>,
+    has_constant: bool,
+}
+
+impl Transform {
+    fn new(order: Order, power: Option<f64>) -> Self {
+        Self { power, has_constant: Arima::has_mean(order) || power.is_some_and(|power| power.abs() < 0.01) }
+    }
+
+    fn apply(self, y: f64) -> f64 {
+        match self.power {
+            None => y,
+            Some(0.0) => y.ln(),
+            Some(power) if self.has_constant => (power * y.ln()).exp_m1() / power,
+            Some(power) => y.powf(power) / power,
+        }
+    }
+
+    /// Beyond its range, a positive power gives zero and a negative one infinity.
+    fn undo(self, y: f64) -> f64 {
+        match self.power {
+            None => y,
+            Some(0.0) => y.exp(),
+            Some(power) if self.has_constant => ((power * y).max(-1.0).ln_1p() / power).exp(),
+            Some(power) => (power * y).max(0.0).powf(1.0 / power),
+        }
+    }
 }
 
 impl Arima {
@@ -117,8 +145,10 @@ impl Arima {
             power = &power * &power;
             power.norm() < 1e-9
         })?;
-        let (levels, differencing): (Vec<f64>, _) =
-            (values.iter().map(|y| transform(self.box_cox, *y)).collect(), self.order.differencing());
+        let (levels, differencing): (Vec<f64>, _) = (
+            values.iter().map(|y| Transform::new(self.order, self.box_cox).apply(*y)).collect(),
+            self.order.differencing(),
+        );
         let recent =
             levels.get(levels.len().checked_sub(differencing.len() - 1)?..)?.iter().rev().copied().collect();
         let (mut state, mut residuals, mut log_variances) = (vec![0.0; size], Vec::new(), 0.0);
@@ -181,13 +211,15 @@ impl Arima {
 
     /// A mean is fitted only if nothing is differenced.
     pub fn fit(order: Order, box_cox: Option<f64>, values: &[f64]) -> Option<Self> {
-        let (centre, unit) =
-            mean_and_deviation(&values.iter().map(|y| transform(box_cox, *y)).collect::<Vec<_>>());
+        let (centre, unit) = mean_and_deviation(
+            &values.iter().map(|y| Transform::new(order, box_cox).apply(*y)).collect::<Vec<_>>(),
+        );
         let size = order.sizes().iter().sum::<usize>() + usize::from(Self::has_mean(order));
         let mean = if Self::has_mean(order) { centre } else { 0.0 };
         let blank = Self { order, coefficients: Default::default(), mean, deviation: 0.0, box_cox };
-        let (level, _) =
-            blank.likelihood(values).filter(|_| values.len() >= order.differencing().len() + 3 * size + 5)?;
+        let (level, _) = blank.likelihood(values).filter(|_| {
+            unit > 1e-9 * centre.abs() && values.len() >= order.differencing().len() + 3 * size + 5
+        })?;
         let loss = |x: &DVector<f64>| {
             blank
                 .with(x.as_slice(), unit, from_partials)
@@ -262,9 +294,7 @@ impl Continuation {
     }
 
     fn untransform(&self, y: f64) -> f64 {
-        self.model.box_cox.map_or(y, |power| {
-            if power == 0.0 { y.exp() } else { ((power * y).max(-1.0).ln_1p() / power).exp() }
-        })
+        Transform::new(self.model.order, self.model.box_cox).undo(y)
     }
 
     /// The same, as values of the series itself.

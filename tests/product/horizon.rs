@@ -56,6 +56,7 @@ fn the_new_product_has_its_exact_npv_at_any_thread_count() {
     let (expected, undefined) =
         (2e5 * lives.iter().map(never).sum::<f64>(), found["outputs"][2]["undefined"].as_f64().unwrap());
     assert_near(undefined, expected, 4.0 * expected.sqrt());
+    assert!(found["outputs"][2]["quantile"].is_null(), "over 5% of paths never pay back");
     assert_eq!(
         read_table(&desk.path("s.parquet")).iter().filter(|row| row["payback"].is_null()).count(),
         undefined as usize
@@ -335,4 +336,26 @@ fn a_faulty_model_is_refused_at_its_line() {
         desk.write("m.toml", text.replace(from, to));
         desk.run(&format!("{command} m.toml")).assert(2, &[&format!("line {line},"), phrase]);
     }
+}
+
+#[test]
+fn a_negative_power_keeps_its_digits_on_large_values() {
+    let forecast = |scale: f64| {
+        let desk = Desk::empty();
+        desk.write(
+            "s.csv",
+            format!(
+                "y\n{}",
+                crate::support::walk(5, &[scale], 120)
+                    .iter()
+                    .map(|row| format!("{}\n", row[0]))
+                    .collect::<String>()
+            ),
+        );
+        let fit: Value =
+            serde_json::from_str(&desk.ok("fit s.csv --model arima --box-cox -2 --format json").stdout)
+                .unwrap();
+        fit["forecast"][0].as_f64().unwrap() / scale
+    };
+    assert_near(forecast(3e9), forecast(30.0), 1e-7);
 }

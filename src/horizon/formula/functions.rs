@@ -95,7 +95,7 @@ fn irr(outlay: f64, flows: &[f64]) -> f64 {
 fn payback(outlay: f64, flows: &[f64]) -> f64 {
     let mut left = outlay;
     for (step, flow) in flows.iter().enumerate() {
-        if left <= 0.0 || *flow >= left {
+        if left <= 0.0 || (*flow > 0.0 && *flow >= left - 1e-12 * outlay) {
             return step as f64 + if left > 0.0 { left / flow } else { 0.0 };
         }
         left -= flow;
@@ -145,7 +145,16 @@ pub(super) const FUNCTIONS: [(&str, Function); 38] = [
     ("period_sum", ByPeriod(sum)),
     ("period_mean", ByPeriod(mean)),
     ("period_end", ByPeriod(last)),
-    ("at", Against(|step, values| values.get((step as usize).wrapping_sub(1)).copied().unwrap_or(f64::NAN))),
+    (
+        "at",
+        Against(|step, values| {
+            values
+                .get((step.round() as usize).wrapping_sub(1))
+                .copied()
+                .filter(|_| (step - step.round()).abs() < 1e-9)
+                .unwrap_or(f64::NAN)
+        }),
+    ),
     ("irr", Against(irr)),
     ("payback", Against(payback)),
     ("npv", Running { arguments: 2, is_total: true, run: npv }),

@@ -73,7 +73,7 @@ pub(crate) fn fit_arima(order: Order, power: Option<&str>, values: &[f64]) -> Re
     model.ok_or_else(|| {
         Problem::new(
             format!("no such ARIMA model fits these {} values", values.len()),
-            "try a smaller order, or more values",
+            "give more values that differ, or try a smaller order; for a negative power, use smaller units",
         )
     })
 }

@@ -265,6 +265,13 @@ pub(crate) fn run(options: &ModelOptions) -> Result<Results> {
     let (mut summary, mut pictures, mut sample, mut parts) = (Vec::new(), Vec::new(), Vec::new(), None);
     for scenario in &plan.scenarios {
         let pnl = plan.book.simulate(plan.paths, &scenario.1);
+        let with_loss = pnl.iter().filter(|pnl| **pnl < 0.0).count();
+        if with_loss < 100 {
+            tracing::warn!(
+                "only {with_loss} paths of {:?} have a loss, too few for its figures or their errors; raise `paths`",
+                scenario.0
+            );
+        }
         parts.get_or_insert_with(|| plan.contributions(&pnl));
         let (row, losses): (_, Vec<f64>) =
             (plan.summary(scenario, &pnl), pnl.iter().map(|pnl| 0.0 - pnl).collect());

@@ -148,7 +148,7 @@ fn read(top: &Section<'_>) -> Result<Plan> {
 impl Plan {
     fn describe(&self, key: &str, name: Value, weights: &DVector<f64>) -> Value {
         let (mean, deviation) = self.assets.moments(weights);
-        json!({ key: name, "mean": mean, "deviation": deviation, "sharpe": (mean - self.risk_free) / deviation })
+        json!({ key: name, "mean": mean, "deviation": deviation, "sharpe": self.assets.sharpe(weights, self.risk_free) })
     }
 
     fn weighted(&self, key: &str, name: Value, weights: &DVector<f64>) -> Value {

@@ -105,7 +105,7 @@ pub(super) fn symmetric(
         return section.fail(
             key,
             "the matrix is not symmetric, or its diagonal is wrong",
-            "a correlation matrix has ones there, and a covariance matrix variances",
+            "a correlation matrix has ones there, and a covariance matrix variances above zero",
         );
     }
     let eigen =

@@ -167,13 +167,22 @@ impl Plan {
         let ((mean, deviation), count) = (mean_and_deviation(&known), known.len() as f64);
         let gains: Vec<f64> =
             values.iter().filter(|value| value.is_finite()).map(|value| sign * value).collect();
-        let (tail, reference) = (read_sample(&gains, self.confidence), output.budget.unwrap_or(mean));
-        let chance = gains.iter().filter(|gain| **gain < 0.0).count() as f64 / count;
+        // In the tail, a path with no value counts as the worst. Enough of them leave no quantile, and any no ES.
+        let (undefined, worst) =
+            (values.len() - known.len(), gains.iter().copied().fold(f64::INFINITY, f64::min));
+        let tail = read_sample(&[&gains[..], &vec![worst; undefined]].concat(), self.confidence)
+            .filter(|_| (undefined as f64) < self.confidence.tail() * values.len() as f64);
+        let (whole_tail, reference) =
+            (tail.as_ref().filter(|_| undefined == 0), output.budget.unwrap_or(mean));
+        // A cost is a loss only beyond its budget.
+        let even = if *sign > 0.0 { Some(0.0) } else { output.budget.map(|budget| -budget) };
+        let chance =
+            even.map_or(f64::NAN, |even| gains.iter().filter(|gain| **gain < even).count() as f64 / count);
         let kurtosis = known.iter().map(|value| ((value - mean) / deviation).powi(4)).sum::<f64>() / count;
         let row = json!({
             "output": name,
             "paths": values.len(),
-            "undefined": values.len() - known.len(),
+            "undefined": undefined,
             "mean": mean,
             "mean_error": deviation / count.sqrt(),
             "deviation": deviation,
@@ -184,8 +193,8 @@ impl Plan {
             "quantile": tail.as_ref().map(|tail| -sign * tail.risk.var),
             "quantile_error": tail.as_ref().map(|tail| tail.standard_error.var),
             "at_risk": tail.as_ref().map(|tail| sign * reference + tail.risk.var),
-            "es": tail.as_ref().map(|tail| sign * reference + tail.risk.es),
-            "es_error": tail.as_ref().map(|tail| tail.standard_error.es),
+            "es": whole_tail.map(|tail| sign * reference + tail.risk.es),
+            "es_error": whole_tail.map(|tail| tail.standard_error.es),
             "certainty_equivalent": output.aversion.filter(|_| count > 0.0).map(|r| sign * certainty_equivalent(equally_likely(&gains), r)),
         });
         let rank = |(driver, own): (&crate::horizon::drivers::Driver, &Vec<f64>)| {
