@@ -121,3 +121,34 @@ fn a_factor_added_between_runs_joins_in_and_disturbs_no_other() {
     let expected = crate::support::read_table(&desk.path("from-files/risk"));
     assert_eq!(desk.table(&format!("risk/{}.parquet", day(99))), expected);
 }
+
+#[test]
+fn a_partition_added_between_runs_is_picked_up_and_the_others_keep_their_offsets() {
+    use rdkafka::producer::{BaseProducer, BaseRecord, Producer};
+    let desk = Desk::new();
+    // This broker cannot grow a topic, so a second one has the same record and one more partition.
+    for partitions in [1, 2] {
+        let cluster = rdkafka::mocking::MockCluster::new(1).unwrap();
+        cluster.create_topic("ticks", partitions, 1).unwrap();
+        let producer: BaseProducer = rdkafka::ClientConfig::new()
+            .set("bootstrap.servers", cluster.bootstrap_servers())
+            .create()
+            .unwrap();
+        for partition in 0..partitions {
+            let tick = json!({ "ts": format!("{}T12:00:00Z", day(100 + partition as usize)), "factor": "SPX", "value": 3000 + partition }).to_string();
+            producer
+                .send(
+                    BaseRecord::<(), _>::to("ticks")
+                        .partition(partition)
+                        .timestamp(1_600_000_000_000)
+                        .payload(&tick),
+                )
+                .unwrap();
+        }
+        producer.flush(std::time::Duration::from_secs(30)).unwrap();
+        desk.go_live(&cluster.bootstrap_servers(), 99);
+        desk.ok("run live.toml --until-end");
+    }
+    assert_eq!([100, 101].map(|n| value(&desk, n, "SPX")), [Some(3000.0), Some(3001.0)]);
+    assert!(desk.table("rejects").is_empty());
+}
