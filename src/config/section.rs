@@ -23,7 +23,7 @@ pub(crate) const POSITIVE: RangeInclusive<f64> = 1e-100..=1e100;
 pub(crate) const NOT_NEGATIVE: RangeInclusive<f64> = 0.0..=1e100;
 
 impl<'a> Section<'a> {
-    /// `read` returns what is to be done once every key is known to be sound.
+    /// Reads a model file's top level with `read`.
     pub fn open<T>(path: &Path, read: impl FnOnce(&Section<'_>) -> Result<T>) -> Result<T> {
         let bytes = input::read_file(path, &mut Vec::new())?;
         let (text, _) = input::decode_text(&bytes).map_err(|problem| problem.at(Place::file(path)))?;

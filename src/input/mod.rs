@@ -15,7 +15,7 @@ pub(crate) use covariance::read_covariance;
 pub(crate) use factors::{FACTORS_SHAPE, read_factors};
 pub(crate) use file::{InputFile, decode_text, read_file, sha256};
 pub(crate) use history::{History, HistorySource};
-pub(crate) use plain::{read_column, read_records};
+pub(crate) use plain::{read_column, read_loans};
 pub(crate) use pnl::read_pnl;
 pub(crate) use positions::{POSITIONS_SHAPE, read_positions, read_stored_positions, read_trades};
 pub(crate) use series::{Series, SeriesFile};

@@ -10,7 +10,7 @@ use crate::basics::{Column, Fields};
 use crate::error::{FieldError, InputError};
 
 /// Each row of a table of loans.
-pub(crate) fn read_records<T: Send>(
+pub(crate) fn read_loans<T: Send>(
     path: &Path,
     columns: &[Column],
     read: impl Fn(&Fields<'_>) -> Result<T, FieldError> + Sync,

@@ -6,4 +6,4 @@ mod situation;
 
 pub(crate) use lanes::lanes;
 pub(crate) use limits::{Cause, LimitEvent, LimitEventRow, LimitStates};
-pub(crate) use situation::{Base, Situation, contributors_by_id};
+pub(crate) use situation::{Base, Situation};

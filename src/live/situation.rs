@@ -81,23 +81,14 @@ impl Situation {
 
     /// The ids of the positions that count most against a limit of `desk`, and their parts.
     pub fn top_contributors(&self, desk: &Desk, limit: &Limit) -> Vec<(Arc<str>, f64)> {
-        contributors_by_id(self.snapshot(), &self.portfolio, self.date, desk, limit)
+        let (snapshot, portfolio) = (self.snapshot(), &self.portfolio);
+        let prices = Prices::new(snapshot.universe, snapshot.market, self.date);
+        let parts = top_contributors(
+            snapshot,
+            &Valuation::new(portfolio, &prices),
+            (&desk.measures, &desk.stress),
+            limit,
+        );
+        parts.into_iter().map(|(i, amount)| (portfolio.positions[i].id.clone(), amount)).collect()
     }
-}
-
-pub(crate) fn contributors_by_id(
-    snapshot: Snapshot<'_>,
-    portfolio: &Portfolio,
-    date: Date,
-    desk: &Desk,
-    limit: &Limit,
-) -> Vec<(Arc<str>, f64)> {
-    let prices = Prices::new(snapshot.universe, snapshot.market, date);
-    let parts = top_contributors(
-        snapshot,
-        &Valuation::new(portfolio, &prices),
-        (&desk.measures, &desk.stress),
-        limit,
-    );
-    parts.into_iter().map(|(i, amount)| (portfolio.positions[i].id.clone(), amount)).collect()
 }

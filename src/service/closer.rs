@@ -15,7 +15,7 @@ use crate::engine::Engine;
 use crate::error::Result;
 use crate::input::InputFile;
 use crate::jobs::backtest::RecentExceptions;
-use crate::live::{Base, Cause, Situation, contributors_by_id};
+use crate::live::{Base, Cause, Situation};
 use crate::report::Report;
 use crate::store::{Checkpoint, SavedModels, Store};
 use crate::stream::{ClosedDay, Cut, Reject, SavedIntake};
@@ -99,8 +99,8 @@ pub(crate) struct Ending {
 impl Closer {
     pub fn work(mut self, jobs: Jobs, outlets: &Outlets<'_>) -> Result<Ending> {
         let (mut ending, mut closes) = (Ending::default(), 0);
-        if let Some(report) = self.engine.report() {
-            self.show(Arc::new(report), closes, outlets);
+        if let Some(figures) = self.figures() {
+            self.show(figures, closes, outlets);
         }
         for job in &jobs.jobs {
             match job {
@@ -126,14 +126,13 @@ impl Closer {
         day.positions.into_iter().for_each(|message| self.engine.holdings.apply(message));
         let is_new = day.close.is_some();
         self.engine.advance(day.close.as_slice());
-        let Some(report) = self.engine.report().map(Arc::new) else { return Ok(None) };
+        let Some(figures) = self.figures() else { return Ok(None) };
+        let (report, situation) = (figures.report.clone(), &figures.situation);
         if is_new {
             // Events go first. If a crash makes this day close again, it then finds nothing changed.
-            let (date, desk) = (report.date(), self.engine.desk.clone());
-            let portfolio = self.engine.holdings.on(date);
-            let explain =
-                |limit: &_| contributors_by_id(self.engine.snapshot(), &portfolio, date, &desk, limit);
-            outlets.log.judge(&desk, &report, desk.calendar.close_of(date), Cause::Close, explain)?;
+            let desk = &situation.base.desk;
+            let explain = |limit: &_| situation.top_contributors(desk, limit);
+            outlets.log.judge(desk, &report, situation.as_of, Cause::Close, explain)?;
             let manifest = self.store.write_day(&report, &self.inputs, Some(day.cut))?;
             self.lineage = lineage_after(&self.lineage, &manifest);
             self.checkpoint.stored_days += 1;
@@ -141,26 +140,30 @@ impl Closer {
             outlets.board.metrics.closed(started.elapsed());
             tracing::info!("closed {}", report.date());
         }
-        self.show(report.clone(), closes, outlets);
+        self.show(figures, closes, outlets);
         Ok(is_new.then_some(report))
     }
 
-    /// Makes a close the base of live figures.
-    fn show(&mut self, report: Arc<Report>, closes: u64, outlets: &Outlets<'_>) {
+    /// The last close's, or `None` before the first.
+    fn figures(&mut self) -> Option<Figures> {
+        let report = Arc::new(self.engine.report()?);
         let (Engine { desk, learnt, holdings }, date) = (&mut self.engine, report.date());
         let portfolio = holdings.on(date);
-        let base = Arc::new(Base {
+        let base = Base {
             desk: desk.clone(),
             date,
             learnt: learnt.clone(),
             holdings: holdings.clone(),
             portfolio: portfolio.clone(),
-        });
-        let (statuses, situation) = (
-            report.limits().map(|limit| limit.status).collect(),
-            Situation::new(base.clone(), None, portfolio, None),
-        );
-        outlets.board.show_close(Figures { report, statuses, situation }, &self.exceptions);
+        };
+        let statuses = report.limits().map(|limit| limit.status).collect();
+        Some(Figures { report, statuses, situation: Situation::new(Arc::new(base), None, portfolio, None) })
+    }
+
+    /// Makes a close the base of live figures.
+    fn show(&self, figures: Figures, closes: u64, outlets: &Outlets<'_>) {
+        let base = figures.situation.base.clone();
+        outlets.board.show_close(figures, &self.exceptions);
         outlets.hub.rebase(closes, base);
     }
 

@@ -3,11 +3,7 @@
 use serde_json::Value;
 
 use crate::support::broker::{Sender, cluster};
-use crate::support::{Desk, Service, bank, day};
-
-fn number(row: &Value, column: &str) -> f64 {
-    row[column].as_f64().unwrap()
-}
+use crate::support::{Desk, Service, bank, day, number};
 
 #[track_caller]
 fn assert_near(found: f64, expected: f64) {

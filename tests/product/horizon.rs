@@ -68,7 +68,7 @@ fn the_new_product_has_its_exact_npv_at_any_thread_count() {
 fn the_utilitys_earnings_are_most_at_risk_from_the_peso() {
     let found = run("simulate", &example("power-utility").replace("20_000", "4_000"));
     (1..)
-        .zip(["-0.00352174", "0.01745118", "0.3985367", "0.9169796"])
+        .zip(["-0.00352174", "0.01745118", "0.39853667", "0.91697960"])
         .for_each(|(i, entry)| assert_digits(&found["cholesky"][3][format!("z{i}")], entry));
     assert_near((found["outputs"][0]["at_risk"].as_f64().unwrap() / 133_335.0).log10(), 0.0, 0.5);
     assert_eq!(found["drivers"][0]["driver"], "peso");

@@ -5,7 +5,7 @@ use rdkafka::{ClientConfig, Message, Offset, TopicPartitionList};
 use serde_json::{Value, json};
 
 use crate::support::broker::{Cluster, Sender, cluster};
-use crate::support::{Desk, Service, assert_near, bank, day, wait_until};
+use crate::support::{Desk, Service, assert_near, bank, day, number, wait_until};
 
 const EXPOSURE: &str =
     "[[limit]]\nname = 'Size'\nbook = '/Equity'\nmetric = 'gross_exposure'\namount = 1_000_000\n";
@@ -49,10 +49,6 @@ impl Clock {
         let has = |route| service.rows(route).iter().all(|row| row["as_of"] == ts);
         wait_until(ts, || (!service.rows("risk").is_empty() && has("risk") && has("stress")).then_some(()));
     }
-}
-
-fn number(row: &Value, column: &str) -> f64 {
-    row[column].as_f64().unwrap()
 }
 
 fn changes(desk: &Desk) -> Vec<String> {

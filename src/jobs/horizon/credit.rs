@@ -152,7 +152,7 @@ fn read(top: &Section<'_>) -> Result<Plan> {
     let terms = Terms { mode, sectors: sectors.into_iter().unzip(), ratings: ratings.into_iter().unzip() };
     let mut loans = top.each("loan", |_, section| terms.loans_of_section(section))?;
     if let Some(path) = top.path("loans")? {
-        loans.extend(input::read_records(&path, &COLUMNS, |fields| terms.loans(fields))?);
+        loans.extend(input::read_loans(&path, &COLUMNS, |fields| terms.loans(fields))?);
     }
     let sectors = terms.sectors.0;
     let (members, root) = reading::correlation(top, "sector", &sectors)?;

@@ -31,6 +31,11 @@ pub fn read_table(path: &Path) -> Vec<Value> {
         .collect()
 }
 
+#[track_caller]
+pub fn number(row: &Value, column: &str) -> f64 {
+    row[column].as_f64().unwrap()
+}
+
 /// Every daily table has the same rows in both folders, with numbers equal to 1e-9.
 #[track_caller]
 pub fn assert_same_tables(found: &Path, expected: &Path) {
