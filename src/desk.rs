@@ -6,7 +6,7 @@ use crate::basics::BookPath;
 use crate::market::{Calendar, Universe};
 use crate::models::{CovarianceSpec, GarchSettings, ModelPlan};
 use crate::risk::{Contributions, Limit, Measure};
-use crate::scenarios::{Stress, StressKind};
+use crate::scenarios::Stress;
 
 #[derive(Debug, Clone)]
 pub(crate) struct ModelSettings {
@@ -24,6 +24,8 @@ pub(crate) struct ModelSettings {
 pub(crate) struct OptionalTables {
     pub covariance: bool,
     pub pnl_vectors: bool,
+    /// The tables of DV01s, factors and models, which only a report that is not stored does without.
+    pub details: bool,
 }
 
 #[derive(Debug, Clone)]
@@ -37,6 +39,8 @@ pub(crate) struct Desk {
     pub tables: OptionalTables,
     /// Whether to keep the changes that FRTB's expected shortfall needs.
     pub keeps_liquidity_window: bool,
+    /// Whether today's P&L is wanted even if no limit watches it.
+    pub shows_pnl: bool,
     /// The books that this desk covers, with all below them. Empty means every book.
     pub only_books: Vec<BookPath>,
 }
@@ -65,10 +69,17 @@ impl Desk {
 
     /// The same desk without what only explains its figures, which is most of the work.
     pub fn headlines_only(&self) -> Self {
-        let mut desk =
-            Self { tables: OptionalTables { covariance: false, pnl_vectors: false }, ..self.clone() };
+        let mut desk = Self {
+            tables: OptionalTables { covariance: false, pnl_vectors: false, details: false },
+            ..self.clone()
+        };
         desk.measures.iter_mut().for_each(|measure| measure.contributions = Contributions::None);
         desk
+    }
+
+    /// Whether a tick leaves the scenarios of all the positions that do not depend on it as they are.
+    pub fn is_factorwise(&self) -> bool {
+        self.stress.iter().all(Stress::is_factorwise) && self.measures.iter().all(Measure::is_factorwise)
     }
 
     /// How many changes a factor must have for no measure to be short of history.
@@ -100,10 +111,10 @@ impl Desk {
             .measures
             .iter()
             .filter_map(|m| Some(("measure", m.name.as_str(), "benchmark", &m.benchmark.as_ref()?.book)));
-        let reversed = self.stress.iter().filter_map(|stress| match &stress.kind {
-            StressKind::Reverse { book, .. } => Some(("stress", stress.name.as_str(), "book", book)),
-            _ => None,
-        });
+        let reversed = self
+            .stress
+            .iter()
+            .filter_map(|stress| Some(("stress", stress.name.as_str(), "book", stress.book()?)));
         limits.chain(benchmarks).chain(reversed)
     }
 

@@ -33,7 +33,7 @@ pub fn table(bytes: &[u8]) {
     let _ = parse(FACTORS_SHAPE).and_then(|table| {
         input::read_factors(&table, *universe.fx.base(), &[universe.curves[0].settings.clone()])
     });
-    let _ = parse(POSITIONS_SHAPE).and_then(|table| input::read_positions(&table, universe, |_| true));
+    let _ = parse(POSITIONS_SHAPE).and_then(|table| input::read_positions(&table, universe, |_| true, None));
 }
 
 /// Takes lines as ticks and as positions, closes what they allow, and reports on it.

@@ -63,6 +63,9 @@ mod cli;
 #[cfg(feature = "fuzzing")]
 #[doc(hidden)]
 pub mod fuzzing;
+#[cfg(feature = "probes")]
+#[doc(hidden)]
+pub mod probes;
 #[cfg(test)]
 mod schemas;
 #[cfg(test)]

@@ -63,3 +63,25 @@ pub fn garch_path(seed: u64, count: usize) -> Vec<f64> {
     };
     normals(seed, count).into_iter().map(step).collect()
 }
+
+thread_local! {
+    static FORCED_ARCH: std::cell::Cell<Option<pulp::Arch>> = const { std::cell::Cell::new(None) };
+}
+
+pub fn arch() -> pulp::Arch {
+    FORCED_ARCH.get().unwrap_or_default()
+}
+
+/// Runs `check` with this thread's kernels on plain code, and on each instruction set that the processor has.
+pub fn on_each_instruction_set(check: impl Fn()) {
+    let sets = [
+        Some(pulp::Arch::Scalar),
+        #[cfg(target_arch = "x86_64")]
+        pulp::x86::V3::try_new().map(pulp::Arch::V3),
+        None,
+    ];
+    for set in sets {
+        FORCED_ARCH.set(set);
+        check();
+    }
+}

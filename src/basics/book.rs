@@ -10,7 +10,7 @@ use crate::error::{Problem, quoted};
 const MAX_DEPTH: usize = 256;
 
 /// A book, written `/`, `/FX` or `/FX/G10`. Sorting puts each book just before its descendants.
-#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+#[derive(Debug, Clone, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
 pub(crate) struct BookPath(Arc<str>);
 
 impl BookPath {
@@ -55,7 +55,10 @@ impl BookPath {
 
 impl Ord for BookPath {
     fn cmp(&self, other: &Self) -> Ordering {
-        if self.0 == other.0 { Ordering::Equal } else { self.0.split('/').cmp(other.0.split('/')) }
+        // Name by name, which is byte by byte with the slash first.
+        let key = |byte: u8| (byte != b'/', byte);
+        let differing = self.0.bytes().zip(other.0.bytes()).find(|(own, other)| own != other);
+        differing.map_or(self.0.len().cmp(&other.0.len()), |(own, other)| key(own).cmp(&key(other)))
     }
 }
 

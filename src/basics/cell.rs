@@ -101,6 +101,7 @@ pub(crate) enum Cell<'a> {
 }
 
 impl Cell<'_> {
+    #[inline]
     pub fn number(self) -> Result<f64, Problem> {
         match self {
             Self::Number(number) => Some(number),

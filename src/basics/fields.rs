@@ -7,21 +7,16 @@ use jiff::civil::Date;
 use super::{Cell, Keyword};
 use crate::error::{FieldError, Problem};
 
-/// The cells of one record that are not empty.
+/// The cells of one record that are not empty. Its methods are inlined, which makes comparing a name cheap.
 #[derive(Debug, Default)]
 pub(crate) struct Fields<'a>(Vec<(&'static str, Cell<'a>)>);
 
 impl<'a> Fields<'a> {
+    #[inline(always)]
     pub fn set(&mut self, name: &'static str, cell: Cell<'a>) {
-        if cell != Cell::Empty {
+        if !matches!(cell, Cell::Empty) {
             self.0.push((name, cell));
         }
-    }
-
-    pub fn set_numbers<const N: usize>(&mut self, numbers: [(&'static str, Option<f64>); N]) {
-        numbers
-            .into_iter()
-            .for_each(|(name, number)| self.set(name, number.map_or(Cell::Empty, Cell::Number)));
     }
 
     pub fn iter(&self) -> impl Iterator<Item = (&'static str, Cell<'a>)> {
@@ -32,10 +27,17 @@ impl<'a> Fields<'a> {
         self.0.clear();
     }
 
+    #[inline(always)]
     pub fn cell(&self, name: &str) -> Option<Cell<'a>> {
-        self.0.iter().find(|(known, _)| *known == name).map(|(_, cell)| *cell)
+        for (known, cell) in &self.0 {
+            if *known == name {
+                return Some(*cell);
+            }
+        }
+        None
     }
 
+    #[inline(always)]
     pub fn text(&self, name: &str) -> Option<Cow<'a, str>> {
         self.cell(name).map(|cell| match cell {
             Cell::Text(text) => Cow::Borrowed(text),
@@ -44,6 +46,7 @@ impl<'a> Fields<'a> {
     }
 
     /// The field's text as `parse` reads it.
+    #[inline(always)]
     pub fn parsed<T>(
         &self,
         name: &'static str,
@@ -52,19 +55,23 @@ impl<'a> Fields<'a> {
         self.text(name).map(|text| parse(&text).map_err(|problem| problem.of(name))).transpose()
     }
 
+    #[inline(always)]
     pub fn number(&self, name: &'static str) -> Result<Option<f64>, FieldError> {
         self.cell(name).map(|cell| cell.number().map_err(|problem| problem.of(name))).transpose()
     }
 
+    #[inline(always)]
     pub fn date(&self, name: &'static str) -> Result<Option<Date>, FieldError> {
         self.cell(name).map(|cell| cell.date().map_err(|problem| problem.of(name))).transpose()
     }
 
+    #[inline(always)]
     pub fn keyword<K: Keyword>(&self, name: &'static str) -> Result<Option<K>, FieldError> {
         self.parsed(name, |text| K::parse(name, text))
     }
 
     /// A field that must be there, as `read` reads it: `fields.need("quantity", Fields::number)`.
+    #[inline(always)]
     pub fn need<T>(
         &self,
         name: &'static str,
@@ -74,6 +81,7 @@ impl<'a> Fields<'a> {
     }
 
     /// The text of a field that must be there, as `parse` reads it.
+    #[inline(always)]
     pub fn need_parsed<T>(
         &self,
         name: &'static str,

@@ -7,6 +7,7 @@ mod currency;
 pub(crate) mod display;
 mod fields;
 mod quality;
+mod shard;
 
 pub(crate) use book::BookPath;
 pub(crate) use cell::{Cell, Column, Kind, Moment};
@@ -14,6 +15,7 @@ pub(crate) use confidence::Confidence;
 pub(crate) use currency::Currency;
 pub(crate) use fields::Fields;
 pub use quality::Quality;
+pub(crate) use shard::Shard;
 
 use crate::error::Problem;
 

@@ -54,10 +54,12 @@ impl Closes {
     }
 
     pub fn finish(self) -> Result<String> {
-        Ok(match (self.format, self.last) {
+        // The process is about to end, and freeing a million positions one by one would only delay that.
+        let last = std::mem::ManuallyDrop::new(self.last);
+        Ok(match (self.format, &*last) {
             (Format::Json, _) => print::json(&self.json)?,
             (Format::Csv, _) => self.csv,
-            (Format::Table, Some(last)) => terminal::render(&last, self.days),
+            (Format::Table, Some(last)) => terminal::render(last, self.days),
             (Format::Table, None) => "No day closed.\n".into(),
         })
     }

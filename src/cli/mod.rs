@@ -44,10 +44,19 @@ pub fn main() -> ExitCode {
     }
 }
 
+impl DeskArgs {
+    fn apply(&self, config: Config) -> Config {
+        Config { output: self.output.clone().unwrap_or(config.output), ..config }
+    }
+}
+
 fn load(args: &DeskArgs) -> Result<Config> {
-    let mut config = Config::load(&args.config)?;
-    args.output.iter().for_each(|output| config.output.clone_from(output));
-    Ok(config)
+    Ok(args.apply(Config::load(&args.config)?))
+}
+
+/// Without the positions.
+fn open(args: &DeskArgs) -> Result<Config> {
+    Ok(args.apply(Config::open(&args.config)?))
 }
 
 /// Whether the `--fail-on` condition holds.
@@ -64,7 +73,7 @@ fn run(Cli { command, format, threads }: Cli) -> Result<bool> {
         }
         Command::Demo { dir, output, .. } => {
             let args = DeskArgs { config: jobs::demo::write(&dir)?, output };
-            let config = load(&args)?;
+            let config = open(&args)?;
             let (output, mut closes) = (config.output.clone(), Closes::new(format));
             jobs::eod::run(config, jobs::demo::DAYS, None, |report| closes.add(report))?;
             let text = closes.finish()?;
@@ -81,7 +90,7 @@ fn run(Cli { command, format, threads }: Cli) -> Result<bool> {
                 (None, None) => Days::Last,
             };
             let mut closes = Closes::new(format);
-            jobs::eod::run(load(&desk)?, days, positions, |report| closes.add(report))?;
+            jobs::eod::run(open(&desk)?, days, positions, |report| closes.add(report))?;
             let saw_breach = closes.saw_breach;
             print::out(&closes.finish()?)?;
             return Ok(fails(fail_on, saw_breach));
@@ -115,7 +124,7 @@ fn run(Cli { command, format, threads }: Cli) -> Result<bool> {
         Command::WhatIf { desk, trades, dialect, date, positions, fail_on } => {
             let outcome = jobs::what_if::run(load(&desk)?, &trades, &dialect, date, positions)?;
             print::out(&what_if::render(&outcome, format)?)?;
-            return Ok(fails(fail_on, outcome.after.has_breach()));
+            return Ok(fails(fail_on, outcome.has_breach()));
         }
         Command::Init(options) => print::out(&init::render(&jobs::init::run(&options)?, format)?)?,
         Command::Backtest { desk, options, fail_on } => {

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::print::{grid, money, percent, words};
 use crate::basics::Quality;
-use crate::report::{Report, RiskRow};
+use crate::report::{ContributionRow, Report, RiskRow};
 use crate::risk::LimitStatus;
 
 const MOST_BOOKS: usize = 40;
@@ -117,9 +117,12 @@ fn by_book(report: &Report) -> String {
 fn contributors(report: &Report) -> Option<String> {
     let measure = whole_portfolio(report).next()?.measure;
     let parts = report.contributions().take_while(|row| row.book == "/" && row.measure == measure);
-    let mut parts: Vec<_> = parts.filter(|row| row.dimension == "position" && row.share.is_some()).collect();
-    parts.sort_by(|a, b| b.share.unwrap_or(0.0).abs().total_cmp(&a.share.unwrap_or(0.0).abs()));
-    let rows: Vec<_> = (parts.iter().take(MOST_CONTRIBUTORS))
+    let (size, mut largest) = (|row: &ContributionRow<'_>| row.share.unwrap_or(0.0).abs(), Vec::new());
+    for row in parts.filter(|row| row.dimension == "position" && row.share.is_some()) {
+        largest.insert(largest.partition_point(|known| size(known) >= size(&row)), row);
+        largest.truncate(MOST_CONTRIBUTORS);
+    }
+    let rows: Vec<_> = (largest.iter())
         .map(|row| {
             vec![
                 row.member.into(),

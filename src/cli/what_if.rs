@@ -6,9 +6,9 @@ use crate::error::Result;
 use crate::report::WhatIf;
 
 pub(super) fn render(what_if: &WhatIf, format: Format) -> Result<String> {
-    let (date, currency) = (what_if.after.date(), what_if.after.currency());
+    let (date, currency) = (what_if.date(), what_if.currency());
     match format {
-        Format::Json => return print::json(&what_if.to_json()),
+        Format::Json => return print::json(&what_if.answer(None)),
         Format::Csv => return Ok(print::csv(date, what_if.risk())),
         Format::Table => {}
     }

@@ -1,7 +1,6 @@
 //! Loads a configuration with the factor and position files that it names.
 
 use std::cell::RefCell;
-use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
@@ -13,8 +12,9 @@ use wildmatch::WildMatch;
 use super::document::{Document, Key};
 use super::file::{ConfigFile, HistorySection, KafkaSection};
 use super::measures::Opener;
+use super::positions::PositionsFile;
 use super::settings::{self, within};
-use crate::basics::{BookPath, Currency};
+use crate::basics::Currency;
 use crate::desk::Desk;
 use crate::engine::{Engine, Schedule};
 use crate::error::{InputError, Place, Problem, quoted};
@@ -52,10 +52,26 @@ pub(crate) struct Config {
     pub live: super::LiveSettings,
     /// The files read so far.
     pub inputs: Vec<InputFile>,
+    pub positions: PositionsFile,
 }
 
 impl Config {
     pub fn load(path: &Path) -> Result<Self, InputError> {
+        let mut config = Self::open(path)?;
+        let positions = config.positions.read(&config.desk, None)?;
+        config.hold(positions);
+        Ok(config)
+    }
+
+    /// Takes in what `PositionsFile::read` gave.
+    pub fn hold(&mut self, (schedule, file): (Schedule, Option<InputFile>)) {
+        self.schedule = schedule;
+        // After the configuration and the factors, whatever has been read since.
+        self.inputs.splice(2..2, file);
+    }
+
+    /// All but the positions, which may be many.
+    pub fn open(path: &Path) -> Result<Self, InputError> {
         let mut inputs = Vec::new();
         let bytes = input::read_file(path, &mut inputs)?;
         let (text, _) = input::decode_text(&bytes).map_err(|problem| problem.at(Place::file(path)))?;
@@ -66,20 +82,28 @@ impl Config {
         let dialect = dialect(&file.date_format, file.decimal, top)?;
         let opener =
             |path: &Path, shape| Table::open(&folder.join(path), shape, &dialect, &mut inputs.borrow_mut());
-        let open = |key: &str, path: &Option<PathBuf>, shape| match path {
-            Some(path) => opener(path, shape),
-            None => Err(top.refuse(Problem::new(
-                format!("key `{key}` is missing"),
-                format!("add {key} = \"{key}.csv\""),
-            ))),
+        let need = |key: &str, path: &Option<PathBuf>| {
+            let missing = || {
+                top.refuse(Problem::new(
+                    format!("key `{key}` is missing"),
+                    format!("add {key} = \"{key}.csv\""),
+                ))
+            };
+            path.clone().ok_or_else(missing)
         };
-        let factors = open("factors", &file.factors, FACTORS_SHAPE)?;
+        let factors = opener(&need("factors", &file.factors)?, FACTORS_SHAPE)?;
         let has_topic = file.kafka.as_ref().is_some_and(|kafka| kafka.positions_topic.is_some());
         let positions = (file.positions.is_some() || !has_topic)
-            .then(|| open("positions", &file.positions, POSITIONS_SHAPE))
+            .then(|| need("positions", &file.positions))
             .transpose()?;
-        let (desk, schedule) =
-            desk_and_schedule(&file, top, &factors, positions.as_ref(), has_topic, &opener)?;
+        let desk = desk(&file, top, &factors, &opener)?;
+        let positions = PositionsFile::new(
+            positions.map(|path| folder.join(path)),
+            dialect.clone(),
+            has_topic,
+            &desk,
+            top,
+        );
         let source = |(i, section)| {
             history_source(section, top.key("history").item(i), folder, &dialect, &desk.universe)
         };
@@ -92,7 +116,8 @@ impl Config {
             http: file.http.read().map_err(|error| top.key("http").locate(error))?,
             live: file.live.read().map_err(|error| top.key("live").locate(error))?,
             desk,
-            schedule,
+            schedule: Schedule::default(),
+            positions,
             dialect,
             inputs: inputs.into_inner(),
         })
@@ -128,51 +153,21 @@ impl Engine {
         let no_files = |path: &Path, _| {
             Err(Problem::new("this engine reads no files", "use the command line").at(Place::file(path)))
         };
-        let (desk, schedule) =
-            desk_and_schedule(&file, document.top(), &factors, Some(&positions), false, &no_files)?;
+        let desk = desk(&file, document.top(), &factors, &no_files)?;
+        let schedule = PositionsFile::new(None, dialect, false, &desk, document.top()).schedule(
+            Some(&positions),
+            &desk,
+            None,
+        )?;
         Ok(Self::new(desk, schedule))
     }
 }
 
-fn desk_and_schedule(
-    file: &ConfigFile,
-    top: Key<'_>,
-    factors: &Table,
-    positions: Option<&Table>,
-    has_topic: bool,
-    open: Opener<'_>,
-) -> Result<(Arc<Desk>, Schedule), InputError> {
+fn desk(file: &ConfigFile, top: Key<'_>, factors: &Table, open: Opener<'_>) -> Result<Arc<Desk>, InputError> {
     let base =
         Currency::parse(&file.base_currency).map_err(|problem| top.key("base_currency").refuse(problem))?;
-    let desk =
-        settings::desk(file, top, input::read_factors(factors, base, &settings::curves(file, top)?)?, open)?;
-    let read = |table| input::read_positions(table, &desk.universe, |book| desk.covers(book));
-    let schedule = positions.map(read).transpose()?.unwrap_or_default();
-    // A limit on a misspelt book would read as unused for ever.
-    for (section, name, key, book) in desk.named_books() {
-        if *book == BookPath::root() || schedule.positions().any(|position| book.contains(&position.book)) {
-            continue;
-        }
-        if has_topic {
-            tracing::warn!(
-                "{section} {name:?} names {}, which is empty until the positions topic fills it",
-                quoted(book.as_str())
-            );
-            continue;
-        }
-        let books: BTreeSet<BookPath> = schedule
-            .positions()
-            .flat_map(|p| std::iter::successors(Some(p.book.clone()), BookPath::parent))
-            .collect();
-        let problem = Problem::unknown(
-            "book",
-            book.as_str(),
-            books.iter().map(BookPath::as_str),
-            "name a book that holds a position",
-        );
-        return Err(top.key(section).named(name).key(key).refuse(problem));
-    }
-    Ok((Arc::new(desk), schedule))
+    settings::desk(file, top, input::read_factors(factors, base, &settings::curves(file, top)?)?, open)
+        .map(Arc::new)
 }
 
 fn dialect(

@@ -4,6 +4,7 @@ mod document;
 mod file;
 mod load;
 mod measures;
+mod positions;
 mod section;
 mod service;
 mod settings;

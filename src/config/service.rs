@@ -85,7 +85,7 @@ impl Default for LiveSection {
     fn default() -> Self {
         let quarter = SignedDuration::from_mins(15);
         Self {
-            pause: SignedDuration::from_millis(20),
+            pause: SignedDuration::from_millis(1),
             snapshot_every: quarter,
             clear_margin: 0.05,
             quiet_after: quarter,

@@ -139,9 +139,11 @@ pub(super) fn desk(
         tables: OptionalTables {
             covariance: file.tables.covariance.unwrap_or(universe.len() <= 250),
             pnl_vectors: file.tables.pnl_vectors.unwrap_or(true),
+            details: true,
         },
         only_books: only_books.map_err(|problem| top.key("filter").key("books").refuse(problem))?,
         keeps_liquidity_window: false,
+        shows_pnl: false,
         universe,
         model,
         measures,

@@ -1,7 +1,7 @@
 //! Files as bytes: read, hashed, unpacked and decoded.
 
 use std::borrow::Cow;
-use std::io::Read;
+use std::io::{Read, Write};
 use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
@@ -14,7 +14,38 @@ use crate::error::{InputError, Place, Problem};
 const MAX_GZIP_RATIO: u64 = 250;
 
 pub(crate) fn sha256(bytes: &[u8]) -> String {
-    Sha256::digest(bytes).iter().map(|byte| format!("{byte:02x}")).collect()
+    Hashing { inner: (), hash: Sha256::new_with_prefix(bytes) }.finish()
+}
+
+/// Takes the SHA-256 of all that is written through it.
+pub(crate) struct Hashing<W> {
+    inner: W,
+    hash: Sha256,
+}
+
+impl<W> Hashing<W> {
+    pub fn new(inner: W) -> Self {
+        Self { inner, hash: Sha256::new() }
+    }
+
+    pub fn digest(self) -> [u8; 32] {
+        self.hash.finalize().into()
+    }
+
+    /// The digest in hexadecimal.
+    pub fn finish(self) -> String {
+        self.digest().iter().map(|byte| format!("{byte:02x}")).collect()
+    }
+}
+
+impl<W: Write> Write for Hashing<W> {
+    fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
+        self.inner.write(bytes).inspect(|written| self.hash.update(&bytes[..*written]))
+    }
+
+    fn flush(&mut self) -> std::io::Result<()> {
+        self.inner.flush()
+    }
 }
 
 /// A file that was read, as a manifest records it.
@@ -77,4 +108,15 @@ pub(crate) fn decode_text(bytes: &[u8]) -> Result<(Cow<'_, str>, &'static str), 
         )
     };
     Ok((text.ok_or_else(unreadable)?, encoding.name()))
+}
+
+/// The same, but plain UTF-8 is not copied.
+pub(super) fn into_text(mut bytes: Vec<u8>) -> Result<(String, &'static str), Problem> {
+    if Encoding::for_bom(&bytes).is_none() && memchr::memchr(0, &bytes).is_none() {
+        match String::from_utf8(bytes) {
+            Ok(text) => return Ok((text, UTF_8.name())),
+            Err(other) => bytes = other.into_bytes(),
+        }
+    }
+    decode_text(&bytes).map(|(text, encoding)| (text.into_owned(), encoding))
 }

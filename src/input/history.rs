@@ -280,8 +280,15 @@ impl History {
         let slot_of: Vec<usize> = self.stamps.iter().map(|stamp| slots[&stamp.day]).collect();
         let mut closes: Vec<Close> =
             days.into_iter().map(|date| Close { date, values: vec![None; self.series.len()] }).collect();
-        for (factor, series) in self.series.iter().enumerate() {
-            series.iter().for_each(|&(stamp, value)| closes[slot_of[stamp]].values[factor] = Some(value));
+        // A few factors at a time share the cache's lines in each close.
+        for (tile, first) in self.series.chunks(8).zip((0..).step_by(8)) {
+            for k in 0..tile.iter().map(Vec::len).max().unwrap_or(0) {
+                for (series, factor) in tile.iter().zip(first..) {
+                    series
+                        .get(k)
+                        .inspect(|&&(stamp, value)| closes[slot_of[stamp]].values[factor] = Some(value));
+                }
+            }
         }
         closes.retain(|close| close.values.iter().any(Option::is_some));
         closes

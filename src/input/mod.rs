@@ -13,7 +13,7 @@ mod table;
 
 pub(crate) use covariance::read_covariance;
 pub(crate) use factors::{FACTORS_SHAPE, read_factors};
-pub(crate) use file::{InputFile, decode_text, read_file, sha256};
+pub(crate) use file::{Hashing, InputFile, decode_text, read_file, sha256};
 pub(crate) use history::{History, HistorySource};
 pub(crate) use plain::{read_column, read_loans};
 pub(crate) use pnl::read_pnl;

@@ -1,15 +1,21 @@
 //! The positions file, and the `positions` table of a stored day.
 
+use std::hash::BuildHasher;
+
+use rayon::prelude::*;
+
 use super::records::{Records, limit_rows};
 use super::table::{Key, Number};
 use super::{Shape, Table};
-use crate::basics::{BookPath, Column, Keyword, Kind, Map};
+use crate::basics::{BookPath, Cell, Column, Fields, Keyword, Kind, Map, Shard};
 use crate::engine::{Schedule, ScheduledRow};
 use crate::error::{InputError, Problem, quoted};
 use crate::market::Universe;
 use crate::pricing::{InstrumentType, POSITION_COLUMNS, Position, Refusal};
 
 const MAX_POSITIONS: usize = 50_000_000;
+/// The text of this many rows stays in the processor's cache while it is read out of order.
+const ROWS_A_BATCH: usize = 1 << 13;
 
 pub(crate) const POSITIONS_SHAPE: Shape = Shape::Named(&[
     Key { name: "type", fits: |text| InstrumentType::from_word(text).is_some() },
@@ -31,11 +37,23 @@ fn refuse_other_side(table: &Table) -> Result<(), InputError> {
     })
 }
 
-/// Rows in books that `covers` turns down are left to another service, so they may name unknown factors.
+/// What some rows of a positions file hold.
+#[derive(Default)]
+struct Batch {
+    /// Positions with no date, in runs that each have one book.
+    runs: Vec<Vec<Position>>,
+    dated: Vec<ScheduledRow>,
+    /// A hash of each row's id and date.
+    keys: Vec<u64>,
+}
+
+/// Rows in books that `covers` turns down are left to another service, so they may name unknown factors. Those of
+/// other shards are not read.
 pub(crate) fn read_positions(
     table: &Table,
     universe: &Universe,
     covers: impl Fn(&BookPath) -> bool + Sync,
+    shard: Option<Shard>,
 ) -> Result<Schedule, InputError> {
     let date = Column::optional("date", Kind::Date, "The day from which the row applies.");
     if table.rows() == 0 {
@@ -45,25 +63,93 @@ pub(crate) fn read_positions(
     refuse_other_side(table)?;
     let is_name = |word: &str| universe.get(word).is_some();
     let records = Records::new(table, &[POSITION_COLUMNS, &[date]].concat(), &is_name)?;
-    let rows = records.read_all(|_, fields| {
+    let (hasher, book_column) = (foldhash::quality::RandomState::default(), table.need_column("book")?);
+    let read = |fields: &Fields<'_>, book: Option<&BookPath>, batch: &mut Batch| {
         let id = Position::read_id(fields)?;
+        if shard.is_some_and(|shard| !shard.holds(&id)) {
+            return Ok(None);
+        }
+        let from = fields.date("date")?;
+        batch.keys.push(hasher.hash_one((&*id, from)));
         let is_foreign = || {
             fields.parsed("book", BookPath::parse).is_ok_and(|book| book.is_some_and(|book| !covers(&book)))
         };
-        let position = match Position::read(&id, fields, universe) {
+        let dated = from.map(|from| (from, id.clone()));
+        let position = match Position::read_in(book, id, fields, universe) {
             Err(_) if is_foreign() => None,
             read => read?.filter(|position| covers(&position.book)),
         };
-        Ok(ScheduledRow { from: fields.date("date")?, id, position })
+        let Some((from, id)) = dated else { return Ok(position) };
+        batch.dated.push(ScheduledRow { from, id, position });
+        Ok(None)
+    };
+    // Reading a batch book by book lays each book's terms side by side in memory, as every later pass wants them.
+    let read_batch = |index: usize| {
+        let (mut batch, mut fields, mut by_book) =
+            (Batch::default(), Fields::default(), Map::<_, Vec<_>>::default());
+        for row in (index * ROWS_A_BATCH..table.rows()).take(ROWS_A_BATCH) {
+            let cells = table.row(row);
+            let text = if let Cell::Text(text) = cells.get(book_column) { Ok(text) } else { Err(row) };
+            by_book.entry(text).or_default().push((row, cells));
+        }
+        for rows in by_book.into_values() {
+            let mut run: Vec<Position> = Vec::with_capacity(rows.len());
+            for (row, cells) in rows {
+                let position = records
+                    .load_cells(cells, &mut fields)
+                    .and_then(|()| read(&fields, run.first().map(|first| &first.book), &mut batch));
+                run.extend(position.map_err(|error| records.locate(row, error))?);
+            }
+            batch.runs.extend((!run.is_empty()).then_some(run));
+        }
+        Ok(batch)
+    };
+    let batches: Result<Vec<Batch>, InputError> =
+        (0..table.rows().div_ceil(ROWS_A_BATCH)).into_par_iter().with_max_len(1).map(read_batch).collect();
+    let batches = batches.map_err(|any| {
+        records.first_errors(|_, fields| read(fields, None, &mut Batch::default())).unwrap_or(any)
     })?;
-    let mut seen = Map::with_capacity_and_hasher(rows.len(), Default::default());
-    for (row, ScheduledRow { from, id, .. }) in rows.iter().enumerate() {
-        if let Some(first) = seen.insert((&**id, *from), row) {
-            let what = format!("duplicate id {}, first used at {}", quoted(id), table.row_place(first));
+
+    let mut all = Batch::default();
+    for batch in batches {
+        all.runs.extend(batch.runs);
+        all.dated.extend(batch.dated);
+        all.keys.extend(batch.keys);
+    }
+    let repeated = || {
+        all.keys.par_sort_unstable();
+        all.keys.windows(2).filter(|pair| pair[0] == pair[1]).map(|pair| pair[0]).collect::<Vec<_>>()
+    };
+    let (undated, repeated) = rayon::join(|| in_order(all.runs), repeated);
+    let (mut seen, mut fields) = (Map::default(), Fields::default());
+    for row in (0..table.rows()).take_while(|_| !repeated.is_empty()) {
+        let key = records
+            .load(row, &mut fields)
+            .and_then(|()| Ok((Position::read_id(&fields)?, fields.date("date")?)));
+        let Some(key) =
+            key.ok().filter(|(id, from)| repeated.binary_search(&hasher.hash_one((&**id, *from))).is_ok())
+        else {
+            continue;
+        };
+        if let Some(first) = seen.insert(key.clone(), row) {
+            let what = format!("duplicate id {}, first used at {}", quoted(&key.0), table.row_place(first));
             return Err(records.locate(row, Problem::new(what, "give each position its own id").of("id")));
         }
     }
-    Ok(Schedule::new(rows))
+    Ok(Schedule::new(undated, all.dated))
+}
+
+/// Joins runs that each have one book into one list in book order.
+fn in_order(mut runs: Vec<Vec<Position>>) -> Vec<Position> {
+    runs.sort_by(|a, b| a[0].book.cmp(&b[0].book));
+    let lengths: Vec<usize> =
+        runs.chunk_by(|a, b| a[0].book == b[0].book).map(|runs| runs.iter().map(Vec::len).sum()).collect();
+    let mut all = Vec::with_capacity(lengths.iter().sum());
+    runs.into_iter().for_each(|mut run| all.append(&mut run));
+    let mut rest = all.as_mut_slice();
+    let books: Vec<_> = lengths.into_iter().filter_map(|length| rest.split_off_mut(..length)).collect();
+    books.into_par_iter().for_each(|book| book.par_sort_unstable_by(|a, b| a.id.cmp(&b.id)));
+    all
 }
 
 pub(crate) fn read_stored_positions(
@@ -75,7 +161,7 @@ pub(crate) fn read_stored_positions(
     let rows = records.read_all(|_, fields| {
         let id = Position::read_id(fields)?;
         Ok(match fields.cell("type") {
-            Some(_) => (Position::read(&id, fields, universe)?, None),
+            Some(_) => (Position::read(id, fields, universe)?, None),
             None => {
                 let reason = fields.text("unpriced").unwrap_or_default().into_owned();
                 (None, Some(Refusal { id, book: fields.need_parsed("book", BookPath::parse)?, reason }))

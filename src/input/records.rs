@@ -3,14 +3,15 @@
 use rayon::prelude::*;
 
 use super::Table;
-use super::table::{Dates, Era, Numbers, fold, is_missing_word};
+use super::table::{Cells, Dates, Era, Numbers, fold, is_missing_word};
 use crate::basics::{Cell, Column, Fields, Kind};
 use crate::error::{FieldError, InputError, MOST_ERRORS, Problem, quoted};
 
 /// How a column's text becomes cells.
 enum Parser<'a> {
     Text,
-    Numbers(Numbers<'a>),
+    /// With the size of the column's unit, if a percentage can be turned into it.
+    Numbers(Numbers<'a>, Option<f64>),
     Dates(Dates<'a>),
 }
 
@@ -42,7 +43,13 @@ impl<'a> Records<'a> {
                 return if column.optional { Ok(None) } else { Err(table.no_column(column.name)) };
             };
             let parser = match (column.kind, column.name) {
-                (Kind::Number, _) | (_, "vol") => Parser::Numbers(table.numbers(index)?),
+                (Kind::Number, _) | (_, "vol") => {
+                    let percent = (column.name.ends_with("_pct") || column.name == "vol").then_some(0.01);
+                    Parser::Numbers(
+                        table.numbers(index)?,
+                        percent.or(column.name.ends_with("_bp").then_some(0.0001)),
+                    )
+                }
                 (Kind::Date, _) | (_, "maturity") => Parser::Dates(table.dates(index, Era::Any)?),
                 _ => Parser::Text,
             };
@@ -57,7 +64,7 @@ impl<'a> Records<'a> {
                 ignored.join(", ")
             );
         }
-        let columns: Vec<_> = known.par_iter().map(read).collect();
+        let columns: Vec<_> = known.par_iter().with_max_len(1).map(read).collect();
         Ok(Self {
             table,
             columns: columns.into_iter().filter_map(Result::transpose).collect::<Result<_, _>>()?,
@@ -67,9 +74,13 @@ impl<'a> Records<'a> {
 
     /// Replaces the contents of `fields` with a row.
     pub fn load(&self, row: usize, fields: &mut Fields<'a>) -> Result<(), FieldError> {
+        self.load_cells(self.table.row(row), fields)
+    }
+
+    pub fn load_cells(&self, cells: Cells<'a>, fields: &mut Fields<'a>) -> Result<(), FieldError> {
         fields.clear();
         for (column, index, parser) in &self.columns {
-            let cell = match self.table.cell(row, *index) {
+            let cell = match cells.get(*index) {
                 Cell::Empty => continue,
                 // A failed look-up is no blank where a blank means a default that changes the value.
                 Cell::Text(text)
@@ -83,24 +94,28 @@ impl<'a> Records<'a> {
                     .of(column.name));
                 }
                 Cell::Text(text)
-                    if text.trim().is_empty()
-                        || (column.optional && is_missing_word(text.trim()) && !(self.is_name)(text)) =>
+                    if is_missing_word(text)
+                        && (text.is_empty() || (column.optional && !(self.is_name)(text))) =>
                 {
                     continue;
                 }
-                Cell::Text(text) => Cell::Text(text.trim()),
                 other => other,
             };
-            let percent = (column.name.ends_with("_pct") || column.name == "vol")
-                .then_some(0.01)
-                .or(column.name.ends_with("_bp").then_some(0.0001));
-            let parsed = match parser {
-                Parser::Text => Ok(Some(cell)),
-                Parser::Numbers(numbers) => numbers.get(row).and_then(|number| {
-                    number.map(|number| number.in_unit(percent).map(Cell::Number)).transpose()
+            let parsed = match (parser, cell) {
+                (Parser::Text, _) => {
+                    fields.set(column.name, cell);
+                    continue;
+                }
+                (Parser::Numbers(..), Cell::Text(text))
+                    if column.kind == Kind::Text && (self.is_name)(text) =>
+                {
+                    Ok(Some(cell))
+                }
+                (Parser::Numbers(numbers, unit), _) => numbers.read(cell).and_then(|number| {
+                    number.map(|number| number.in_unit(*unit).map(Cell::Number)).transpose()
                 }),
-                Parser::Dates(dates) => {
-                    dates.get(row).map(|moment| moment.map(|moment| Cell::Date(moment.local.date())))
+                (Parser::Dates(dates), _) => {
+                    dates.read(cell).map(|moment| moment.map(|moment| Cell::Date(moment.local.date())))
                 }
             };
             // A column of text, such as `maturity`, may also hold what is not a date or a number.
@@ -134,11 +149,21 @@ impl<'a> Records<'a> {
             self.load(row, fields).and_then(|()| read(row, fields)).map_err(|error| self.locate(row, error))
         };
         let rows = (0..self.table.rows()).into_par_iter().with_min_len(1024);
-        // A parallel search stops at any bad row, so the first ones are found by a second, plain pass.
-        rows.map_init(Fields::default, read_row).collect::<Result<_, _>>().map_err(|any| {
-            let errors = (0..self.table.rows()).filter_map(|row| read_row(&mut Fields::default(), row).err());
-            errors.take(MOST_ERRORS).reduce(InputError::and).unwrap_or(any)
-        })
+        rows.map_init(Fields::default, read_row)
+            .collect::<Result<_, _>>()
+            .map_err(|any| self.first_errors(&read).unwrap_or(any))
+    }
+
+    /// A parallel search stops at any bad row, so the first ones are found by a second, plain pass.
+    pub fn first_errors<T>(
+        &self,
+        read: impl Fn(usize, &mut Fields<'a>) -> Result<T, FieldError>,
+    ) -> Option<InputError> {
+        let mut fields = Fields::default();
+        let error = |row| {
+            Some(self.locate(row, self.load(row, &mut fields).and_then(|()| read(row, &mut fields)).err()?))
+        };
+        (0..self.table.rows()).filter_map(error).take(MOST_ERRORS).reduce(InputError::and)
     }
 }
 

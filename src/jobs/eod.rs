@@ -7,11 +7,13 @@ use jiff::civil::Date;
 
 use super::stored_positions::StoredPositions;
 use super::{Past, PositionsFrom};
+use crate::basics::Shard;
 use crate::config::Config;
+use crate::engine::{Engine, Holdings};
 use crate::error::{InputError, Place, Problem, Result};
 use crate::market::Close;
 use crate::report::Report;
-use crate::store::Store;
+use crate::store::{Manifest, Store};
 
 #[derive(Debug, Clone, Copy)]
 pub(crate) enum Days {
@@ -20,7 +22,42 @@ pub(crate) enum Days {
     Between(Option<Date>, Option<Date>),
 }
 
-/// Writes the chosen days and passes each report on. All input is validated before anything is written.
+/// The closes, and an engine that has seen those before the chosen ones.
+pub(super) struct Warmed {
+    pub closes: Vec<Close>,
+    pub chosen: Range<usize>,
+    pub streamed: Vec<Manifest>,
+    pub engine: Engine,
+}
+
+impl Warmed {
+    pub fn new(config: &mut Config, store: &Store, days: Days) -> Result<Self> {
+        let past = Past::read(config, store)?;
+        let streamed = past.streamed.clone();
+        let closes = past.closes_after(None, &config.desk, store)?;
+        let (chosen, mut engine) = (choose(&closes, days, &config.file)?, config.engine());
+        engine.advance(&closes[..chosen.start]);
+        Ok(Self { closes, chosen, streamed, engine })
+    }
+
+    /// The same for a configuration that is only open. Its positions are read meanwhile.
+    pub fn with_positions(
+        config: &mut Config,
+        store: &Store,
+        days: Days,
+        shard: Option<Shard>,
+    ) -> Result<Self> {
+        let (file, desk) = (config.positions.clone(), config.desk.clone());
+        let (positions, warmed) = rayon::join(|| file.read(&desk, shard), || Self::new(config, store, days));
+        config.hold(positions?);
+        let mut warmed = warmed?;
+        warmed.engine.holdings = Holdings::new(desk, config.schedule.clone());
+        Ok(warmed)
+    }
+}
+
+/// Writes the chosen days of an open configuration, and passes each report on. All input is validated before
+/// anything is written.
 pub(crate) fn run(
     mut config: Config,
     days: Days,
@@ -31,12 +68,10 @@ pub(crate) fn run(
     if !store.dates()?.is_empty() {
         store.lock()?;
     }
-    let past = Past::read(&mut config, &store)?;
-    let stored =
-        StoredPositions::new(&config, &past.streamed, matches!(days, Days::Between(..)), positions_from);
-    let last_streamed = past.streamed.last().map(|manifest| manifest.date);
-    let closes = past.closes_after(None, &config.desk, &store)?;
-    let chosen = choose(&closes, days, &config.file)?;
+    let Warmed { closes, chosen, streamed, mut engine } =
+        Warmed::with_positions(&mut config, &store, days, None)?;
+    let stored = StoredPositions::new(&config, &streamed, matches!(days, Days::Between(..)), positions_from);
+    let last_streamed = streamed.last().map(|manifest| manifest.date);
     closes[chosen.clone()].iter().try_for_each(|close| stored.on(close.date, &store).map(drop))?;
     if let Some(until) = config.history_until.filter(|until| {
         !config.history.is_empty() && Some(*until) < last_streamed && *until < closes[chosen.end - 1].date
@@ -44,8 +79,6 @@ pub(crate) fn run(
         tracing::warn!("history_until hides any correction after {until}; remove it to apply one");
     }
     store.lock()?;
-    let mut engine = config.engine();
-    engine.advance(&closes[..chosen.start]);
     let (mut told, mut restated) = (false, None);
     for close in &closes[chosen] {
         engine.advance(std::slice::from_ref(close));

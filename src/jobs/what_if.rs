@@ -34,5 +34,5 @@ pub(crate) fn run(
     engine.advance(&closes[..end]);
     let portfolio =
         stored.on(date, &store)?.map_or_else(|| engine.holdings.on(date), |(_, stored)| Arc::new(stored));
-    Ok(WhatIf::new(date, &engine.desk, &portfolio, &trades, engine.snapshot()))
+    Ok(WhatIf::new(date, &engine.desk, &portfolio, &trades, engine.snapshot(), None))
 }

@@ -38,6 +38,7 @@ pub(crate) fn lanes(desk: &Desk) -> Vec<Desk> {
             measures: measures.iter().map(|&i| whole.measures[i].clone()).collect(),
             stress: stress.iter().map(|&i| whole.stress[i].clone()).collect(),
             limits: whole.limits.iter().filter_map(limit).collect(),
+            shows_pnl: is_first,
             ..whole.clone()
         }
     };

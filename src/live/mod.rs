@@ -2,8 +2,11 @@
 
 mod lanes;
 mod limits;
+mod rounds;
 mod situation;
+mod tracker;
 
 pub(crate) use lanes::lanes;
 pub(crate) use limits::{Cause, LimitEvent, LimitEventRow, LimitStates};
+pub(crate) use rounds::Rounds;
 pub(crate) use situation::{Base, Situation};

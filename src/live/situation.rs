@@ -9,7 +9,7 @@ use crate::desk::Desk;
 use crate::engine::{Holdings, Learnt};
 use crate::market::{Close, Market};
 use crate::models::Today;
-use crate::pricing::{Memo, Portfolio, Prices, Valuation};
+use crate::pricing::{Portfolio, Prices, Valuation};
 use crate::report::Report;
 use crate::risk::{Limit, Snapshot, top_contributors};
 
@@ -66,8 +66,8 @@ impl Situation {
         }
     }
 
-    pub fn report(&self, desk: Arc<Desk>, memo: Option<&Memo>) -> Report {
-        Report::new(self.date, desk, self.portfolio.clone(), Snapshot { memo, ..self.snapshot() })
+    pub fn report(&self, desk: Arc<Desk>) -> Report {
+        Report::new(self.date, desk, self.portfolio.clone(), self.snapshot())
     }
 
     /// Whether a report made in `earlier` still holds: nothing that it depends on has changed.

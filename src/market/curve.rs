@@ -2,6 +2,11 @@
 
 use super::{FactorId, Tenor};
 use crate::basics::{Currency, keywords};
+use crate::numerics::kernels::{Term, add_exp_m1};
+
+const MOST_STEPS: usize = 50;
+/// Newton's method doubles the digits, so a step from this far off par reaches the last of them.
+const SETTLED: f64 = 1e-11;
 
 /// A curve's index in the universe.
 pub(crate) type CurveId = usize;
@@ -59,6 +64,11 @@ impl Bracket {
         values[self.low] + self.weight * (values[self.high] - values[self.low])
     }
 
+    /// `scale` times the mix of two rows.
+    pub fn terms(self, scale: f64, rows: &[Vec<f64>]) -> [Term<'_>; 2] {
+        [(scale * (1.0 - self.weight), &rows[self.low]), (scale * self.weight, &rows[self.high])]
+    }
+
     /// Each node that counts, and its share.
     pub fn shares(self) -> impl Iterator<Item = (usize, f64)> {
         [(self.low, 1.0 - self.weight), (self.high, self.weight)]
@@ -86,7 +96,7 @@ pub(crate) struct Curve {
     pub settings: CurveSettings,
     /// By rising tenor.
     pub nodes: Vec<Node>,
-    knots: Vec<f64>,
+    pub knots: Vec<f64>,
     /// For each node, its par bond's coupons from the last to the first. A short first one is pro rata.
     bonds: Vec<Vec<Coupon>>,
 }
@@ -126,17 +136,59 @@ impl Curve {
     pub fn bootstrap(&self, rates: &mut [f64]) {
         for k in (0..rates.len()).filter(|_| self.settings.quotes == Quotes::Par) {
             let coupon = rates[k];
-            let settled = (0..50).any(|_| {
+            let settled = (0..MOST_STEPS).any(|_| {
                 let mut own_slope = 0.0;
                 let excess = self
                     .excess(k, coupon, rates, |node, slope| own_slope += if node == k { slope } else { 0.0 });
                 rates[k] -= excess / own_slope;
-                // Newton's method doubles the digits, so the step just taken has reached the last of them.
-                excess.abs() < 1e-11
+                excess.abs() < SETTLED
             });
             if !settled {
                 rates[k] = f64::NAN;
             }
+        }
+    }
+
+    /// The same for many scenarios at once: a row per node, whose length is a multiple of `NARROW`.
+    pub fn bootstrap_rows(&self, rates: &mut [Vec<f64>]) {
+        for k in (0..rates.len()).filter(|_| self.settings.quotes == Quotes::Par) {
+            let (coupons, width) = (rates[k].clone(), rates[k].len());
+            let (mut discounts, mut is_settled) = (vec![0.0; width], vec![false; width]);
+            // Adds a coupon's value to `excess`, and its derivative by this node's rate to `slopes`.
+            let mut add = |i: usize, rates: &[Vec<f64>], excess: &mut [f64], slopes: &mut [f64]| {
+                let Coupon { years, accrual, at } = self.bonds[k][i];
+                let share = at.shares().find(|(node, _)| *node == k).map_or(0.0, |(_, share)| share);
+                discounts.fill(1.0);
+                add_exp_m1(&mut discounts, 1.0, at.terms(-years, rates));
+                for (((excess, slope), coupon), discount) in
+                    excess.iter_mut().zip(slopes).zip(&coupons).zip(&discounts)
+                {
+                    let value = (coupon * accrual + f64::from(i == 0)) * discount;
+                    (*excess, *slope) = (*excess + value, *slope - years * share * value);
+                }
+            };
+            // The coupons up to the node before are discounted by rates that are already known.
+            let open = self.bonds[k].partition_point(|flow| flow.at.high == k);
+            let mut known = vec![-1.0; width];
+            (open..self.bonds[k].len()).for_each(|i| add(i, rates, &mut known, &mut vec![0.0; width]));
+            for _ in 0..MOST_STEPS {
+                let (mut excess, mut slopes) = (known.clone(), vec![0.0; width]);
+                (0..open).for_each(|i| add(i, rates, &mut excess, &mut slopes));
+                for s in 0..width {
+                    if !is_settled[s] {
+                        rates[k][s] -= excess[s] / slopes[s];
+                        is_settled[s] = excess[s].abs() < SETTLED || rates[k][s].is_nan();
+                    }
+                }
+                if is_settled.iter().all(|is_settled| *is_settled) {
+                    break;
+                }
+            }
+            rates[k]
+                .iter_mut()
+                .zip(is_settled)
+                .filter(|(_, is_settled)| !is_settled)
+                .for_each(|(rate, _)| *rate = f64::NAN);
         }
     }
 

@@ -7,7 +7,7 @@ use crate::basics::{Column, Currency, Fields, Kind, keywords};
 use crate::error::{FieldError, Problem, quoted};
 
 /// A factor's index in every per-factor array.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, serde::Serialize, serde::Deserialize)]
 pub(crate) struct FactorId(u32);
 
 impl FactorId {

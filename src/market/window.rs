@@ -72,6 +72,17 @@ impl Window {
         slots.len().checked_sub(age + 1).map(|i| slots[i]).filter(|x| !x.is_nan())
     }
 
+    /// Whether a series has no hole, and at least `count` changes.
+    fn is_whole(&self, series: usize, count: usize) -> bool {
+        let Series { slots, known } = &self.series[series];
+        *known == slots.len() && *known >= count
+    }
+
+    /// What `fill` would say of a series over the last `count` closes.
+    pub fn quality(&self, series: usize, count: usize) -> Quality {
+        if self.is_whole(series, count) { Quality::Ok } else { self.fill(series, &mut vec![0.0; count]) }
+    }
+
     /// Writes a series' changes over the last `out.len()` closes, oldest first.
     ///
     /// Holes take the known changes from just before the window, so the series keeps its spread through
@@ -79,6 +90,11 @@ impl Window {
     /// is `Stale`. What cannot be filled is zero, and the result is `ShortHistory`.
     pub fn fill(&self, series: usize, out: &mut [f64]) -> Quality {
         let slots = &self.series[series].slots;
+        if self.is_whole(series, out.len()) {
+            let start = slots.len() - out.len();
+            slots.range(start..).zip(out).for_each(|(x, slot)| *slot = *x);
+            return Quality::Ok;
+        }
         let mut newest_first = slots.iter().rev();
         let mut earlier = slots.iter().rev().skip(out.len()).filter(|x| !x.is_nan());
         let (mut borrowed, mut missing) = (0, 0);

@@ -2,12 +2,13 @@
 
 use std::borrow::Cow;
 
-use nalgebra::DMatrix;
+use nalgebra::{DMatrix, DVector};
 
 use super::basis::Mix;
-use crate::basics::Quality;
+use super::products::{Product, Products};
+use crate::basics::{BookPath, Quality};
 use crate::market::FactorId;
-use crate::numerics::Symmetric;
+use crate::numerics::{Symmetric, merge_entries};
 
 /// `Σ = A D M D A'`: the model's moments `M`, a diagonal scale `D`, and the map `A` from the model's series
 /// to quoted factors. It is seldom multiplied out, as that would copy the matrix at every close.
@@ -82,17 +83,43 @@ impl<'a> Covariance<'a> {
         deltas.iter().map(|&(a, left)| left * with_all(a)).sum()
     }
 
-    /// `Σδ` for each list of sensitivities, as the columns of a matrix.
-    pub fn times(&self, deltas: &[&[(FactorId, f64)]]) -> DMatrix<f64> {
-        let mut right = DMatrix::zeros(self.size(), deltas.len());
-        for (column, deltas) in deltas.iter().enumerate() {
-            for (factor, delta) in *deltas {
-                self.loadings(factor.index()).for_each(|(i, loading)| right[(i, column)] += loading * delta);
-            }
+    /// `D A' δ`
+    fn weights(&self, deltas: &[(FactorId, f64)]) -> Vec<(usize, f64)> {
+        let own = |&(factor, delta): &(FactorId, f64)| {
+            (factor.index(), self.mixes[factor.index()].sign * self.scale[factor.index()] * delta)
+        };
+        let mut weights: Vec<_> = deltas.iter().map(own).collect();
+        for &(factor, delta) in deltas.iter().filter(|(factor, _)| self.mixes[factor.index()].less.is_some())
+        {
+            weights.extend(self.loadings(factor.index()).skip(1).map(|(i, loading)| (i, loading * delta)));
         }
-        let product = self.moments.times(&right);
-        DMatrix::from_fn(self.size(), deltas.len(), |factor, column| {
-            self.loadings(factor).map(|(i, loading)| loading * product[(i, column)]).sum()
-        })
+        if !weights.is_sorted_by(|a, b| a.0 < b.0) {
+            merge_entries(&mut weights);
+        }
+        weights
+    }
+
+    /// The product with each book's sensitivities. With `memo`, one that differs little from an earlier one is
+    /// worked out from that.
+    pub fn products(
+        &self,
+        books: &[(&BookPath, &[(FactorId, f64)])],
+        memo: Option<&Products>,
+    ) -> Vec<Product> {
+        // Only a model's own matrix is the same from one round to the next.
+        let memo = memo.filter(|_| matches!(self.moments, Cow::Borrowed(_)));
+        let weights = books.iter().map(|(book, deltas)| (*book, self.weights(deltas)));
+        Product::all(&self.moments, weights, memo)
+    }
+
+    /// One entry of `Σδ`.
+    pub fn slope(&self, product: &Product, factor: FactorId) -> f64 {
+        self.loadings(factor.index()).map(|(i, loading)| loading * product.entry(&self.moments, i)).sum()
+    }
+
+    /// `Σδ`
+    pub fn times(&self, deltas: &[(FactorId, f64)]) -> DVector<f64> {
+        let product = &self.products(&[(&BookPath::root(), deltas)], None)[0];
+        DVector::from_fn(self.size(), |factor, _| self.slope(product, FactorId::new(factor)))
     }
 }

@@ -13,6 +13,7 @@ mod ewma;
 pub(crate) mod extreme;
 pub(crate) mod garch;
 mod plan;
+mod products;
 mod set;
 pub(crate) mod smoothing;
 mod today;
@@ -23,5 +24,6 @@ pub(crate) use covariance::Covariance;
 pub(crate) use plan::{
     Correlation, CorrelationStress, CovarianceSpec, Estimator, ModelPlan, Supplied, VarianceSpec,
 };
+pub(crate) use products::{Product, Products};
 pub(crate) use set::Models;
 pub(crate) use today::Today;

@@ -1,27 +1,8 @@
 //! Hot loops over contiguous arrays. Each picks AVX-512, AVX2, NEON or plain code at run time.
 
-use pulp::{Arch, Simd, WithSimd};
+use pulp::Simd;
 
-/// Declares a function whose body is compiled once per instruction set and sees it as `$simd`.
-macro_rules! kernel {
-    ($(#[$meta:meta])* fn $name:ident<$a:lifetime>($simd:ident, $($arg:ident: $ty:ty),+) $(-> $out:ty)? $body:block) => {
-        $(#[$meta])*
-        pub(crate) fn $name<$a>($($arg: $ty),+) $(-> $out)? {
-            struct Call<$a> { $($arg: $ty),+ }
-            impl WithSimd for Call<'_> {
-                #[allow(unused_parens)]
-                type Output = ($($out)?);
-
-                #[inline(always)]
-                fn with_simd<S: Simd>(self, $simd: S) -> Self::Output {
-                    let Self { $($arg),+ } = self;
-                    $body
-                }
-            }
-            Arch::new().dispatch(Call { $($arg),+ })
-        }
-    };
-}
+use super::lanes::{Lanes, NARROW, WIDE, by_width, kernel};
 
 kernel! {
     /// `y += a x`
@@ -65,12 +46,88 @@ kernel! {
     }
 }
 
+/// A weight and a row of numbers.
+pub(crate) type Term<'a> = (f64, &'a [f64]);
+
+kernel! {
+    /// `y += Σ a x`. The length of `y` is a multiple of `NARROW`.
+    fn add_terms<'a>(simd, y: &'a mut [f64], terms: &'a [Term<'a>]) {
+        #[inline(always)]
+        fn run<S: Simd, const N: usize>(simd: S, y: &mut [f64], terms: &[Term<'_>]) {
+            // A few rows at a time are still streams that the processor reads ahead.
+            for terms in terms.chunks(8) {
+                for at in (0..y.len()).step_by(Lanes::<S, N>::COUNT) {
+                    let mut sum = Lanes::<S, N>::zero(simd).load(y, at);
+                    for term in terms {
+                        sum = sum.plus_row(*term, at);
+                    }
+                    sum.store(y, at);
+                }
+            }
+        }
+        by_width!(y.len(), run(simd, y, terms))
+    }
+}
+
+kernel! {
+    /// `y += a (exp(b x + c z) − 1)`. The length of `y` is a multiple of `NARROW`.
+    fn add_exp_m1<'a>(simd, y: &'a mut [f64], a: f64, exponent: [Term<'a>; 2]) {
+        #[inline(always)]
+        fn run<S: Simd, const N: usize>(simd: S, y: &mut [f64], a: f64, [first, second]: [Term<'_>; 2]) {
+            let zero = Lanes::<S, N>::zero(simd);
+            for at in (0..y.len()).step_by(Lanes::<S, N>::COUNT) {
+                let growth = zero.plus_row(first, at).plus_row(second, at).exp_m1();
+                growth.mul_add(zero.all(a), zero.load(y, at)).store(y, at);
+            }
+        }
+        by_width!(y.len(), run(simd, y, a, exponent))
+    }
+}
+
+kernel! {
+    /// The sum of weighted rows of a table, which are picked by index.
+    fn sum_picked<'a>(simd, table: &'a [[f64; WIDE]], picks: &'a [(usize, f64)]) -> [f64; WIDE] {
+        let mut out = [0.0; WIDE];
+        for at in (0..WIDE).step_by(Lanes::<S, 4>::COUNT) {
+            let mut sum = Lanes::<S, 4>::zero(simd);
+            for &(row, weight) in picks {
+                sum = sum.plus_row((weight, &table[row]), at);
+            }
+            sum.store(&mut out, at);
+        }
+        out
+    }
+}
+
+/// How many powers `moments` takes.
+pub(crate) const MOMENTS: usize = 16;
+
+kernel! {
+    /// `Σ a uᵏ` for k from zero. Both lengths are the same multiple of `NARROW`.
+    fn moments<'a>(simd, a: &'a [f64], u: &'a [f64]) -> [f64; MOMENTS] {
+        debug_assert!(a.len().is_multiple_of(NARROW));
+        let zero = Lanes::<S, 1>::zero(simd);
+        let mut sums = [zero; MOMENTS];
+        for at in (0..a.len()).step_by(Lanes::<S, 1>::COUNT) {
+            let (mut term, u) = (zero.load(a, at), zero.load(u, at));
+            for sum in &mut sums {
+                (*sum, term) = (*sum + term, term * u);
+            }
+        }
+        let mut out = [0.0; MOMENTS];
+        for k in 0..MOMENTS {
+            out[k] = sums[k].sum();
+        }
+        out
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use proptest::prelude::*;
 
     use super::*;
-    use crate::testing::seeded;
+    use crate::testing::{assert_near, normals, on_each_instruction_set, seeded};
 
     proptest! {
         #![proptest_config(seeded(200))]
@@ -78,14 +135,54 @@ mod tests {
         #[test]
         fn kernels_equal_plain_loops(pairs in prop::collection::vec((-9.0..9.0, -9.0..9.0), 0..70), a in -3.0..3.0) {
             let (x, y): (Vec<f64>, Vec<f64>) = pairs.into_iter().unzip();
-            let (mut added, mut blended) = (y.clone(), y.clone());
-            add_scaled(&mut added, a, &x);
-            blend(&mut blended, 0.94, a, &x);
-            for i in 0..x.len() {
-                prop_assert!((added[i] - (y[i] + a * x[i])).abs() < 1e-14);
-                prop_assert!((blended[i] - (0.94 * y[i] + a * x[i])).abs() < 1e-14);
-            }
-            prop_assert_eq!(max_abs(&x), x.iter().map(|x| x.abs()).fold(0.0, f64::max));
+            on_each_instruction_set(|| {
+                let (mut added, mut blended) = (y.clone(), y.clone());
+                add_scaled(&mut added, a, &x);
+                blend(&mut blended, 0.94, a, &x);
+                for i in 0..x.len() {
+                    assert!((added[i] - (y[i] + a * x[i])).abs() < 1e-14);
+                    assert!((blended[i] - (0.94 * y[i] + a * x[i])).abs() < 1e-14);
+                }
+                assert_eq!(max_abs(&x), x.iter().map(|x| x.abs()).fold(0.0, f64::max));
+            });
         }
+    }
+
+    #[test]
+    fn sums_of_rows_and_of_powers_equal_plain_loops() {
+        let (weights, cells) = (normals(1, 24), normals(2, 24 * WIDE));
+        let (table, _) = cells.as_chunks::<WIDE>();
+        let terms: Vec<Term<'_>> = weights.iter().copied().zip(cells.chunks(WIDE)).take(19).collect();
+        let plain = |i: usize| terms.iter().map(|(weight, row)| weight * row[i]).sum::<f64>();
+        on_each_instruction_set(|| {
+            for length in [NARROW, WIDE] {
+                let mut y = vec![1.0; length];
+                add_terms(&mut y, &terms);
+                (0..length).for_each(|i| assert_near(y[i], 1.0 + plain(i), 1e-14));
+            }
+            let picks: Vec<_> = weights.iter().copied().enumerate().take(19).collect();
+            (0..WIDE).for_each(|i| assert_near(sum_picked(table, &picks)[i], plain(i), 1e-14));
+            let u: Vec<f64> = cells[..24].iter().map(|x| x.sin()).collect();
+            for (k, found) in (0..).zip(moments(&weights, &u)) {
+                assert_near(found, weights.iter().zip(&u).map(|(a, u)| a * u.powi(k)).sum(), 1e-14);
+            }
+        });
+    }
+
+    #[test]
+    fn the_exponential_is_that_of_the_standard_library_to_the_last_digits() {
+        let sizes = (0..3200).map(|i| 10_f64.powf(-12.0 + 14.84 * f64::from(i) / 3200.0));
+        let x: Vec<f64> = sizes.flat_map(|x| [x, -x]).collect();
+        let ends = [0.0, f64::NEG_INFINITY, -1e9, 709.0, 711.0, 1e9, f64::INFINITY, f64::NAN];
+        on_each_instruction_set(|| {
+            let mut y = vec![0.0; x.len()];
+            add_exp_m1(&mut y, 1.0, [(1.0, &x), (0.0, &x)]);
+            y.iter().zip(&x).for_each(|(y, x)| assert_near(y / x.exp_m1(), 1.0, 3.0 * f64::EPSILON));
+            let mut y = [0.0; NARROW];
+            add_exp_m1(&mut y, 1.0, [(1.0, &ends), (0.0, &[0.0; NARROW])]);
+            assert_eq!(y[..3], [0.0, -1.0, -1.0]);
+            assert_near(y[3] / 709_f64.exp(), 1.0, 1e-15);
+            assert!(y[4..].iter().all(|y| !y.is_finite()), "{y:?}");
+        });
     }
 }

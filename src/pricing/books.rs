@@ -28,9 +28,17 @@ pub(crate) struct Books(Vec<Book>);
 impl Books {
     /// The books of `positions`, which are sorted by book, the `extra` ones, and all above them.
     pub fn new<'a>(positions: &'a [Position], extra: impl Iterator<Item = &'a BookPath>) -> Self {
-        let mut paths = BTreeSet::from([BookPath::root()]);
-        for path in positions.chunk_by(|a, b| a.book == b.book).map(|run| &run[0].book).chain(extra) {
-            paths.extend(std::iter::successors(Some(path.clone()), BookPath::parent));
+        let (mut paths, mut rest) = (BTreeSet::from([BookPath::root()]), positions);
+        let held = std::iter::from_fn(|| {
+            let book = &rest.first()?.book;
+            rest = &rest[rest.partition_point(|position| position.book == *book)..];
+            Some(book)
+        });
+        for path in held.chain(extra) {
+            let mut next = Some(path.clone());
+            while let Some(path) = next.take().filter(|path| paths.insert(path.clone())) {
+                next = path.parent();
+            }
         }
         let mut books = Self(Vec::with_capacity(paths.len()));
         let mut next = 0;

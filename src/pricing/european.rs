@@ -1,13 +1,13 @@
 //! European options, by Black's formula or Bachelier's, on the forward `F = S e^((r − q) T)`.
 
-use std::hash::{Hash, Hasher};
-
 use super::Deltas;
-use super::claim::{Greeks, Local};
+use super::black::{Black, add_values};
+use super::claim::Greeks;
 use super::prices::{Prices, Unpriced};
 use super::shocked::Shocked;
 use super::underlying::Underlying;
 use crate::market::{CurveId, FactorId};
+use crate::numerics::kernels::Term;
 use crate::numerics::normal::{cdf, density};
 
 /// A continuously compounded rate.
@@ -31,11 +31,12 @@ impl Rate {
         }
     }
 
-    fn in_scenarios(self, shocked: &Shocked<'_>, years: f64) -> Vec<f64> {
-        let today = self.today(shocked.prices, years).unwrap_or(f64::NAN);
+    /// Today's discount factor, and the change in its logarithm in each scenario.
+    fn discount<'a>(self, shocked: &'a Shocked<'_>, years: f64) -> (f64, [Term<'a>; 2]) {
+        let today = (-self.today(shocked.prices, years).unwrap_or(f64::NAN) * years).exp();
         match self {
-            Self::Flat(_) => vec![today; shocked.scenarios.count()],
-            Self::Curve(curve) => shocked.rate_moves(curve, years).map(|movement| today + movement).collect(),
+            Self::Flat(_) => (today, [(0.0, &shocked.zeros); 2]),
+            Self::Curve(curve) => (today, shocked.discounting(curve, years)),
         }
     }
 }
@@ -61,24 +62,6 @@ pub(crate) struct European {
     pub income: Option<Rate>,
     /// Bachelier's model, and not Black's.
     pub is_normal: bool,
-}
-
-impl Hash for European {
-    fn hash<H: Hasher>(&self, state: &mut H) {
-        let Self { underlying, sign, strike, years, vol, rate, income, is_normal } = *self;
-        (underlying, [sign, strike, years].map(f64::to_bits), is_normal).hash(state);
-        match vol {
-            Vol::Fixed(vol) => (0, vol.to_bits()).hash(state),
-            Vol::Factor(factor, ..) => (1, factor).hash(state),
-        }
-        for rate in [Some(rate), income] {
-            match rate {
-                None => 0.hash(state),
-                Some(Rate::Flat(rate)) => (1, rate.to_bits()).hash(state),
-                Some(Rate::Curve(curve)) => (2, curve).hash(state),
-            }
-        }
-    }
 }
 
 /// The undiscounted value, and its derivatives by the forward and by `σ√T`.
@@ -137,7 +120,12 @@ impl European {
         }
     }
 
-    pub(super) fn price(&self, prices: &Prices<'_>) -> Result<Local, Unpriced> {
+    pub(super) fn price(
+        &self,
+        prices: &Prices<'_>,
+        amount: f64,
+        deltas: &mut Deltas,
+    ) -> Result<(f64, Greeks), Unpriced> {
         let (years, level, rate) =
             (self.years, self.underlying.level(prices)?, self.rate.today(prices, self.years)?);
         let income = self.income.map(|income| income.today(prices, years)).transpose()?;
@@ -146,40 +134,50 @@ impl European {
         let at = self.undiscounted(level * growth, self.vol(prices)? * years.sqrt());
         let (value, delta, by_vol) =
             (discount * at.value, discount * growth * at.by_forward, discount * at.by_spread * years.sqrt());
-        let mut deltas = Vec::new();
-        self.underlying.add_deltas(prices, delta, &mut deltas)?;
+        self.underlying.add_deltas(prices, amount * delta, deltas)?;
         if let Vol::Factor(factor, unit) = self.vol {
-            deltas.push((factor, by_vol * unit * prices.slope(factor)?));
+            deltas.push((factor, amount * by_vol * unit * prices.slope(factor)?));
         }
-        let by_growth = self.income.map_or(0.0, |_| delta * level * years);
-        self.rate.add_deltas(prices, years, by_growth - years * value, &mut deltas);
-        self.income.iter().for_each(|income| income.add_deltas(prices, years, -by_growth, &mut deltas));
+        let by_growth = self.income.map_or(0.0, |_| amount * delta * level * years);
+        self.rate.add_deltas(prices, years, by_growth - amount * years * value, deltas);
+        self.income.iter().for_each(|income| income.add_deltas(prices, years, -by_growth, deltas));
         let vega = if self.is_normal { by_vol } else { 0.01 * by_vol };
-        Ok(Local {
-            value,
-            deltas,
-            greeks: Greeks { delta, gamma: discount * growth * growth * at.by_forward_twice, vega },
-        })
+        Ok((value, Greeks { delta, gamma: discount * growth * growth * at.by_forward_twice, vega }))
     }
 
-    /// Writes its gain in each scenario over today's `value`, in its own currency.
-    pub(super) fn revalue(&self, shocked: &Shocked<'_>, value: f64, pnl: &mut [f64]) {
+    /// Adds the value of `amount` units in each scenario.
+    pub(super) fn revalue(&self, shocked: &Shocked<'_>, amount: f64, sum: &mut [f64]) {
         let (years, level) = (self.years, self.underlying.level(shocked.prices).unwrap_or(f64::NAN));
-        self.underlying.moves(shocked, level, pnl);
-        let (rates, incomes) = (
-            self.rate.in_scenarios(shocked, years),
-            self.income.map(|income| income.in_scenarios(shocked, years)),
-        );
-        let vol = self.vol(shocked.prices).unwrap_or(f64::NAN);
-        for (s, pnl) in pnl.iter_mut().enumerate() {
-            let growth = incomes.as_ref().map_or(1.0, |incomes| ((rates[s] - incomes[s]) * years).exp());
-            let vol = match self.vol {
-                Vol::Fixed(_) => vol,
-                Vol::Factor(factor, unit) => vol + unit * shocked.scenarios.moves(factor)[s],
-            };
-            *pnl = (-rates[s] * years).exp()
-                * self.undiscounted((level + *pnl) * growth, vol * years.sqrt()).value
-                - value;
+        let (moves, root) = (self.underlying.moves(shocked, level), years.sqrt());
+        let spread = self.vol(shocked.prices).unwrap_or(f64::NAN) * root;
+        let spread_moves = match self.vol {
+            Vol::Fixed(_) => (0.0, shocked.zeros.as_slice()),
+            Vol::Factor(factor, unit) => (unit * root, shocked.scenarios.moves(factor)),
+        };
+        let (discount, rate) = self.rate.discount(shocked, years);
+        if self.is_normal {
+            let at = |s: usize, (weight, row): Term<'_>| weight * row[s];
+            for (s, sum) in sum.iter_mut().enumerate() {
+                let value = self.undiscounted(level + moves[s], spread + at(s, spread_moves)).value;
+                *sum += amount * discount * (at(s, rate[0]) + at(s, rate[1])).exp() * value;
+            }
+            return;
         }
+        // A level that is itself the forward is as an asset that earns the rate.
+        let income = self.income.unwrap_or(self.rate);
+        let (carry, earning) = income.discount(shocked, years);
+        let option = Black {
+            amount,
+            is_call: self.sign > 0.0,
+            asset: carry * level,
+            asset_moves: (carry, &moves),
+            asset_logs: &self.underlying.logs(shocked),
+            strike: discount * self.strike,
+            spread,
+            spread_moves,
+            rate,
+            income: matches!(income, Rate::Curve(_)).then_some(earning),
+        };
+        add_values(sum, &option);
     }
 }

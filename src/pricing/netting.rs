@@ -1,31 +1,40 @@
 //! Sums of amounts by dense index, where each sum touches few of the indices.
 
-/// Reusable scratch space: adding is constant time, and so is clearing, per index touched.
+/// Reusable scratch space. It grows to the largest index that it is given.
+#[derive(Default, Clone)]
 pub(super) struct Netting {
-    /// Where each index sits in `sums`, if it has been touched.
-    slots: Vec<Option<u32>>,
-    sums: Vec<(usize, f64)>,
+    sums: Vec<f64>,
+    /// A bit for each index that has been touched.
+    touched: Vec<u64>,
 }
 
 impl Netting {
-    pub fn new(indices: usize) -> Self {
-        Self { slots: vec![None; indices], sums: Vec::new() }
+    #[inline]
+    pub fn add(&mut self, index: usize, amount: f64) {
+        if index >= self.sums.len() {
+            self.touched.resize(index / 64 + 1, 0);
+            self.sums.resize(64 * self.touched.len(), 0.0);
+        }
+        self.sums[index] += amount;
+        self.touched[index / 64] |= 1 << (index % 64);
     }
 
-    pub fn add(&mut self, index: usize, amount: f64) {
-        match self.slots[index] {
-            Some(slot) => self.sums[slot as usize].1 += amount,
-            None => {
-                self.slots[index] = Some(self.sums.len() as u32);
-                self.sums.push((index, amount));
+    /// Passes the sums by rising index, zeros included. Leaves the space empty.
+    #[inline]
+    pub fn drain(&mut self, mut each: impl FnMut(usize, f64)) {
+        for (word, bits) in self.touched.iter_mut().enumerate() {
+            let mut bits = std::mem::take(bits);
+            while bits != 0 {
+                let index = 64 * word + bits.trailing_zeros() as usize;
+                each(index, std::mem::take(&mut self.sums[index]));
+                bits &= bits - 1;
             }
         }
     }
 
-    /// The sums by rising index, zeros included. Leaves the space empty.
     pub fn take<K>(&mut self, key: impl Fn(usize) -> K) -> Vec<(K, f64)> {
-        self.sums.sort_unstable_by_key(|(index, _)| *index);
-        self.sums.iter().for_each(|(index, _)| self.slots[*index] = None);
-        self.sums.drain(..).map(|(index, sum)| (key(index), sum)).collect()
+        let mut sums = Vec::with_capacity(self.touched.iter().map(|bits| bits.count_ones() as usize).sum());
+        self.drain(|index, sum| sums.push((key(index), sum)));
+        sums
     }
 }

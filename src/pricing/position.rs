@@ -46,6 +46,28 @@ pub(crate) const POSITION_COLUMNS: &[Column] = &[
     ),
 ];
 
+/// A position as it is written: a cell for each of `POSITION_COLUMNS`.
+pub(crate) struct PositionCells<'a>(pub [Cell<'a>; POSITION_COLUMNS.len()]);
+
+impl<'a> PositionCells<'a> {
+    pub fn empty() -> Self {
+        Self([Cell::Empty; POSITION_COLUMNS.len()])
+    }
+
+    /// Where it is inlined, the compiler finds the column.
+    #[inline(always)]
+    pub fn set(&mut self, name: &'static str, cell: Cell<'a>) {
+        if let Some(column) = POSITION_COLUMNS.iter().position(|column| column.name == name) {
+            self.0[column] = cell;
+        }
+    }
+
+    #[inline(always)]
+    pub fn set_number(&mut self, name: &'static str, number: Option<f64>) {
+        self.set(name, number.map_or(Cell::Empty, Cell::Number));
+    }
+}
+
 /// Far above any real holding, and low enough that no sum of squared values overflows.
 const LARGEST_QUANTITY: f64 = 1e24;
 
@@ -70,7 +92,17 @@ impl Position {
     }
 
     /// `None` when the quantity is zero, which removes a position and needs no other field.
-    pub fn read(id: &Arc<str>, fields: &Fields<'_>, universe: &Universe) -> Result<Option<Self>, FieldError> {
+    pub fn read(id: Arc<str>, fields: &Fields<'_>, universe: &Universe) -> Result<Option<Self>, FieldError> {
+        Self::read_in(None, id, fields, universe)
+    }
+
+    /// The same where the row's book may already be known, and can be shared.
+    pub fn read_in(
+        book: Option<&BookPath>,
+        id: Arc<str>,
+        fields: &Fields<'_>,
+        universe: &Universe,
+    ) -> Result<Option<Self>, FieldError> {
         let quantity = fields.need("quantity", Fields::number)?;
         if quantity == 0.0 {
             return Ok(None);
@@ -86,10 +118,11 @@ impl Position {
                 format!("quantity {:e} is past the limit of {LARGEST_QUANTITY:e}", quantity * multiplier);
             return Err(Problem::new(what, "correct it").of("quantity"));
         }
-        let book = fields.need_parsed("book", BookPath::parse)?;
+        let book =
+            book.map_or_else(|| fields.need_parsed("book", BookPath::parse), |book| Ok(book.clone()))?;
         let currency = fields.need_parsed("currency", |code| universe.currency(code))?;
         let instrument = Instrument::read(&Reading { fields, universe, currency })?;
-        Ok(Some(Self { id: id.clone(), book, quantity, multiplier, currency, instrument }))
+        Ok(Some(Self { id, book, quantity, multiplier, currency, instrument }))
     }
 
     /// The `number`-th proposed trade. Without an id it is named by that, and without a book it is in `/`.
@@ -104,11 +137,11 @@ impl Position {
             Problem::new("a trade of quantity 0 does nothing", "propose any size; the best one is reported")
                 .of("quantity")
         };
-        Self::read(&id, fields, universe)?.ok_or_else(nothing)
+        Self::read(id, fields, universe)?.ok_or_else(nothing)
     }
 
     /// The inverse of `read`.
-    pub fn write<'a>(&'a self, universe: &'a Universe, fields: &mut Fields<'a>) {
+    pub fn write<'a>(&'a self, universe: &'a Universe, fields: &mut PositionCells<'a>) {
         fields.set("id", Cell::Text(&self.id));
         fields.set("book", Cell::Text(self.book.as_str()));
         fields.set("type", Cell::Text(self.instrument.kind().word()));
@@ -116,6 +149,12 @@ impl Position {
         fields.set("currency", Cell::Text(universe.fx.code(self.currency).as_str()));
         fields.set("multiplier", Cell::Number(self.multiplier));
         self.instrument.write(universe, fields);
+    }
+
+    /// Whether the two differ in nothing but id and quantity.
+    pub fn has_terms_of(&self, other: &Self) -> bool {
+        (self.multiplier, self.currency, &self.instrument, &self.book)
+            == (other.multiplier, other.currency, &other.instrument, &other.book)
     }
 
     pub fn size(&self) -> f64 {

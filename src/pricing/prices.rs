@@ -8,7 +8,7 @@ use super::Deltas;
 use crate::market::{CurrencyId, Curve, CurveId, FactorId, Market, Universe};
 
 /// Why something has no price.
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) enum Unpriced {
     NoValue(FactorId),
     NoBootstrap(CurveId),
@@ -38,6 +38,8 @@ pub(crate) struct Zeros {
     pub rates: Vec<f64>,
     /// Each rate's `∂/∂x`.
     slopes: Vec<Deltas>,
+    /// What each rate does when all quotes fall by one basis point.
+    dv01s: Vec<f64>,
 }
 
 pub(crate) struct Prices<'a> {
@@ -113,18 +115,24 @@ impl<'a> Prices<'a> {
                 })
                 .collect()
         };
-        Zeros { slopes: curve.jacobian(&quotes, &rates).into_iter().map(slopes).collect(), rates }
+        let slopes: Vec<Deltas> = curve.jacobian(&quotes, &rates).into_iter().map(slopes).collect();
+        let dv01 =
+            |slopes: &Deltas| slopes.iter().filter_map(|&(factor, slope)| self.dv01(factor, slope)).sum();
+        Zeros { dv01s: slopes.iter().map(dv01).collect(), slopes, rates }
     }
 
+    #[inline]
     pub fn level(&self, factor: FactorId) -> Result<f64, Unpriced> {
         self.levels[factor.index()].ok_or(Unpriced::NoValue(factor))
     }
 
     /// `∂level/∂x`
+    #[inline]
     pub fn slope(&self, factor: FactorId) -> Result<f64, Unpriced> {
         self.level(factor).map(|level| self.universe[factor].shift.slope(level))
     }
 
+    #[inline]
     pub fn fx(&self, currency: CurrencyId) -> Result<f64, Unpriced> {
         self.fx[currency.index()]
     }
@@ -137,15 +145,26 @@ impl<'a> Prices<'a> {
         })
     }
 
+    pub fn discount(&self, curve: CurveId, years: f64) -> Result<f64, Unpriced> {
+        self.zero_rate(curve, years).map(|rate| (-rate * years).exp())
+    }
+
+    /// The DV01 of something whose derivative by that zero rate is one.
+    pub fn rate_dv01(&self, curve: CurveId, years: f64) -> f64 {
+        self.universe.curves[curve].bracket(years).mix(&self.curves[curve].dv01s)
+    }
+
     /// Adds the sensitivities of something whose derivative by that zero rate is `by_rate`.
     pub fn add_rate_deltas(&self, curve: CurveId, years: f64, by_rate: f64, deltas: &mut Deltas) {
         for (node, share) in self.universe.curves[curve].bracket(years).shares() {
-            deltas.extend(
-                self.curves[curve].slopes[node]
-                    .iter()
-                    .map(|&(factor, slope)| (factor, by_rate * share * slope)),
-            );
+            self.add_node_deltas(curve, node, by_rate * share, deltas);
         }
+    }
+
+    /// The same for the zero rate at a node.
+    pub fn add_node_deltas(&self, curve: CurveId, node: usize, by_rate: f64, deltas: &mut Deltas) {
+        deltas
+            .extend(self.curves[curve].slopes[node].iter().map(|&(factor, slope)| (factor, by_rate * slope)));
     }
 
     /// Adds the sensitivities of something whose derivative by the log of a currency's rate is `by_log`.
@@ -154,6 +173,7 @@ impl<'a> Prices<'a> {
     }
 
     /// What a fall of one basis point in a rate factor gains, given `∂V/∂x`. `None` for other factors.
+    #[inline]
     pub fn dv01(&self, factor: FactorId, delta: f64) -> Option<f64> {
         let unit = self.universe[factor]
             .unit

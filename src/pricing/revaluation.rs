@@ -1,138 +1,90 @@
 //! A portfolio under a block of scenarios: P&L vectors in base currency.
 
-use std::hash::{BuildHasher, Hash, Hasher};
+use std::ops::Range;
 
-use foldhash::quality::FixedState;
 use rayon::prelude::*;
 
 use super::claim::Claim;
+use super::pricer::Netted;
 use super::shocked::{Shocked, leg_move};
-use super::valuation::Leg;
+use super::valuation::Run;
 use super::{BookId, Valuation};
 use crate::market::FactorId;
-use crate::numerics::kernels::add_scaled;
-use crate::scenarios::Scenarios;
+use crate::numerics::kernels::{MOMENTS, Term, add_scaled, add_terms};
+use crate::numerics::lanes::WIDE;
+use crate::numerics::panels::{Picks, sum_rows};
+use crate::scenarios::{ScenarioSet, Scenarios};
 
-/// Equally long vectors in one allocation.
-#[derive(Default)]
-struct Rows {
-    width: usize,
-    cells: Vec<f64>,
-}
-
-impl Rows {
-    fn build(rows: usize, width: usize, fill: impl Fn(usize, &mut [f64]) + Sync) -> Self {
-        let mut cells = vec![0.0; rows * width];
-        cells
-            .par_chunks_mut(width)
-            .with_min_len(1 + 4096 / width)
-            .enumerate()
-            .for_each(|(i, row)| fill(i, row));
-        Self { width, cells }
-    }
-
-    fn row(&self, i: usize) -> &[f64] {
-        &self.cells[i * self.width..][..self.width]
-    }
-}
+/// More options than this in one run are shared out among threads.
+const OPTIONS_A_TASK: usize = 512;
+/// Fewer positions times scenarios are not worth another thread.
+const CELLS_A_TASK: usize = 1 << 14;
 
 pub(crate) struct Revaluation<'a> {
     pub valuation: &'a Valuation<'a>,
     shocked: Shocked<'a>,
-    /// The P&L of one unit of each shared claim.
-    shared: Rows,
-    own: Rows,
-    books: Vec<Vec<f64>>,
-    /// For each factor that is a leg towards the base, the sign of that leg.
-    leg_signs: Vec<Option<f64>>,
+    own: Vec<Vec<f64>>,
+    /// With all below, for the books that have children.
+    all: Vec<Option<Vec<f64>>>,
 }
 
 impl<'a> Revaluation<'a> {
-    /// How many vectors a revaluation holds.
+    /// How many vectors a revaluation holds at most.
     pub fn rows(valuation: &Valuation<'_>) -> usize {
-        valuation.prices.universe.len() + valuation.shared.len() + 2 * valuation.books.len()
+        2 * valuation.prices.universe.len() + MOMENTS * valuation.pieces.len() + 2 * valuation.books.len()
     }
 
-    pub fn new(valuation: &'a Valuation<'a>, scenarios: Scenarios) -> Self {
-        let (count, universe, tree) =
-            (scenarios.count(), valuation.prices.universe, &valuation.portfolio.books);
-        let mut leg_signs = vec![None; universe.len()];
-        universe.fx.legs().for_each(|(_, leg)| leg_signs[leg.factor.index()] = Some(leg.sign));
+    /// A portfolio that has sums takes the books' vectors from those.
+    pub fn new<'s: 'a>(valuation: &'a Valuation<'a>, set: &ScenarioSet<'s>, block: Range<usize>) -> Self {
+        let scenarios = (set.block)(block.clone());
+        let Some(sums) = &valuation.portfolio.sums else { return Self::of(valuation, scenarios) };
+        let index = sums.purposes.iter().position(|purpose| Some(purpose) == set.purpose.as_ref());
+        let own = valuation.portfolio.book_sums().map(|sums| {
+            let stored = index.and_then(|index| sums.pnl.get(index)?.get(block.clone()));
+            stored.map_or_else(
+                || vec![if sums.pnl.is_empty() { 0.0 } else { f64::NAN }; block.len()],
+                Vec::from,
+            )
+        });
+        Self::knowing(valuation, scenarios, own.collect())
+    }
+
+    /// For books whose own vectors are already known.
+    pub fn knowing(valuation: &'a Valuation<'a>, scenarios: Scenarios<'a>, own: Vec<Vec<f64>>) -> Self {
+        Self::with_own(valuation, Shocked::new(valuation.prices, scenarios), own)
+    }
+
+    /// Revalues the positions at hand.
+    pub fn of(valuation: &'a Valuation<'a>, scenarios: Scenarios<'a>) -> Self {
+        let (count, runs) = (scenarios.count(), &valuation.runs);
         let shocked = Shocked::new(valuation.prices, scenarios);
-        let shared = Rows::build(valuation.shared.len(), count, |row, pnl| {
-            valuation.claims[valuation.shared[row]].revalue(&shocked, pnl)
-        });
-        let mut this = Self {
-            valuation,
-            shocked,
-            shared,
-            own: Rows::default(),
-            books: vec![Vec::new(); tree.len()],
-            leg_signs,
-        };
-        let memo = valuation.memo.filter(|_| count > 1).map(|memo| (memo, this.factor_prints()));
-        this.own = Rows::build(tree.len(), count, |book, pnl| {
-            let add_up = |pnl: &mut [f64]| this.add_up(&valuation.books[book].legs, pnl);
-            match &memo {
-                Some((memo, factors)) => memo.fill(this.book_print(book, factors), pnl, add_up),
-                None => add_up(pnl),
-            }
-        });
-        for book in (0..tree.len()).rev() {
-            let mut pnl = this.own(book).to_vec();
-            tree[book].children.iter().for_each(|&child| add_scaled(&mut pnl, 1.0, &this.books[child]));
-            this.books[book] = pnl;
+        let series: Vec<_> = valuation
+            .pieces
+            .par_iter()
+            .with_min_len(1 + 1024 / count)
+            .map(|piece| piece.series(&shocked))
+            .collect();
+        let least = (CELLS_A_TASK * runs.len()).div_ceil((valuation.positions.len() * count).max(1));
+        let mut from_assets = assets_pnl(valuation, &shocked).into_iter();
+        let from_assets: Vec<Vec<_>> =
+            runs.iter().map(|run| from_assets.by_ref().take(run.netted.len()).collect()).collect();
+        let of_run = |(run, from_assets)| run_pnl(valuation, &shocked, &series, run, from_assets);
+        let vectors: Vec<_> = runs.par_iter().zip(from_assets).with_min_len(least).map(of_run).collect();
+        let mut own = vec![vec![0.0; count]; valuation.books.len()];
+        runs.iter().zip(vectors).for_each(|(run, pnl)| add_scaled(&mut own[run.book], 1.0, &pnl));
+        Self::with_own(valuation, shocked, own)
+    }
+
+    fn with_own(valuation: &'a Valuation<'a>, shocked: Shocked<'a>, own: Vec<Vec<f64>>) -> Self {
+        let mut this = Self { valuation, shocked, all: vec![None; own.len()], own };
+        for (book, node) in
+            valuation.portfolio.books.iter().enumerate().rev().filter(|(_, node)| !node.children.is_empty())
+        {
+            let mut pnl = this.own[book].clone();
+            node.children.iter().for_each(|&child| add_scaled(&mut pnl, 1.0, this.book(child)));
+            this.all[book] = Some(pnl);
         }
         this
-    }
-
-    /// A hash of each factor's level and moves.
-    fn factor_prints(&self) -> Vec<u64> {
-        let prices = self.valuation.prices;
-        let print = |factor: FactorId| {
-            let mut hasher = FixedState::with_seed(0).build_hasher();
-            prices
-                .level(factor)
-                .iter()
-                .chain(self.shocked.scenarios.moves(factor))
-                .for_each(|x| hasher.write_u64(x.to_bits()));
-            hasher.finish()
-        };
-        prices.universe.ids().map(print).collect()
-    }
-
-    /// A hash of all that the P&L of a book's own positions depends on.
-    fn book_print(&self, book: BookId, factors: &[u64]) -> u128 {
-        let (valuation, own) = (self.valuation, &self.valuation.books[book]);
-        let half = |seed| {
-            let mut hasher = FixedState::with_seed(seed).build_hasher();
-            (valuation.prices.date, self.count(), own.own.value.to_bits()).hash(&mut hasher);
-            own.legs.iter().for_each(|&(claim, amount)| {
-                (&valuation.claims[claim].claim, amount.to_bits()).hash(&mut hasher)
-            });
-            own.own
-                .deltas
-                .iter()
-                .for_each(|(factor, _)| (factor.index(), factors[factor.index()]).hash(&mut hasher));
-            u128::from(hasher.finish())
-        };
-        half(1) << 64 | half(2)
-    }
-
-    fn add_up(&self, legs: &[Leg], sum: &mut [f64]) {
-        let mut scratch = Vec::new();
-        for &(claim, amount) in legs {
-            let priced = &self.valuation.claims[claim];
-            let unit = match priced.claim {
-                Claim::Delivery(_) => self.shared.row(self.valuation.row_of[claim]),
-                Claim::Option(..) => {
-                    scratch.resize(sum.len(), 0.0);
-                    priced.revalue(&self.shocked, &mut scratch);
-                    &scratch
-                }
-            };
-            add_scaled(sum, amount, unit);
-        }
     }
 
     pub fn count(&self) -> usize {
@@ -140,29 +92,127 @@ impl<'a> Revaluation<'a> {
     }
 
     pub fn book(&self, book: BookId) -> &[f64] {
-        &self.books[book]
+        self.all[book].as_ref().unwrap_or(&self.own[book])
     }
 
     /// The P&L of the positions that a book holds directly.
     pub fn own(&self, book: BookId) -> &[f64] {
-        self.own.row(book)
+        &self.own[book]
     }
 
-    pub fn add_position(&self, position: usize, pnl: &mut [f64]) {
-        self.add_up(self.valuation.legs_of(position..position + 1), pnl);
+    /// Replaces the contents of `pnl` with one position's, which is zero if it has no price.
+    pub fn position(&self, position: usize, pnl: &mut Vec<f64>) {
+        position_pnl(self.valuation, &self.shocked, position, pnl);
+        pnl.truncate(self.count());
     }
 
     /// Adds the P&L of a plain holding of `factor` whose sensitivity is `delta`. A pair on the way to
     /// the base is held as its far currency, so that the result does not depend on how it is quoted.
     pub fn add_factor(&self, factor: FactorId, delta: f64, pnl: &mut [f64]) {
-        let Ok(slope) = self.valuation.prices.slope(factor) else { return };
+        let prices = self.valuation.prices;
+        let Ok(slope) = prices.slope(factor) else { return };
         let moves = self.shocked.scenarios.moves(factor);
-        match self.leg_signs[factor.index()] {
+        match prices.universe.fx.legs().find(|(_, leg)| leg.factor == factor) {
             None => add_scaled(pnl, delta / slope, moves),
-            Some(sign) => pnl
+            Some((_, leg)) => pnl
                 .iter_mut()
                 .zip(moves)
-                .for_each(|(pnl, movement)| *pnl += sign * delta * leg_move(sign, slope, *movement)),
+                .for_each(|(pnl, movement)| *pnl += leg.sign * delta * leg_move(leg.sign, slope, *movement)),
         }
     }
+}
+
+/// The plain way: each claim on its own.
+fn position_pnl(valuation: &Valuation<'_>, shocked: &Shocked<'_>, position: usize, pnl: &mut Vec<f64>) {
+    let held = &valuation.portfolio.positions[position];
+    pnl.clear();
+    pnl.resize(shocked.scenarios.width(), 0.0);
+    if let (Some(parts), Ok(worth), Ok(rate)) =
+        (valuation.parts(position), valuation.positions[position], valuation.prices.fx(held.currency))
+    {
+        parts.all_claims().for_each(|(claim, amount)| claim.revalue(shocked, amount * held.size(), pnl));
+        if !parts.has_matured {
+            shocked.convert(held.currency, worth.value / rate, pnl);
+        }
+    }
+}
+
+/// What the quoted prices that are held make, for each run and currency in turn.
+fn assets_pnl(valuation: &Valuation<'_>, shocked: &Shocked<'_>) -> Vec<Vec<f64>> {
+    let lists: Vec<&Picks> =
+        valuation.runs.iter().flat_map(|run| &run.netted).map(|netted| &*netted.assets).collect();
+    let (factors, width) = (valuation.prices.universe.len(), shocked.scenarios.width());
+    let moves = |factor: usize| shocked.scenarios.moves(FactorId::new(factor));
+    // Panels pay only if their rows are used several times.
+    if !width.is_multiple_of(WIDE) || lists.iter().map(|list| list.len()).sum::<usize>() < 4 * factors {
+        let of_list = |list: &&Picks| {
+            let mut pnl = vec![0.0; width];
+            add_terms(
+                &mut pnl,
+                &list.iter().map(|&(factor, units)| (units, moves(factor))).collect::<Vec<_>>(),
+            );
+            pnl
+        };
+        return lists.iter().map(of_list).collect();
+    }
+    let mut is_held = vec![false; factors];
+    lists.iter().copied().flatten().for_each(|(factor, _)| is_held[*factor] = true);
+    let rows: Vec<Option<&[f64]>> = is_held
+        .par_iter()
+        .with_min_len(64)
+        .enumerate()
+        .map(|(factor, is_held)| is_held.then(|| moves(factor)))
+        .collect();
+    sum_rows(&lists, (factors, width), |first, panel| {
+        panel.iter_mut().zip(&rows).for_each(|(cells, row)| {
+            row.iter().for_each(|row| cells.copy_from_slice(&row[first..first + WIDE]))
+        });
+    })
+}
+
+/// `series` has the rows of each of the valuation's pieces, where they hold.
+fn run_pnl(
+    valuation: &Valuation<'_>,
+    shocked: &Shocked<'_>,
+    series: &[Option<Vec<Vec<f64>>>],
+    run: &Run,
+    from_assets: Vec<Vec<f64>>,
+) -> Vec<f64> {
+    let zeros = || vec![0.0; shocked.scenarios.width()];
+    let of_claims = |claims: &[(Claim, f64)]| {
+        let mut sum = zeros();
+        claims.iter().for_each(|(claim, amount)| claim.revalue(shocked, *amount, &mut sum));
+        sum
+    };
+    let of_currency = |(netted, mut pnl): (&Netted, Vec<f64>)| {
+        let mut terms: Vec<Term<'_>> = Vec::new();
+        for strip in &netted.strips {
+            let rows = series[valuation.pieces.binary_search(&strip.piece).ok()?].as_ref()?;
+            terms.extend(strip.moments.into_iter().zip(rows.iter().map(Vec::as_slice)));
+        }
+        let others: Vec<_> = match netted.others.len() {
+            0 => Vec::new(),
+            1..=OPTIONS_A_TASK => vec![of_claims(&netted.others)],
+            _ => netted.others.par_chunks(OPTIONS_A_TASK).map(of_claims).collect(),
+        };
+        for mut values in others {
+            shocked.rebase(&mut values);
+            add_scaled(&mut pnl, 1.0, &values);
+        }
+        add_terms(&mut pnl, &terms);
+        shocked.convert(netted.currency, netted.value, &mut pnl);
+        Some(pnl)
+    };
+    let mut sum = zeros();
+    match run.netted.iter().zip(from_assets).map(of_currency).collect::<Option<Vec<_>>>() {
+        Some(vectors) => vectors.iter().for_each(|pnl| add_scaled(&mut sum, 1.0, pnl)),
+        None => {
+            let mut pnl = Vec::new();
+            for position in run.positions.clone() {
+                position_pnl(valuation, shocked, position, &mut pnl);
+                add_scaled(&mut sum, 1.0, &pnl);
+            }
+        }
+    }
+    sum
 }

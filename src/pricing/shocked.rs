@@ -1,56 +1,116 @@
-//! The market in each of a block of scenarios: what all claims share, worked out once.
+//! The market in each of a block of scenarios: what claims share, each part worked out when first wanted.
 
-use rayon::prelude::*;
+use std::sync::OnceLock;
 
 use super::Prices;
-use crate::market::{CurrencyId, Curve, CurveId};
+use crate::market::{CurrencyId, CurveId, FactorId};
+use crate::numerics::kernels::Term;
 use crate::scenarios::Scenarios;
 
+fn empty<T>(count: usize) -> Vec<OnceLock<T>> {
+    (0..count).map(|_| OnceLock::new()).collect()
+}
+
+/// Its rows are as wide as the scenarios', so the last of each is for today's market.
 pub(super) struct Shocked<'a> {
     pub prices: &'a Prices<'a>,
-    pub scenarios: Scenarios,
-    /// By currency, the relative move of its rate against the base.
-    fx_moves: Vec<Vec<f64>>,
+    pub scenarios: Scenarios<'a>,
+    pub zeros: Vec<f64>,
+    /// By currency, the relative move of its rate against the base, and the change in its logarithm.
+    fx_moves: Vec<OnceLock<Vec<f64>>>,
+    fx_logs: Vec<OnceLock<Vec<f64>>>,
+    /// By factor, for those whose scenarios lack them.
+    logs: Vec<OnceLock<Vec<f64>>>,
     /// By curve and node, the move of the zero rate. Par curves are bootstrapped anew in each scenario.
-    zero_moves: Vec<Vec<Vec<f64>>>,
+    zero_moves: Vec<OnceLock<Vec<Vec<f64>>>>,
 }
 
 impl<'a> Shocked<'a> {
-    pub fn new(prices: &'a Prices<'a>, scenarios: Scenarios) -> Self {
-        let mut fx_moves = vec![vec![0.0; scenarios.count()]];
-        for (_, leg) in prices.universe.fx.legs() {
-            let level = prices.level(leg.factor).unwrap_or(1.0);
-            let own = scenarios.moves(leg.factor).iter().map(|movement| leg_move(leg.sign, level, *movement));
-            let toward = &fx_moves[leg.toward.index()];
-            fx_moves.push(own.zip(toward).map(|(own, toward)| own + toward + own * toward).collect());
+    pub fn new(prices: &'a Prices<'a>, scenarios: Scenarios<'a>) -> Self {
+        let (universe, currencies) = (prices.universe, 1 + prices.universe.fx.legs().count());
+        Self {
+            zeros: vec![0.0; scenarios.width()],
+            fx_moves: empty(currencies),
+            fx_logs: empty(currencies),
+            logs: empty(universe.len()),
+            zero_moves: empty(universe.curves.len()),
+            prices,
+            scenarios,
         }
-        let of_curve = |(id, curve): (CurveId, &Curve)| {
-            let quotes = prices.quotes(curve);
-            let in_scenario = |s: usize| {
-                let nodes = curve.nodes.iter().zip(&quotes);
-                let mut rates: Vec<f64> =
-                    nodes.map(|(node, quote)| quote + scenarios.moves(node.factor)[s] * node.unit).collect();
-                curve.bootstrap(&mut rates);
-                rates
-            };
-            let rates: Vec<Vec<f64>> =
-                (0..scenarios.count()).into_par_iter().with_min_len(64).map(in_scenario).collect();
-            let today = prices.curves[id].rates.iter().enumerate();
-            today.map(|(node, today)| rates.iter().map(|rates| rates[node] - today).collect()).collect()
-        };
-        let zero_moves = prices.universe.curves.iter().enumerate().map(of_curve).collect();
-        Self { prices, scenarios, fx_moves, zero_moves }
     }
 
     pub fn fx_moves(&self, currency: CurrencyId) -> &[f64] {
-        &self.fx_moves[currency.index()]
+        let Some(leg) = self.prices.universe.fx.leg(currency) else { return &self.zeros };
+        self.fx_moves[currency.index()].get_or_init(|| {
+            let level = self.prices.level(leg.factor).unwrap_or(1.0);
+            let own =
+                self.scenarios.moves(leg.factor).iter().map(|movement| leg_move(leg.sign, level, *movement));
+            own.zip(self.fx_moves(leg.toward)).map(|(own, toward)| own + toward + own * toward).collect()
+        })
     }
 
-    /// The move of a zero rate in each scenario.
-    pub fn rate_moves(&self, curve: CurveId, years: f64) -> impl Iterator<Item = f64> {
-        let at = self.prices.universe.curves[curve].bracket(years);
-        let (low, high) = (&self.zero_moves[curve][at.low], &self.zero_moves[curve][at.high]);
-        low.iter().zip(high).map(move |(low, high)| low + at.weight * (high - low))
+    pub fn fx_logs(&self, currency: CurrencyId) -> &[f64] {
+        self.fx_logs[currency.index()]
+            .get_or_init(|| self.fx_moves(currency).iter().map(|gain| gain.ln_1p()).collect())
+    }
+
+    /// The change in a factor's logarithm, and minus infinity where it ends at or below zero.
+    pub fn logs(&self, factor: FactorId) -> &[f64] {
+        self.scenarios.logs(factor).unwrap_or_else(|| {
+            self.logs[factor.index()].get_or_init(|| {
+                let level = self.prices.level(factor).unwrap_or(f64::NAN);
+                self.scenarios
+                    .moves(factor)
+                    .iter()
+                    .map(|movement| (movement / level).max(-1.0).ln_1p())
+                    .collect()
+            })
+        })
+    }
+
+    pub fn zero_moves(&self, id: CurveId) -> &[Vec<f64>] {
+        self.zero_moves[id].get_or_init(|| {
+            let curve = &self.prices.universe.curves[id];
+            let quotes = curve.nodes.iter().zip(self.prices.quotes(curve));
+            let mut rates: Vec<Vec<f64>> = quotes
+                .map(|(node, quote)| {
+                    self.scenarios
+                        .moves(node.factor)
+                        .iter()
+                        .map(|movement| quote + movement * node.unit)
+                        .collect()
+                })
+                .collect();
+            curve.bootstrap_rows(&mut rates);
+            rates.iter_mut().for_each(|row| self.rebase(row));
+            rates
+        })
+    }
+
+    /// The change in the logarithm of a discount factor, as a sum of two rows.
+    pub fn discounting(&self, curve: CurveId, years: f64) -> [Term<'_>; 2] {
+        self.prices.universe.curves[curve].bracket(years).terms(-years, self.zero_moves(curve))
+    }
+
+    /// Takes today's figure off a row. As both went through the same arithmetic, a scenario that changes
+    /// nothing gives exactly zero.
+    pub fn rebase(&self, row: &mut [f64]) {
+        let today = row[self.scenarios.count()];
+        if today != 0.0 {
+            row.iter_mut().for_each(|figure| *figure -= today);
+        }
+    }
+
+    /// Turns the values of something that is worth `value` in its own currency today, give or take a
+    /// constant, into its P&L at each scenario's exchange rate.
+    pub fn convert(&self, currency: CurrencyId, value: f64, row: &mut [f64]) {
+        self.rebase(row);
+        if currency != CurrencyId::BASE {
+            let rate = self.prices.fx(currency).unwrap_or(f64::NAN);
+            row.iter_mut()
+                .zip(self.fx_moves(currency))
+                .for_each(|(pnl, fx)| *pnl = rate * (*pnl * (1.0 + fx) + value * fx));
+        }
     }
 }
 

@@ -1,5 +1,7 @@
 //! What a forward or an option is written on.
 
+use std::borrow::Cow;
+
 use super::Deltas;
 use super::prices::{Prices, Unpriced};
 use super::shocked::Shocked;
@@ -16,6 +18,7 @@ pub(crate) enum Underlying {
 }
 
 impl Underlying {
+    #[inline]
     pub fn level(self, prices: &Prices<'_>) -> Result<f64, Unpriced> {
         match self {
             Self::Factor(factor) => prices.level(factor),
@@ -24,6 +27,7 @@ impl Underlying {
     }
 
     /// Adds the sensitivities of something whose derivative by this level is `by_level`.
+    #[inline]
     pub fn add_deltas(self, prices: &Prices<'_>, by_level: f64, deltas: &mut Deltas) -> Result<(), Unpriced> {
         match self {
             Self::Factor(factor) => deltas.push((factor, by_level * prices.slope(factor)?)),
@@ -36,16 +40,27 @@ impl Underlying {
         Ok(())
     }
 
-    /// Writes how far it moves from `level` in each scenario.
-    pub(super) fn moves(self, shocked: &Shocked<'_>, level: f64, out: &mut [f64]) {
+    /// How far it moves from `level` in each scenario.
+    pub(super) fn moves<'a>(self, shocked: &'a Shocked<'_>, level: f64) -> Cow<'a, [f64]> {
         match self {
-            Self::Factor(factor) => out.copy_from_slice(shocked.scenarios.moves(factor)),
+            Self::Factor(factor) => shocked.scenarios.moves(factor).into(),
             Self::Cross { unit, quote } => {
                 let moves = shocked.fx_moves(unit).iter().zip(shocked.fx_moves(quote));
-                out.iter_mut()
-                    .zip(moves)
-                    .for_each(|(out, (unit, quote))| *out = level * (unit - quote) / (1.0 + quote));
+                moves.map(|(unit, quote)| level * (unit - quote) / (1.0 + quote)).collect()
             }
+        }
+    }
+
+    /// The change in its logarithm in each scenario.
+    pub(super) fn logs<'a>(self, shocked: &'a Shocked<'_>) -> Cow<'a, [f64]> {
+        match self {
+            Self::Factor(factor) => shocked.logs(factor).into(),
+            Self::Cross { unit, quote } => shocked
+                .fx_logs(unit)
+                .iter()
+                .zip(shocked.fx_logs(quote))
+                .map(|(unit, quote)| unit - quote)
+                .collect(),
         }
     }
 }

@@ -1,71 +1,34 @@
 //! A portfolio at today's prices: values, sensitivities, and the claims that each book nets to.
 
 use std::ops::Range;
+use std::sync::{Arc, Mutex};
 
-use super::claim::{Claim, Delivery, Greeks, PricedClaim};
+use rayon::prelude::*;
+
 use super::instruments::Parts;
-use super::netting::Netting;
+use super::pricer::{Netted, Pricer};
 use super::prices::{Prices, Unpriced};
-use super::{BookId, Portfolio, Position};
-use crate::basics::{Map, Quality};
-use crate::market::FactorId;
+use super::strips::Piece;
+use super::{BookId, BookSums, Deltas, Portfolio, Totals, Worth};
+use crate::numerics::merge_entries;
 
-/// `∂V/∂x` by factor, in base currency.
-pub(crate) type Deltas = Vec<(FactorId, f64)>;
+/// A larger book is shared out among threads. The size is fixed, so that sums do not depend on their number.
+const POSITIONS_A_RUN: usize = 8192;
+/// Fewer positions are not worth another thread.
+const POSITIONS_A_TASK: usize = 1024;
 
-/// Sorts by factor, and adds up the entries of each.
-pub(crate) fn merge_deltas(deltas: &mut Deltas) {
-    deltas.sort_by_key(|(factor, _)| *factor);
-    deltas.dedup_by(|later, first| {
-        first.1 += if later.0 == first.0 { later.1 } else { 0.0 };
-        later.0 == first.0
-    });
-}
-
-/// An amount of the claim at an index.
-pub(super) type Leg = (usize, f64);
-
-#[derive(Debug, Clone, Copy, Default)]
-pub(crate) struct Worth {
-    pub value: f64,
-    pub exposure: f64,
-    pub greeks: Greeks,
-    pub dv01: f64,
-    pub has_matured: bool,
-}
-
-/// Sums over the priced positions of a book.
-#[derive(Debug, Clone, Default)]
-pub(crate) struct Totals {
-    pub value: f64,
-    pub net_exposure: f64,
-    pub gross_exposure: f64,
-    pub priced: usize,
-    pub unpriced: usize,
-    /// By rising factor. Lists every factor that a position depends on, even if the sum is zero.
-    pub deltas: Deltas,
-}
-
-impl Totals {
-    /// Whether there is anything to report: an empty book has no risk, but a wholly unpriced one's is unknown.
-    pub fn is_known(&self) -> bool {
-        self.priced > 0 || self.unpriced == 0
-    }
-
-    /// The quality of a figure for this book, given that of each factor.
-    pub fn quality(&self, of_factor: impl Fn(FactorId) -> Quality) -> Quality {
-        let worst = || self.deltas.iter().map(|(factor, _)| of_factor(*factor)).max().unwrap_or_default();
-        if self.unpriced > 0 { Quality::Unpriced } else { worst() }
-    }
+/// Some of the positions that one book holds directly.
+pub(super) struct Run {
+    pub book: BookId,
+    pub positions: Range<usize>,
+    pub netted: Vec<Netted>,
 }
 
 pub(crate) struct BookValue {
     /// The positions held directly.
-    pub own: Totals,
+    pub own: Arc<Totals>,
     /// Those and all below.
-    pub all: Totals,
-    /// The direct positions, netted.
-    pub(super) legs: Vec<Leg>,
+    pub all: Arc<Totals>,
 }
 
 pub(crate) struct Valuation<'a> {
@@ -73,173 +36,92 @@ pub(crate) struct Valuation<'a> {
     pub prices: &'a Prices<'a>,
     pub positions: Vec<Result<Worth, Unpriced>>,
     pub books: Vec<BookValue>,
-    pub(super) claims: Vec<PricedClaim>,
-    /// The claims that positions share, and each claim's place among them.
-    pub(super) shared: Vec<usize>,
-    pub(super) row_of: Vec<usize>,
-    legs: Vec<Leg>,
-    /// Where each position's legs start, and where the last one's end.
-    leg_starts: Vec<usize>,
-    pub(super) memo: Option<&'a super::Memo>,
+    pub(super) runs: Vec<Run>,
+    /// The pieces of curves in which any payment falls, in order.
+    pub(super) pieces: Vec<Piece>,
 }
 
 impl<'a> Valuation<'a> {
     pub fn new(portfolio: &'a Portfolio, prices: &'a Prices<'a>) -> Self {
-        let (positions, books, claims, shared, row_of, legs) = Default::default();
-        let mut valuation = Self {
-            portfolio,
-            prices,
-            positions,
-            books,
-            claims,
-            shared,
-            row_of,
-            legs,
-            leg_starts: vec![0],
-            memo: None,
+        let (tree, count) = (&portfolio.books, portfolio.positions.len());
+        let blank = rayon::iter::repeat_n(Err(Unpriced::OutOfRange), count).with_min_len(POSITIONS_A_RUN);
+        let mut positions: Vec<_> = blank.collect();
+        let (mut rest, mut tasks) = (positions.as_mut_slice(), Vec::new());
+        for (book, node) in tree.iter().enumerate() {
+            for start in node.own.clone().step_by(POSITIONS_A_RUN) {
+                let range = start..node.own.end.min(start + POSITIONS_A_RUN);
+                tasks.extend(rest.split_off_mut(..range.len()).map(|worths| (book, range, worths)));
+            }
+        }
+        // A pricer's tables are worth keeping from one run to the next.
+        let idle = Mutex::new(Vec::new());
+        let price = |(book, range, worths): (BookId, Range<usize>, &mut [_])| {
+            let mut pricer =
+                idle.lock().ok().and_then(|mut idle| idle.pop()).unwrap_or_else(|| Pricer::new(prices));
+            let (totals, netted) = pricer.run(&portfolio.positions[range.clone()], worths);
+            if let Ok(mut idle) = idle.lock() {
+                idle.push(pricer);
+            }
+            (totals, Run { book, positions: range, netted })
         };
-        valuation.price_positions();
-        valuation.sum_books();
-        valuation
-    }
+        let least = (POSITIONS_A_TASK * tasks.len()).div_ceil(count.max(1));
+        let (totals, runs): (Vec<Totals>, Vec<Run>) =
+            tasks.into_par_iter().with_min_len(least).map(price).unzip();
 
-    pub fn remembering(self, memo: Option<&'a super::Memo>) -> Self {
-        Self { memo, ..self }
-    }
-
-    fn price_positions(&mut self) {
-        let (mut known, mut claims) = (Map::default(), Vec::new());
-        for position in &self.portfolio.positions {
-            let start = self.legs.len();
-            let mut parts = Parts {
-                prices: self.prices,
-                currency: position.currency,
-                claims,
-                notional: None,
-                has_matured: false,
-            };
-            let worth = self.price(position, &mut parts, &mut known);
-            if worth.is_err() {
-                self.legs.truncate(start);
+        let mut own = vec![Arc::<Totals>::default(); tree.len()];
+        if portfolio.sums.is_some() {
+            own = portfolio.book_sums().map(|sums| sums.totals.clone()).collect();
+        } else {
+            for (Run { book, .. }, totals) in runs.iter().zip(totals) {
+                let is_first = own[*book].is_empty();
+                own[*book] = Arc::new(if is_first {
+                    totals
+                } else {
+                    Totals::sum([&*own[*book], &totals].into_iter())
+                });
             }
-            self.positions.push(worth);
-            self.leg_starts.push(self.legs.len());
-            claims = parts.claims;
-            claims.clear();
-        }
-    }
-
-    fn price(
-        &mut self,
-        position: &Position,
-        parts: &mut Parts<'_>,
-        known: &mut Map<Delivery, Result<usize, Unpriced>>,
-    ) -> Result<Worth, Unpriced> {
-        position.instrument.split(parts)?;
-        let mut worth = Worth { has_matured: parts.has_matured, ..Worth::default() };
-        for (claim, amount) in parts.claims.drain(..) {
-            let index = match claim {
-                Claim::Delivery(delivery) => *known.entry(delivery).or_insert_with(|| self.add_claim(claim)),
-                Claim::Option(..) => self.add_claim(claim),
-            }?;
-            let (amount, priced) = (amount * position.size(), &self.claims[index]);
-            worth.value += amount * priced.value;
-            worth.dv01 += amount * priced.dv01;
-            worth.greeks = worth.greeks.plus(amount, priced.greeks);
-            self.legs.push((index, amount));
-        }
-        worth.exposure = match parts.notional {
-            Some(notional) => notional * position.size() * self.prices.fx(position.currency)?,
-            None => worth.value,
-        };
-        if worth.value.is_finite() { Ok(worth) } else { Err(Unpriced::OutOfRange) }
-    }
-
-    fn add_claim(&mut self, claim: Claim) -> Result<usize, Unpriced> {
-        let (index, priced) = (self.claims.len(), claim.price(self.prices)?);
-        self.row_of.push(self.shared.len());
-        self.shared.extend(matches!(priced.claim, Claim::Delivery(_)).then_some(index));
-        self.claims.push(priced);
-        Ok(index)
-    }
-
-    fn sum_books(&mut self) {
-        let tree = &self.portfolio.books;
-        let mut claims = Netting::new(self.claims.len());
-        let mut deltas = Netting::new(self.prices.universe.len());
-        for book in tree.iter() {
-            self.legs_of(book.own.clone()).iter().for_each(|&(claim, amount)| claims.add(claim, amount));
-            let legs = claims.take(|claim| claim);
-            self.leg_deltas(&legs).for_each(|(factor, delta)| deltas.add(factor.index(), delta));
-            let mut own = Totals { deltas: deltas.take(FactorId::new), ..Totals::default() };
-            for worth in self.positions[book.own.clone()].iter().flatten() {
-                own.value += worth.value;
-                own.net_exposure += worth.exposure;
-                own.gross_exposure += worth.exposure.abs();
-                own.priced += 1;
+            for book in portfolio.refusals.iter().filter_map(|refusal| tree.find(&refusal.book)) {
+                Arc::make_mut(&mut own[book]).unpriced += 1;
             }
-            own.unpriced = book.own.len() - own.priced;
-            self.books.push(BookValue { own, all: Totals::default(), legs });
         }
-        for book in self.portfolio.refusals.iter().filter_map(|refusal| tree.find(&refusal.book)) {
-            self.books[book].own.unpriced += 1;
+        let mut books: Vec<_> = own.into_iter().map(|own| BookValue { all: own.clone(), own }).collect();
+        for (book, node) in tree.iter().enumerate().rev().filter(|(_, node)| !node.children.is_empty()) {
+            let below = node.children.iter().map(|&child| &*books[child].all);
+            books[book].all = Arc::new(Totals::sum(std::iter::once(&*books[book].own).chain(below)));
         }
-        for book in (0..tree.len()).rev() {
-            let mut all = Totals::default();
-            let children = tree[book].children.iter().map(|&child| self.totals(child));
-            for part in std::iter::once(&self.books[book].own).chain(children) {
-                all.value += part.value;
-                all.net_exposure += part.net_exposure;
-                all.gross_exposure += part.gross_exposure;
-                all.priced += part.priced;
-                all.unpriced += part.unpriced;
-                part.deltas.iter().for_each(|(factor, delta)| deltas.add(factor.index(), *delta));
-            }
-            all.deltas = deltas.take(FactorId::new);
-            self.books[book].all = all;
-        }
+        let strips = runs.iter().flat_map(|run| &run.netted).flat_map(|netted| &netted.strips);
+        let pieces: std::collections::BTreeSet<Piece> = strips.map(|strip| strip.piece).collect();
+        Self { portfolio, prices, positions, books, runs, pieces: pieces.into_iter().collect() }
     }
 
     pub fn totals(&self, book: BookId) -> &Totals {
         &self.books[book].all
     }
 
-    pub(super) fn legs_of(&self, positions: Range<usize>) -> &[Leg] {
-        &self.legs[self.leg_starts[positions.start]..self.leg_starts[positions.end]]
+    /// Each book's own totals, with no vectors yet.
+    pub fn book_sums(&self) -> Vec<BookSums> {
+        self.books.iter().map(|book| BookSums { totals: book.own.clone(), ..BookSums::default() }).collect()
     }
 
-    fn leg_deltas(&self, legs: &[Leg]) -> impl Iterator<Item = (FactorId, f64)> {
-        legs.iter().flat_map(|&(claim, amount)| {
-            self.claims[claim].deltas.iter().map(move |&(factor, delta)| (factor, amount * delta))
-        })
+    /// What one unit of a position is made of, if it has a price.
+    pub(super) fn parts(&self, position: usize) -> Option<Parts<'a>> {
+        let mut parts = Parts::new(self.prices);
+        self.positions[position].and_then(|_| parts.split(&self.portfolio.positions[position])).ok()?;
+        Some(parts)
     }
 
-    /// A book and all below it, netted.
-    pub(super) fn all_legs(&self, book: BookId) -> Vec<Leg> {
-        let mut claims = Netting::new(self.claims.len());
-        let legs = self.portfolio.books.downwards(book).flat_map(|book| &self.books[book].legs);
-        legs.for_each(|&(claim, amount)| claims.add(claim, amount));
-        claims.take(|claim| claim)
-    }
-
-    /// A book's gain and its sensitivities at other prices, or `None` where it cannot be priced.
-    pub fn repriced(&self, book: BookId, prices: &Prices<'_>) -> Option<(f64, Deltas)> {
-        let (mut gain, mut deltas) = (0.0, Netting::new(prices.universe.len()));
-        for (claim, amount) in self.all_legs(book) {
-            let (today, there) = (&self.claims[claim], self.claims[claim].claim.clone().price(prices).ok()?);
-            gain += amount * (there.value - today.value);
-            there.deltas.iter().for_each(|(factor, delta)| deltas.add(factor.index(), amount * delta));
+    /// Replaces the contents of `deltas` with one position's sensitivities, by rising factor.
+    pub fn position_deltas(&self, position: usize, deltas: &mut Deltas) {
+        let (held, prices, mut value) = (&self.portfolio.positions[position], self.prices, 0.0);
+        deltas.clear();
+        let Some(parts) = self.parts(position).filter(|parts| !parts.has_matured) else { return };
+        for (claim, amount) in parts.all_claims() {
+            let amount = amount * held.size();
+            value += amount * claim.price(prices, amount, deltas).map_or(f64::NAN, |(unit, _)| unit);
         }
-        Some((gain, deltas.take(FactorId::new)))
-    }
-
-    /// Adds one position's sensitivities to `deltas`, which stay sorted by factor.
-    pub fn add_position_deltas(&self, position: usize, deltas: &mut Deltas) {
-        for (factor, delta) in self.leg_deltas(self.legs_of(position..position + 1)) {
-            match deltas.binary_search_by_key(&factor, |(known, _)| *known) {
-                Ok(i) => deltas[i].1 += delta,
-                Err(i) => deltas.insert(i, (factor, delta)),
-            }
-        }
+        prices.add_fx_deltas(held.currency, value, deltas);
+        merge_entries(deltas);
+        let rate = prices.fx(held.currency).unwrap_or(f64::NAN);
+        deltas.iter_mut().for_each(|(_, delta)| *delta *= rate);
     }
 }

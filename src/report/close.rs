@@ -6,16 +6,20 @@ use jiff::civil::Date;
 
 use super::forecasts::Forecasts;
 use super::{LimitRow, RiskRow, Row, StressRow};
-use crate::basics::Keyword;
+use crate::basics::{Keyword, Map};
 use crate::desk::Desk;
 use crate::market::{FactorId, Market};
-use crate::pricing::{BookId, Portfolio, Prices, Valuation, Worth};
+use crate::pricing::{BookId, Portfolio, Prices, Unpriced, Valuation, Worth};
 use crate::risk::{Assessment, Snapshot, Watched};
-use crate::scenarios::Stress;
 
 /// Takes the tables of a report, one at a time.
 pub(crate) trait Sink<'a> {
-    fn table<R: Row>(&mut self, rows: impl Iterator<Item = R> + Send + 'a);
+    /// Its rows are those of the parts in turn. Parts can be worked on side by side.
+    fn table_in_parts<R: Row>(&mut self, parts: Vec<impl Iterator<Item = R> + Send + 'a>);
+
+    fn table<R: Row>(&mut self, rows: impl Iterator<Item = R> + Send + 'a) {
+        self.table_in_parts(vec![rows]);
+    }
 }
 
 /// Risk, its parts, stress results and limit use at one close.
@@ -25,7 +29,9 @@ pub struct Report {
     pub(super) desk: Arc<Desk>,
     pub(super) portfolio: Arc<Portfolio>,
     pub(super) market: Market,
-    pub(super) positions: Vec<Result<Worth, String>>,
+    pub(super) positions: Vec<Result<Worth, Unpriced>>,
+    /// Each reason that a position has no price, in words.
+    pub(super) reasons: Map<Unpriced, String>,
     book_values: Vec<Option<f64>>,
     /// The factors that its figures depend on, unless that may be any.
     factors_used: Option<Vec<FactorId>>,
@@ -43,7 +49,7 @@ impl Report {
         snapshot: Snapshot<'_>,
     ) -> Self {
         let prices = Prices::new(snapshot.universe, snapshot.market, date);
-        let valuation = Valuation::new(&portfolio, &prices).remembering(snapshot.memo);
+        let valuation = Valuation::new(&portfolio, &prices);
         let dv01s = |book| {
             valuation
                 .totals(book)
@@ -52,14 +58,19 @@ impl Report {
                 .filter_map(|&(factor, delta)| Some((factor, prices.dv01(factor, delta)?)))
                 .collect()
         };
+        let mut reasons = Map::default();
+        for why in valuation
+            .positions
+            .iter()
+            .take_while(|_| valuation.totals(0).unpriced > 0)
+            .filter_map(|worth| worth.err())
+        {
+            reasons.entry(why).or_insert_with(|| why.explain(snapshot.universe));
+        }
         Self {
             date,
             market: snapshot.market.clone(),
-            positions: valuation
-                .positions
-                .iter()
-                .map(|worth| worth.map_err(|why| why.explain(snapshot.universe)))
-                .collect(),
+            reasons,
             book_values: valuation
                 .books
                 .iter()
@@ -67,12 +78,23 @@ impl Report {
                 .collect(),
             factors_used: (valuation.totals(0).unpriced == 0
                 && snapshot.opening.is_none()
-                && desk.stress.iter().all(Stress::is_factorwise)
-                && desk.measures.iter().all(|measure| measure.is_factorwise()))
+                && desk.is_factorwise())
             .then(|| valuation.totals(0).deltas.iter().map(|(factor, _)| *factor).collect()),
-            dv01s: (0..valuation.books.len()).map(dv01s).collect(),
-            assessment: Assessment::new(snapshot, &valuation, &desk.measures, &desk.stress, &desk.limits),
-            forecasts: Forecasts::new(&desk, snapshot),
+            dv01s: (0..valuation.books.len()).filter(|_| desk.tables.details).map(dv01s).collect(),
+            assessment: Assessment::new(
+                snapshot,
+                &valuation,
+                &desk.measures,
+                &desk.stress,
+                &desk.limits,
+                desk.shows_pnl,
+            ),
+            forecasts: if desk.tables.details {
+                Forecasts::new(&desk, snapshot)
+            } else {
+                Forecasts::default()
+            },
+            positions: valuation.positions,
             desk,
             portfolio,
         }
@@ -178,7 +200,11 @@ impl Report {
     /// Each book with its value, and what its positions have made since the levels of the close before.
     pub(crate) fn books(&self) -> impl Iterator<Item = (&str, Option<f64>, Option<f64>)> {
         self.by_book(1).map(|(id, book, _)| {
-            (book, self.book_values[id], self.assessment.losses[id].value.map(|loss| 0.0 - loss))
+            (
+                book,
+                self.book_values[id],
+                self.assessment.losses.get(id).and_then(|loss| Some(0.0 - loss.value?)),
+            )
         })
     }
 
@@ -188,8 +214,8 @@ impl Report {
 
     /// Passes every table that is to be stored.
     pub(crate) fn tables<'a>(&'a self, sink: &mut impl Sink<'a>) {
-        sink.table(self.contributions());
-        sink.table(self.positions());
+        sink.table_in_parts(self.contributions_in_parts());
+        sink.table_in_parts(self.positions_in_parts());
         sink.table(self.risk());
         sink.table(self.stress());
         sink.table(self.limits());

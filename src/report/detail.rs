@@ -1,9 +1,21 @@
 //! The rows that explain a report's headline figures.
 
-use super::rows::PositionFigures;
+use std::ops::Range;
+
+use super::rows::{PositionFigures, Terms};
 use super::{ContributionRow, Dv01Row, PnlRow, PositionRow, Report, StressMoveRow, TailRow};
-use crate::basics::{Cell, Fields};
+use crate::pricing::{BookId, Worth};
 use crate::risk::{Member, Part};
+
+/// About how many rows of a large table make one part, and so one row group of its file.
+const ROWS_A_PART: usize = 1 << 16;
+
+/// At least one slice, even of an empty range.
+fn slices(range: Range<usize>) -> impl Iterator<Item = Range<usize>> {
+    (range.start..range.end.max(range.start + 1))
+        .step_by(ROWS_A_PART)
+        .map(move |start| start..range.end.min(start + ROWS_A_PART))
+}
 
 fn ratio(above: f64, below: f64) -> Option<f64> {
     Some(above / below).filter(|ratio| ratio.is_finite())
@@ -12,24 +24,51 @@ fn ratio(above: f64, below: f64) -> Option<f64> {
 impl Report {
     /// The parts of each book's risk.
     pub fn contributions(&self) -> impl Iterator<Item = ContributionRow<'_>> {
-        self.by_book(self.desk.measures.len()).flat_map(move |(id, book, i)| {
-            let result = &self.assessment.measures[i];
-            let whole = result.figures[id].value;
-            result.parts.parts(&self.portfolio, id).map(move |(dimension, member, part)| {
-                let part: Option<Part> = whole.and(part);
-                ContributionRow {
-                    book,
-                    measure: &self.desk.measures[i].name,
-                    dimension,
-                    member: self.name_of(member),
-                    component_var: part.map(|part| part.component.var),
-                    component_es: part.map(|part| part.component.es),
-                    marginal_var: part.and_then(|part| ratio(part.component.var, part.exposure)),
-                    incremental_var: part.map(|part| part.incremental_var),
-                    share: part.zip(whole).and_then(|(part, whole)| ratio(part.component.var, whole.var)),
-                    exposure: part.map(|part| part.exposure),
+        self.contributions_in_parts().into_iter().flatten()
+    }
+
+    pub(crate) fn contributions_in_parts(&self) -> Vec<impl Iterator<Item = ContributionRow<'_>>> {
+        let (mut parts, mut rows) = (vec![Vec::new()], 0);
+        for (book, _, measure) in self.by_book(self.desk.measures.len()) {
+            let (mut others, positions) =
+                self.assessment.measures[measure].parts.extent(&self.portfolio, book);
+            for slice in slices(positions) {
+                if rows >= ROWS_A_PART {
+                    parts.push(Vec::new());
+                    rows = 0;
                 }
-            })
+                rows += slice.len() + std::mem::take(&mut others);
+                parts.last_mut().into_iter().for_each(|part| part.push((book, measure, slice.clone())));
+            }
+        }
+        let rows = |part: Vec<_>| {
+            part.into_iter().flat_map(|(book, measure, slice)| self.contributions_of(book, measure, slice))
+        };
+        parts.into_iter().map(rows).collect()
+    }
+
+    fn contributions_of(
+        &self,
+        book: BookId,
+        measure: usize,
+        slice: Range<usize>,
+    ) -> impl Iterator<Item = ContributionRow<'_>> {
+        let (result, path) = (&self.assessment.measures[measure], self.portfolio.books[book].path.as_str());
+        let whole = result.figures[book].value;
+        result.parts.parts(&self.portfolio, book, slice).map(move |(dimension, member, part)| {
+            let part: Option<Part> = whole.and(part);
+            ContributionRow {
+                book: path,
+                measure: &self.desk.measures[measure].name,
+                dimension,
+                member: self.name_of(member),
+                component_var: part.map(|part| part.component.var),
+                component_es: part.map(|part| part.component.es),
+                marginal_var: part.and_then(|part| ratio(part.component.var, part.exposure)),
+                incremental_var: part.map(|part| part.incremental_var),
+                share: part.zip(whole).and_then(|(part, whole)| ratio(part.component.var, whole.var)),
+                exposure: part.map(|part| part.exposure),
+            }
         })
     }
 
@@ -43,19 +82,27 @@ impl Report {
         }
     }
 
-    pub(crate) fn positions(&self) -> impl Iterator<Item = PositionRow<'_>> {
-        let held = self.portfolio.positions.iter().zip(&self.positions).map(|(position, worth)| {
-            let mut terms = Fields::default();
-            position.write(&self.desk.universe, &mut terms);
-            (terms, worth.as_ref())
-        });
-        let refused = self.portfolio.refusals.iter().map(|refusal| {
-            let mut terms = Fields::default();
-            terms.set("id", Cell::Text(&refusal.id));
-            terms.set("book", Cell::Text(refusal.book.as_str()));
-            (terms, Err(&refusal.reason))
-        });
-        held.chain(refused).map(|(terms, worth)| PositionRow {
+    fn worth(&self, position: usize) -> Result<&Worth, &str> {
+        self.positions[position].as_ref().map_err(|why| self.reasons.get(why).map_or("", String::as_str))
+    }
+
+    pub(crate) fn positions_in_parts(&self) -> Vec<impl Iterator<Item = PositionRow<'_>>> {
+        let (held, refusals) = (&self.portfolio.positions, &self.portfolio.refusals);
+        slices(0..held.len() + refusals.len())
+            .map(|slice| slice.map(|index| self.position_row(index)))
+            .collect()
+    }
+
+    /// Refusals come after the positions.
+    fn position_row(&self, index: usize) -> PositionRow<'_> {
+        let (terms, worth) = match self.portfolio.positions.get(index) {
+            Some(position) => (Terms::Held(position, &self.desk.universe), self.worth(index)),
+            None => {
+                let refusal = &self.portfolio.refusals[index - self.positions.len()];
+                (Terms::Refused(refusal), Err(refusal.reason.as_str()))
+            }
+        };
+        PositionRow {
             terms,
             figures: PositionFigures {
                 value: worth.ok().map(|worth| worth.value),
@@ -66,18 +113,16 @@ impl Report {
                 dv01: worth.ok().map(|worth| worth.dv01),
                 status: worth
                     .map_or("unpriced", |worth| if worth.has_matured { "matured" } else { "priced" }),
-                unpriced: worth.err().map(String::as_str),
+                unpriced: worth.err(),
             },
-        })
+        }
     }
 
     /// The id and book of each position that is unpriced or has matured, and the reason.
     pub(crate) fn positions_left_out(&self) -> impl Iterator<Item = (&str, &str, &str)> {
-        let held = self.portfolio.positions.iter().zip(&self.positions).filter_map(|(position, worth)| {
-            let why = worth.as_ref().map_or_else(
-                |why| Some(why.as_str()),
-                |worth| worth.has_matured.then_some("it has matured"),
-            )?;
+        let held = self.portfolio.positions.iter().enumerate().filter_map(|(index, position)| {
+            let why =
+                self.worth(index).map_or_else(Some, |worth| worth.has_matured.then_some("it has matured"))?;
             Some((&*position.id, position.book.as_str(), why))
         });
         self.portfolio
@@ -89,7 +134,7 @@ impl Report {
 
     pub(crate) fn dv01(&self) -> impl Iterator<Item = Dv01Row<'_>> {
         self.by_book(1).flat_map(move |(id, book, _)| {
-            self.dv01s[id].iter().filter_map(move |&(factor, dv01)| {
+            self.dv01s.get(id).into_iter().flatten().filter_map(move |&(factor, dv01)| {
                 let factor = &self.desk.universe[factor];
                 let (curve, tenor) = factor.node.as_ref()?;
                 Some(Dv01Row {

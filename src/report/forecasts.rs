@@ -24,7 +24,7 @@ struct CovarianceModel {
     matrix: DMatrix<f64>,
 }
 
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub(super) struct Forecasts {
     ewma_vols: Vec<Option<f64>>,
     series_names: Vec<String>,
@@ -79,7 +79,7 @@ impl Report {
                 change: state.change,
                 stale_days: state.level.map(|_| state.stale_days),
                 suspect: state.suspect.is_some(),
-                ewma_vol: forecasts.ewma_vols[id.index()],
+                ewma_vol: forecasts.ewma_vols.get(id.index()).copied().flatten(),
                 garch_model: garch.map(|model| model.name.as_str()),
                 garch_series: garch.map(|_| forecasts.series_names[id.index()].as_str()),
                 garch_status: own.map(|own| own.status.word()),

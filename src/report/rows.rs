@@ -4,8 +4,9 @@ use jiff::civil::Date;
 
 use super::Row;
 use super::table::table;
-use crate::basics::{Cell, Column, Fields, Quality};
-use crate::pricing::POSITION_COLUMNS;
+use crate::basics::{Cell, Column, Quality};
+use crate::market::Universe;
+use crate::pricing::{POSITION_COLUMNS, Position, PositionCells, Refusal};
 use crate::risk::LimitStatus;
 
 table! {
@@ -303,8 +304,13 @@ table! {
     }
 }
 
+pub(crate) enum Terms<'a> {
+    Held(&'a Position, &'a Universe),
+    Refused(&'a Refusal),
+}
+
 pub(crate) struct PositionRow<'a> {
-    pub terms: Fields<'a>,
+    pub terms: Terms<'a>,
     pub figures: PositionFigures<'a>,
 }
 
@@ -321,7 +327,15 @@ impl Row for PositionRow<'_> {
     }
 
     fn cells(&self, mut take: impl FnMut(Cell<'_>)) {
-        POSITION_COLUMNS.iter().for_each(|column| take(self.terms.cell(column.name).unwrap_or(Cell::Empty)));
+        let mut terms = PositionCells::empty();
+        match self.terms {
+            Terms::Held(position, universe) => position.write(universe, &mut terms),
+            Terms::Refused(refusal) => {
+                terms.set("id", Cell::Text(&refusal.id));
+                terms.set("book", Cell::Text(refusal.book.as_str()));
+            }
+        }
+        terms.0.iter().for_each(|cell| take(*cell));
         self.figures.cells(take);
     }
 }

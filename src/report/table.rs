@@ -2,6 +2,7 @@
 
 use jiff::Timestamp;
 use jiff::civil::Date;
+use serde::ser::{Serialize, SerializeMap, Serializer};
 use serde_json::Value;
 
 use crate::basics::{Cell, Column, Keyword, Kind};
@@ -18,6 +19,7 @@ pub(crate) trait Row {
     fn cells(&self, take: impl FnMut(Cell<'_>));
 
     /// Passes the cells in the order of `dated_columns`.
+    #[inline]
     fn dated_cells(&self, date: Date, mut take: impl FnMut(Cell<'_>)) {
         take(Cell::Date(date));
         self.cells(take);
@@ -29,32 +31,57 @@ pub(crate) fn dated_columns<R: Row>() -> Vec<Column> {
     [vec![Column::required("date", Kind::Date, "The business day.")], R::columns()].concat()
 }
 
-/// Rows as JSON objects, keyed by column.
+/// Dated rows, which are serialised as a list of objects keyed by column.
+pub(crate) struct Objects<R>(Vec<(Date, R)>);
+
+impl<R> Objects<R> {
+    pub fn of(date: Date, rows: impl Iterator<Item = R>) -> Self {
+        Self(rows.map(|row| (date, row)).collect())
+    }
+}
+
+impl<R: Row> Serialize for Objects<R> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let columns = dated_columns::<R>();
+        serializer.collect_seq(self.0.iter().map(|row| Object(&columns, row)))
+    }
+}
+
+struct Object<'a, R>(&'a [Column], &'a (Date, R));
+
+impl<R: Row> Serialize for Object<'_, R> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let Self(columns, (date, row)) = self;
+        let (mut columns, mut object, mut failure) = (columns.iter(), serializer.serialize_map(None)?, None);
+        row.dated_cells(*date, |cell| {
+            let Some(Column { name, kind, .. }) = columns.next().filter(|_| failure.is_none()) else {
+                return;
+            };
+            let written = match cell {
+                Cell::Integer(micros) if *kind == Kind::Time => {
+                    object.serialize_entry(name, &Timestamp::from_microsecond(micros).ok())
+                }
+                Cell::Empty => object.serialize_entry(name, &()),
+                Cell::Number(number) => object.serialize_entry(name, &number),
+                Cell::Integer(number) => object.serialize_entry(name, &number),
+                Cell::Switch(switch) => object.serialize_entry(name, &switch),
+                Cell::Text(text) => object.serialize_entry(name, text),
+                other => object.serialize_entry(name, &other.to_string()),
+            };
+            failure = written.err();
+        });
+        failure.map_or_else(|| object.end(), Err)
+    }
+}
+
+/// The same as JSON values.
 pub(crate) fn json_rows<R: Row>(date: Date, rows: impl Iterator<Item = R>) -> Vec<Value> {
     json_dated_rows(rows.map(|row| (date, row)))
 }
 
 pub(crate) fn json_dated_rows<R: Row>(rows: impl Iterator<Item = (Date, R)>) -> Vec<Value> {
     let columns = dated_columns::<R>();
-    let object = |(date, row): (Date, R)| {
-        let (mut names, mut object) = (columns.iter(), serde_json::Map::new());
-        row.dated_cells(date, |cell| {
-            let Some(column) = names.next() else { return };
-            let value = match cell {
-                Cell::Integer(micros) if column.kind == Kind::Time => {
-                    Timestamp::from_microsecond(micros).map_or(Value::Null, |at| at.to_string().into())
-                }
-                Cell::Empty => Value::Null,
-                Cell::Number(number) => number.into(),
-                Cell::Integer(number) => number.into(),
-                Cell::Switch(switch) => switch.into(),
-                other => other.to_string().into(),
-            };
-            object.insert(column.name.to_owned(), value);
-        });
-        object.into()
-    };
-    rows.map(object).collect()
+    rows.map(|row| serde_json::to_value(Object(&columns, &row)).unwrap_or_default()).collect()
 }
 
 /// A type that a column can have.

@@ -28,7 +28,7 @@ impl MeasureResult {
             return Self { figures: snapshot.unknown(valuation, Quality::ShortHistory), ..Self::default() };
         };
         Self {
-            figures: (0..valuation.books.len()).map(|book| evaluation.figure(snapshot, book)).collect(),
+            figures: (0..valuation.books.len()).map(|book| evaluation.figure(book)).collect(),
             parts: Decomposition::new(&evaluation, measure.contributions),
             model: evaluation.model,
             dates: evaluation.dates,
@@ -48,7 +48,7 @@ pub(crate) struct Assessment {
     pub stress: Vec<StressResult>,
     /// What each limit's figure stands at.
     pub limits: Vec<Figure>,
-    /// What each book has lost since the levels of the close before.
+    /// What each book has lost since the levels of the close before, if that was wanted.
     pub losses: Vec<Figure>,
 }
 
@@ -82,15 +82,18 @@ impl Assessment {
         measures: &[Measure],
         stress: &[Stress],
         limits: &[Limit],
+        wants_losses: bool,
     ) -> Self {
         let measures: Vec<_> =
             measures.iter().map(|measure| MeasureResult::new(snapshot, measure, valuation)).collect();
         let stress: Vec<_> =
             stress.iter().map(|stress| StressResult::new(snapshot, stress, valuation)).collect();
-        let losses = losses(snapshot, valuation);
+        let wants_losses = wants_losses || limits.iter().any(|limit| limit.watched == Watched::Loss);
+        let losses = if wants_losses { losses(snapshot, valuation) } else { Vec::new() };
+        let flaws = snapshot.flaws(|_| Quality::Ok);
         let used = |limit: &Limit| {
             let book = valuation.portfolio.books.find(&limit.book)?;
-            let exposure = |amount| snapshot.figure(valuation, book, Some(amount), |_| Quality::Ok);
+            let exposure = |amount| flaws.figure(valuation, book, Some(amount));
             Some(match limit.watched {
                 Watched::Var(measure) => measures[measure].figures[book].map(|risk| risk.var),
                 Watched::Es(measure) => measures[measure].figures[book].map(|risk| risk.es),

@@ -22,7 +22,7 @@ pub(crate) fn best_size(
     let evaluation = Evaluation::new(snapshot, measure, valuation);
     let of_book = |&book: &BookId| {
         let evaluation = evaluation.as_ref().filter(|_| valuation.positions[position].is_ok())?;
-        evaluation.figure(snapshot, book).value?;
+        evaluation.figure(book).value?;
         let least = |multiples: Vec<f64>| {
             let task = |multiple: &f64| Task {
                 member: Member::Position(position),

@@ -1,7 +1,6 @@
 //! The positions that count most against a limit.
 
-use super::decomposition::Decomposition;
-use super::evaluation::Evaluation;
+use super::evaluation::{Evaluation, Task};
 use super::stress::StressResult;
 use super::{Contributions, Limit, Measure, Member, Snapshot, Watched};
 use crate::basics::Quality;
@@ -21,10 +20,10 @@ pub(crate) fn top_contributors(
     let held = valuation.portfolio.books[book].all.clone();
     let exposures = held.clone().filter_map(|i| Some((i, valuation.positions[i].ok()?.exposure)));
     let pnl = |scenario: ScenarioSet<'_>, sign: f64| {
-        let revaluation = Revaluation::new(valuation, (scenario.block)(0..1));
+        let revaluation = Revaluation::new(valuation, &scenario, 0..1);
         let of = |position| {
-            let mut pnl = [0.0];
-            revaluation.add_position(position, &mut pnl);
+            let mut pnl = Vec::new();
+            revaluation.position(position, &mut pnl);
             (position, sign * pnl[0])
         };
         held.clone().map(of).collect()
@@ -58,12 +57,12 @@ fn components(
     book: BookId,
     pick: fn(super::Risk) -> f64,
 ) -> Vec<(usize, f64)> {
-    let measure = Measure { contributions: Contributions::Positions, ..measure.clone() };
+    let measure = Measure { contributions: Contributions::Books, ..measure.clone() };
     let Some(evaluation) = Evaluation::new(snapshot, &measure, valuation) else { return Vec::new() };
-    let decomposition = Decomposition::new(&evaluation, measure.contributions);
-    let of_position = |(_, member, part): (_, Member, Option<super::Part>)| match member {
-        Member::Position(position) => Some((position, pick(part?.component))),
-        _ => None,
-    };
-    decomposition.parts(valuation.portfolio, book).filter_map(of_position).collect()
+    let held = valuation.portfolio.books[book].all.clone();
+    let tasks: Vec<_> =
+        held.clone().map(|i| Task { member: Member::Position(i), weight: 1.0, book, levels: 1 }).collect();
+    held.zip(evaluation.split(&tasks))
+        .filter_map(|(position, split)| Some((position, pick(split?.component))))
+        .collect()
 }

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::evaluation::{Evaluation, Task};
 use super::{Contributions, Member, Risk};
-use crate::pricing::{BookId, Portfolio};
+use crate::pricing::{Book, BookId, Portfolio};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Part {
@@ -33,7 +33,10 @@ impl Decomposition {
         for (book, node) in tree.iter().enumerate().filter(|_| depth >= Contributions::Books) {
             let (start, members) = (this.members.len(), &mut this.members);
             members.extend(node.children.iter().copied().map(Member::Book));
-            members.extend((!node.children.is_empty() && !node.own.is_empty()).then_some(Member::Own(book)));
+            members.extend(
+                (!node.children.is_empty() && !subjects.valuation.books[book].own.is_empty())
+                    .then_some(Member::Own(book)),
+            );
             members.extend(subjects.short(book).map(|_| Member::Benchmark(book)));
             if depth == Contributions::Positions {
                 members.extend(
@@ -74,27 +77,42 @@ impl Decomposition {
         this
     }
 
-    /// Every member of a book with its dimension: child books and factors, then positions.
+    /// How many members a book has besides its positions, and the positions that have parts in it.
+    pub fn extent(&self, portfolio: &Portfolio, book: BookId) -> (usize, Range<usize>) {
+        let all = portfolio.books[book].all.clone();
+        (
+            self.members_of.get(book).map_or(0, Range::len),
+            if self.positions_at.is_empty() { all.start..all.start } else { all },
+        )
+    }
+
+    /// A book's members with their dimensions: child books and factors, then positions. Slices of its positions
+    /// that follow one another give them all.
     pub fn parts<'a>(
         &'a self,
         portfolio: &'a Portfolio,
         book: BookId,
+        slice: Range<usize>,
     ) -> impl Iterator<Item = (&'static str, Member, Option<Part>)> + 'a {
-        let tree = &portfolio.books;
+        let (tree, (_, all)) = (&portfolio.books, self.extent(portfolio, book));
+        let (is_first, is_last) =
+            (slice.start == all.start, slice.end == all.end && !self.positions_at.is_empty());
         let own =
             self.members_of.get(book).cloned().unwrap_or_default().map(|i| (self.members[i], self.parts[i]));
-        let named = own.clone().filter_map(move |(member, part)| match member {
+        let named = own.clone().filter(move |_| is_first).filter_map(move |(member, part)| match member {
             Member::Factor(..) | Member::NonLinear(_) => Some(("factor", member, part)),
             Member::Benchmark(_) if tree[book].children.is_empty() => None,
             _ => Some(("book", member, part)),
         });
-        let positions = tree.downwards(book).take(self.positions_at.len()).flat_map(move |holder| {
-            let parts =
-                self.parts[self.positions_at[holder]..].iter().skip(tree[holder].depth - tree[book].depth);
-            tree[holder].own.clone().map(Member::Position).zip(parts.step_by(tree[holder].depth + 1).copied())
+        let positions = tree.downwards(book).flat_map(move |holder| {
+            let Book { own, depth, .. } = &tree[holder];
+            (own.start.max(slice.start)..own.end.min(slice.end)).map(move |position| {
+                let at = self.positions_at[holder] + (position - own.start) * (depth + 1) + depth
+                    - tree[book].depth;
+                (Member::Position(position), self.parts[at])
+            })
         });
-        let benchmark =
-            own.filter(|(member, _)| matches!(member, Member::Benchmark(_)) && !self.positions_at.is_empty());
+        let benchmark = own.filter(move |(member, _)| is_last && matches!(member, Member::Benchmark(_)));
         named.chain(positions.chain(benchmark).map(|(member, part)| ("position", member, part)))
     }
 }

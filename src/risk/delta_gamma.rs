@@ -200,7 +200,7 @@ impl<'a> DeltaGamma<'a> {
         let mut gamma = DMatrix::zeros(factors.len(), factors.len());
         match task.member {
             Member::Book(book) => self.curvature.add_book(book, 1.0, &factors, &mut gamma),
-            Member::Own(book) => self.curvature.add_own(book, &factors, &mut gamma),
+            Member::Own(book) => self.curvature.add_own(book, 1.0, &factors, &mut gamma),
             Member::Position(position) => self.curvature.add_position(position, &factors, &mut gamma),
             Member::Benchmark(book) => self
                 .subjects

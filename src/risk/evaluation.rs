@@ -8,14 +8,14 @@ use rayon::prelude::*;
 use super::delta_gamma::DeltaGamma;
 use super::member::Subjects;
 use super::parametric::Parametric;
+use super::sets::of_measure;
 use super::simulation::Simulation;
+use super::snapshot::Flaws;
 use super::tail::TailScenario;
-use super::{Contributions, Drift, Figure, Measure, Member, Method, Risk, Scaling, Snapshot, Source};
+use super::{Contributions, Drift, Figure, Measure, Member, Method, Risk, Snapshot};
 use crate::basics::Quality;
 use crate::market::FactorId;
-use crate::models::Covariance;
 use crate::pricing::{BookId, Deltas, Valuation};
-use crate::scenarios::{Replay, ScenarioSet};
 
 /// What a method makes of one book.
 #[derive(Debug, Clone, Default)]
@@ -86,7 +86,7 @@ pub(super) struct Evaluation<'a> {
     scale: f64,
     /// Each factor's expected change over the horizon.
     drift: Option<Vec<f64>>,
-    quality: Vec<Quality>,
+    flaws: Flaws,
     /// Whether anything is known of each factor's changes.
     known: Vec<bool>,
 }
@@ -105,7 +105,7 @@ impl<'a> Evaluation<'a> {
         let mut dates = Vec::new();
         let method: Box<dyn Attribution> = match &measure.method {
             Method::Linear(_, per_deviation) => {
-                Box::new(Parametric::new(subjects.clone(), covariance?, *per_deviation))
+                Box::new(Parametric::new(subjects.clone(), covariance?, *per_deviation, snapshot.memo))
             }
             Method::Quadratic(_) => Box::new(DeltaGamma::new(
                 subjects.clone(),
@@ -114,7 +114,7 @@ impl<'a> Evaluation<'a> {
                 measure.contributions,
             )),
             Method::Scenarios(source, reader) => {
-                let set = scenarios(snapshot, measure, source, covariance.as_ref())?;
+                let set = of_measure(snapshot, measure, source, covariance.as_ref())?;
                 let too_few = set.count < reader.fewest_scenarios(measure.confidence);
                 quality = set
                     .quality
@@ -147,10 +147,10 @@ impl<'a> Evaluation<'a> {
             method,
             scale,
             drift,
-            quality,
+            flaws: snapshot.flaws(|factor| quality[factor.index()]),
             known,
         };
-        this.estimates = (0..valuation.books.len()).into_par_iter().map(|book| this.estimate(book)).collect();
+        this.estimates = (0..valuation.books.len()).map(|book| this.estimate(book)).collect();
         Some(this)
     }
 
@@ -196,14 +196,10 @@ impl<'a> Evaluation<'a> {
         splits
     }
 
-    pub fn figure(&self, snapshot: Snapshot<'_>, book: BookId) -> Figure<Risk> {
+    pub fn figure(&self, book: BookId) -> Figure<Risk> {
         let (valuation, estimate, deltas) =
             (self.subjects.valuation, self.estimates[book].as_ref(), &self.subjects.deltas[book]);
-        let of = |book| {
-            snapshot.figure(valuation, book, estimate.map(|estimate| estimate.risk), |factor| {
-                self.quality[factor.index()]
-            })
-        };
+        let of = |book| self.flaws.figure(valuation, book, estimate.map(|estimate| estimate.risk));
         let mut figure = of(book);
         if let Some((benchmark, _)) = self.subjects.short(book) {
             // Against an empty benchmark the figure would be absolute, under a name that says otherwise.
@@ -235,53 +231,9 @@ pub(crate) fn forecast(
     valuation: &Valuation<'_>,
 ) -> Vec<Figure<Risk>> {
     match Evaluation::new(snapshot, measure, valuation) {
-        Some(evaluation) => {
-            (0..valuation.books.len()).map(|book| evaluation.figure(snapshot, book)).collect()
-        }
+        Some(evaluation) => (0..valuation.books.len()).map(|book| evaluation.figure(book)).collect(),
         None => snapshot.unknown(valuation, Quality::ShortHistory),
     }
-}
-
-fn scenarios<'a>(
-    snapshot: Snapshot<'a>,
-    measure: &Measure,
-    source: &Source,
-    covariance: Option<&Covariance<'_>>,
-) -> Option<ScenarioSet<'a>> {
-    let (Snapshot { universe, market, models, .. }, days) = (snapshot, measure.days_a_scenario());
-    let last = |window, count: usize| {
-        let replay = Replay::new(window, universe.len(), count + days - 1);
-        let is_whole = replay.dates().len() >= measure.min_window.unwrap_or(count) + days - 1;
-        (replay, is_whole)
-    };
-    let (mut replay, is_whole) = match *source {
-        Source::Random(draws, _) => return Some(draws.into_set(universe, market, covariance?)),
-        Source::Recent { window } => last(&models.window, window),
-        Source::Period { from, to } => {
-            let is_covered = market.date() >= Some(to)
-                && market.first_date().is_some_and(|first| first <= snapshot.calendar.day_after(from));
-            (Replay::new(models.span(from, to)?, universe.len(), usize::MAX), is_covered)
-        }
-        Source::Filtered { window, variance } => {
-            let bank = models.bank(variance)?;
-            let (mut replay, is_whole) = last(&bank.standardised, window);
-            let term = if measure.scaling == Scaling::TermStructure { measure.horizon_days } else { 1 };
-            replay.rescale(universe, bank.variances(term, snapshot.today).map(f64::sqrt));
-            (replay, is_whole)
-        }
-    };
-    replay.flag(if is_whole { Quality::Ok } else { Quality::ShortHistory });
-    if measure.drift.is_some() {
-        // The drift stands in for the window's own mean, which would otherwise count twice.
-        replay.remove_means();
-    }
-    if measure.volatility_scale != 1.0 {
-        replay.scale(measure.volatility_scale);
-    }
-    if days > 1 {
-        replay.overlap(days);
-    }
-    replay.into_set(universe, market)
 }
 
 fn expected_changes(snapshot: Snapshot<'_>, drift: &Drift, days: u32, quality: &mut [Quality]) -> Vec<f64> {

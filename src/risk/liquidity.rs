@@ -34,7 +34,7 @@ pub(crate) fn liquidity_es(
         let mut replay = Replay::new(window, universe.len(), length);
         let is_short = period.map_or(replay.dates().len() < length, |(_, to)| market.date() < Some(to));
         replay.flag(if is_short { Quality::ShortHistory } else { Quality::Ok });
-        replay.keep(|factor| universe[factor].liquidity_horizon >= horizon);
+        replay.keep(move |factor| universe[factor].liquidity_horizon >= horizon);
         replay.overlap(10);
         let set = replay.into_set(universe, market)?;
         quality.clone_from(&set.quality);
@@ -53,8 +53,7 @@ pub(crate) fn liquidity_es(
                 .map(|(sum, estimate)| sum + weight * estimate.risk.es.max(0.0).powi(2));
         }
     }
-    let figure = |(book, sum): (usize, Option<f64>)| {
-        snapshot.figure(valuation, book, sum.map(f64::sqrt), |factor| quality[factor.index()])
-    };
+    let flaws = snapshot.flaws(|factor| quality[factor.index()]);
+    let figure = |(book, sum): (usize, Option<f64>)| flaws.figure(valuation, book, sum.map(f64::sqrt));
     Some(squares.into_iter().enumerate().map(figure).collect())
 }

@@ -54,7 +54,7 @@ impl<'a> Subjects<'a> {
                         .iter()
                         .map(|&(factor, delta)| (factor, weight * delta)),
                 );
-                crate::pricing::merge_deltas(net.to_mut());
+                crate::numerics::merge_entries(net.to_mut());
             }
             net
         };
@@ -82,7 +82,7 @@ impl<'a> Subjects<'a> {
         match member {
             Member::Book(book) => deltas.extend(&valuation.totals(book).deltas),
             Member::Own(book) => deltas.extend(&valuation.books[book].own.deltas),
-            Member::Position(position) => valuation.add_position_deltas(position, deltas),
+            Member::Position(position) => valuation.position_deltas(position, deltas),
             Member::Factor(factor, delta) => deltas.push((factor, delta)),
             Member::NonLinear(_) => {}
             Member::Benchmark(book) => {
@@ -95,14 +95,17 @@ impl<'a> Subjects<'a> {
         deltas.iter_mut().for_each(|(_, delta)| *delta *= weight);
     }
 
-    /// Replaces the contents of `pnl` with `weight` times a member's P&L.
-    pub fn member_pnl(&self, member: Member, weight: f64, revaluation: &Revaluation<'_>, pnl: &mut Vec<f64>) {
+    /// Replaces the contents of `pnl` with a member's P&L.
+    pub fn member_pnl(&self, member: Member, revaluation: &Revaluation<'_>, pnl: &mut Vec<f64>) {
+        if let Member::Position(position) = member {
+            return revaluation.position(position, pnl);
+        }
         pnl.clear();
         pnl.resize(revaluation.count(), 0.0);
         match member {
             Member::Book(book) => pnl.copy_from_slice(revaluation.book(book)),
             Member::Own(book) => pnl.copy_from_slice(revaluation.own(book)),
-            Member::Position(position) => revaluation.add_position(position, pnl),
+            Member::Position(_) => {}
             Member::Factor(factor, delta) => revaluation.add_factor(factor, delta, pnl),
             Member::NonLinear(book) => {
                 pnl.copy_from_slice(&self.pnl(book, revaluation));
@@ -114,9 +117,6 @@ impl<'a> Subjects<'a> {
                 .short(book)
                 .into_iter()
                 .for_each(|(benchmark, short)| add_scaled(pnl, short, revaluation.book(benchmark))),
-        }
-        if weight != 1.0 {
-            pnl.iter_mut().for_each(|pnl| *pnl *= weight);
         }
     }
 
@@ -151,7 +151,7 @@ pub(crate) fn pnl_under(
     x: &[f64],
 ) -> Vec<Option<(f64, f64)>> {
     let (subjects, revaluation) =
-        (Subjects::new(valuation, benchmark), Revaluation::new(valuation, (scenario.block)(0..1)));
+        (Subjects::new(valuation, benchmark), Revaluation::new(valuation, scenario, 0..1));
     let of_book = |book: BookId| {
         let linear =
             subjects.deltas[book].iter().fold(0.0, |sum, (factor, delta)| sum + delta * x[factor.index()]);

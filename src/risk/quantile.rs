@@ -80,26 +80,28 @@ pub(super) struct TailWeights {
 
 impl TailWeights {
     /// For equally likely scenarios.
-    pub fn equal(count: usize, confidence: Confidence, rule: QuantileRule) -> Self {
+    pub fn equal(count: usize, confidence: Confidence, rule: QuantileRule, is_smoothed: bool) -> Self {
         let (whole, fraction) = confidence.tail_of(count);
         let mass = whole as f64 + fraction;
         let mut weights = vec![1.0 / mass; whole];
         weights.extend((fraction > 0.0).then_some(fraction / mass));
         let es = RankWeights { first: 0, weights };
-        let smooth = RankWeights::harrell_davis(count, count as f64, confidence.tail(), |rank| {
-            rank as f64 / count as f64
-        });
+        let smooth = || {
+            RankWeights::harrell_davis(count, count as f64, confidence.tail(), |rank| {
+                rank as f64 / count as f64
+            })
+        };
         let var = match (rule, confidence.tail_of(count - 1)) {
             (QuantileRule::Rank, _) => RankWeights::only(es.end() - 1),
             (QuantileRule::Linear, (first, 0.0)) => RankWeights::only(first),
             (QuantileRule::Linear, (first, past)) => RankWeights { first, weights: vec![1.0 - past, past] },
-            (QuantileRule::HarrellDavis, _) => smooth.clone(),
+            (QuantileRule::HarrellDavis, _) => smooth(),
         };
-        Self { var, es, smooth }
+        Self { smooth: if is_smoothed { smooth() } else { var.clone() }, var, es }
     }
 
     /// For scenarios with these probabilities, worst first. VaR is the loss at which they reach the tail's.
-    pub fn unequal(probabilities: &[f64], tail: f64) -> Self {
+    pub fn unequal(probabilities: &[f64], tail: f64, is_smoothed: bool) -> Self {
         let sums = probabilities.iter().scan(0.0, |sum, probability| {
             *sum += probability;
             Some(sum.min(1.0))
@@ -114,7 +116,11 @@ impl TailWeights {
         Self {
             var: RankWeights::only(last),
             es,
-            smooth: RankWeights::harrell_davis(probabilities.len(), effective_size, tail, |rank| edges[rank]),
+            smooth: if is_smoothed {
+                RankWeights::harrell_davis(probabilities.len(), effective_size, tail, |rank| edges[rank])
+            } else {
+                RankWeights::only(last)
+            },
         }
     }
 }
@@ -140,7 +146,7 @@ mod tests {
     fn harrell_davis_weights_have_the_mean_and_variance_of_their_beta_at_any_size() {
         for count in [50_000, 99_000, 101_000, 5_000_000] {
             let (smooth, n) = (
-                TailWeights::equal(count, Confidence::new(0.99).unwrap(), QuantileRule::Rank).smooth,
+                TailWeights::equal(count, Confidence::new(0.99).unwrap(), QuantileRule::Rank, true).smooth,
                 count as f64,
             );
             assert_near(smooth.apply(|_| 1.0), 1.0, 1e-12);

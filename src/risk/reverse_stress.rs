@@ -11,7 +11,7 @@ use super::Snapshot;
 use crate::market::FactorId;
 use crate::models::Covariance;
 use crate::numerics::search;
-use crate::pricing::{BookId, Deltas, Revaluation, Valuation};
+use crate::pricing::{BookId, Deltas, Ledger, Prices, Revaluation, Valuation};
 use crate::scenarios::Scenarios;
 
 /// In one-day standard deviations. A loss that takes more is out of reach.
@@ -24,6 +24,7 @@ struct Search<'a> {
     book: BookId,
     covariance: &'a Covariance<'a>,
     loss: f64,
+    reprice: &'a (dyn Fn(&Prices<'_>) -> Option<(f64, Deltas)> + Sync),
 }
 
 /// A change at distance one.
@@ -31,14 +32,14 @@ type Direction = DVector<f64>;
 
 impl Search<'_> {
     fn direction(&self, weights: &[(FactorId, f64)]) -> Option<Direction> {
-        let slopes = self.covariance.times(&[weights]).column(0).into_owned();
+        let slopes = self.covariance.times(weights);
         let variance: f64 = weights.iter().map(|(factor, weight)| weight * slopes[factor.index()]).sum();
         (variance > 0.0).then(|| slopes / -variance.sqrt())
     }
 
     fn at(&self, direction: &Direction, distance: f64) -> Option<(f64, Deltas)> {
         let changes = direction.iter().enumerate().map(|(i, x)| (FactorId::new(i), x * distance));
-        self.valuation.repriced(self.book, &self.valuation.prices.after(changes))
+        (self.reprice)(&self.valuation.prices.after(changes))
     }
 
     /// How far along a direction the loss is reached, looking outwards from `guess`.
@@ -72,7 +73,7 @@ impl Search<'_> {
             };
             let step = |share: f64| {
                 let mut mixed = [scaled(&weights, 1.0 - share), scaled(&target, share)].concat();
-                crate::pricing::merge_deltas(&mut mixed);
+                crate::numerics::merge_entries(&mut mixed);
                 let (weights, direction) = unit(&mixed)?;
                 let is_nearer = self.at(&direction, distance * (1.0 - 1e-12))?.0 <= -self.loss;
                 Some((self.distance(&direction, distance).filter(|_| is_nearer)?, weights, direction))
@@ -103,8 +104,12 @@ impl Search<'_> {
                         };
                     }
                 });
-            let revaluation = Revaluation::new(self.valuation, scenarios);
-            let gains = revaluation.book(self.book).iter().zip(moves).filter(|(gain, _)| gain.is_finite());
+            let revaluation = Revaluation::of(self.valuation, scenarios);
+            let gains = revaluation
+                .book(self.book)
+                .iter()
+                .zip(moves.iter().copied())
+                .filter(|(gain, _)| gain.is_finite());
             scored.extend(gains.map(|(gain, (factor, distance)): (_, (_, f64))| {
                 (gain / distance.abs(), vec![(factor, distance.signum())])
             }));
@@ -128,7 +133,8 @@ pub(super) fn most_plausible_loss(
     covariance: &Covariance<'_>,
     loss: f64,
 ) -> Option<(DVector<f64>, f64)> {
-    let search = Search { valuation, book, covariance, loss };
+    let reprice = &Ledger::new(valuation, valuation.portfolio.books[book].all.clone()).into_repricer();
+    let search = Search { valuation, book, covariance, loss, reprice };
     let mut starts = search.worst_single_moves(snapshot);
     starts.push(valuation.totals(book).deltas.clone());
     let found: Vec<_> = starts.par_iter().filter_map(|start| search.descend(start)).collect();

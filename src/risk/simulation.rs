@@ -11,12 +11,12 @@ use rayon::prelude::*;
 use super::evaluation::{Attribution, Estimate, Split, Task, for_tasks};
 use super::member::Subjects;
 use super::tail::{Reading, Tail};
-use super::worst::{Loss, Worst};
-use super::{Reader, Risk, certainty_equivalent, equally_likely};
+use super::worst::{Loss, Worst, worst_first};
+use super::{Member, Reader, Risk, certainty_equivalent, equally_likely};
 use crate::basics::Confidence;
 use crate::numerics::kernels::max_abs;
 use crate::pricing::{BookId, Revaluation, Valuation};
-use crate::scenarios::{PATHS_A_CHUNK, ScenarioSet};
+use crate::scenarios::{PATHS_A_CHUNK, ScenarioSet, Scenarios};
 
 pub(super) const MOST_IN_ONE_BLOCK: usize = 1 << 14;
 /// The most numbers in a block that is kept, and in one that is not: 256 MB and 32 MB.
@@ -46,6 +46,26 @@ struct BookTail {
 }
 
 impl BookTail {
+    /// Finds the losses that VaR is read from once `weight` times a member is taken out. That moves none by more
+    /// than `reach`, so for a small member only a handful need be looked at, and the result is exact.
+    fn worst_without(&self, weight: f64, pnl: &[f64], reach: f64, depth: usize, losses: &mut Vec<Loss>) {
+        let mut cutoff = self.reading.floor - reach;
+        losses.clear();
+        for &(loss, scenario) in &self.ranked {
+            if loss + reach < cutoff {
+                break;
+            }
+            let loss = loss + weight * pnl[scenario as usize];
+            if loss >= cutoff {
+                losses.push((loss, scenario));
+                if losses.len() == 2 * depth {
+                    cutoff = losses.select_nth_unstable_by(depth - 1, worst_first).1.0;
+                    losses.truncate(depth);
+                }
+            }
+        }
+    }
+
     /// A member's component, so far as it lies in the scenarios from `first` on.
     fn component(&self, first: usize, pnl: &[f64]) -> Risk {
         let weights = &self.reading.weights;
@@ -63,6 +83,8 @@ pub(super) struct Simulation<'a> {
     blocks: Vec<Range<usize>>,
     /// The block, if there is only one.
     kept: Option<Revaluation<'a>>,
+    /// Otherwise by block, each book's own vector, if there is room and they will be needed.
+    own: Vec<Vec<Vec<f64>>>,
     /// `None` for a book that some scenario cannot price.
     books: Vec<Option<BookTail>>,
     costs: Vec<Option<f64>>,
@@ -78,7 +100,9 @@ impl<'a> Simulation<'a> {
         to_split: bool,
         aversion: Option<f64>,
     ) -> Self {
-        let (valuation, tail) = (subjects.valuation, Tail::new(set.count, confidence, reader));
+        // Random scenarios report their standard errors, which need the same weights as a split.
+        let (valuation, tail) =
+            (subjects.valuation, Tail::new(set.count, confidence, reader, to_split || set.dates.is_empty()));
         let (blocks, mut kept) = (blocks(valuation, set.count), None);
         let is_whole = blocks.len() == 1 && to_split;
         let mut books = vec![
@@ -87,8 +111,13 @@ impl<'a> Simulation<'a> {
         ];
         // Each block's share of the scenarios and its certainty equivalent, by book.
         let mut worths = vec![Vec::new(); valuation.books.len()];
+        let (keeps_own, mut own) =
+            (to_split && !is_whole && valuation.books.len() * set.count <= PASSING_CELLS, Vec::new());
         for block in &blocks {
-            let revaluation = Revaluation::new(valuation, (set.block)(block.clone()));
+            let revaluation = Revaluation::new(valuation, &set, block.clone());
+            own.extend(
+                keeps_own.then(|| (0..books.len()).map(|book| revaluation.own(book).to_vec()).collect()),
+            );
             if let Some(aversion) = aversion {
                 worths.par_iter_mut().enumerate().for_each(|(book, own)| {
                     own.push((
@@ -97,11 +126,13 @@ impl<'a> Simulation<'a> {
                     ));
                 });
             }
-            books.par_iter_mut().enumerate().for_each(|(book, (worst, vector))| {
-                let pnl = subjects.pnl(book, &revaluation);
-                worst.add(block.start, pnl.iter().copied());
-                vector.extend(pnl.iter().filter(|_| !set.dates.is_empty()));
-            });
+            books.par_iter_mut().with_min_len(1 + 4096 / block.len()).enumerate().for_each(
+                |(book, (worst, vector))| {
+                    let pnl = subjects.pnl(book, &revaluation);
+                    worst.add(block.start, pnl.iter().copied());
+                    vector.extend_from_slice(if set.dates.is_empty() { &[] } else { &pnl });
+                },
+            );
             kept = is_whole.then_some(revaluation);
         }
         let read = |(worst, pnl): (Worst, Vec<f64>)| {
@@ -116,21 +147,34 @@ impl<'a> Simulation<'a> {
             .iter()
             .map(|own| aversion.map(|r| -certainty_equivalent(own.iter().copied(), r)))
             .collect();
-        Self { costs, books: books.into_par_iter().map(read).collect(), subjects, set, tail, blocks, kept }
+        Self {
+            costs,
+            books: books.into_par_iter().with_min_len(1 + 4096 / set.count).map(read).collect(),
+            subjects,
+            set,
+            tail,
+            blocks,
+            kept,
+            own,
+        }
     }
 
-    /// Removing a member moves no loss by more than its largest P&L, so only scenarios within twice that
-    /// of the mildest one read can matter. For a small member these are a handful, and the result is exact.
     fn split_whole(&self, revaluation: &Revaluation<'_>, tasks: &[Task]) -> Vec<Option<Split>> {
-        for_tasks(tasks, |task, (pnl, losses): &mut (Vec<f64>, Vec<Loss>), splits| {
-            self.subjects.member_pnl(task.member, task.weight, revaluation, pnl);
-            let reach = 2.0 * max_abs(pnl);
+        // The last member, its largest P&L and all of it: the next task may ask for it in another size.
+        type Last = (Option<Member>, f64, Vec<f64>);
+        for_tasks(tasks, |task, ((member, largest, pnl), losses): &mut (Last, Vec<Loss>), splits| {
+            if member.replace(task.member) != Some(task.member) {
+                self.subjects.member_pnl(task.member, revaluation, pnl);
+                *largest = max_abs(pnl);
+            }
+            let reach = task.weight.abs() * *largest;
             splits.extend(task.books(&self.subjects).map(|book| {
                 let book = self.books[book].as_ref().filter(|_| reach.is_finite())?;
-                let near = book.ranked.iter().take_while(|(loss, _)| *loss >= book.reading.floor - reach);
-                losses.clear();
-                losses.extend(near.map(|&(loss, scenario)| (loss + pnl[scenario as usize], scenario)));
-                Some(Split { component: book.component(0, pnl), var_without: self.tail.var_of(losses) })
+                book.worst_without(task.weight, pnl, reach, self.tail.var_depth(), losses);
+                Some(Split {
+                    component: book.component(0, pnl).scaled(task.weight),
+                    var_without: self.tail.var_of(losses),
+                })
             }));
         })
     }
@@ -139,12 +183,25 @@ impl<'a> Simulation<'a> {
     fn split_in_blocks(&self, tasks: &[Task]) -> Vec<Option<Split>> {
         let fresh = (Risk::default(), Worst::new(self.tail.var_depth()));
         let mut sums: Vec<_> = tasks.iter().map(|task| vec![fresh.clone(); task.levels]).collect();
-        for block in &self.blocks {
-            let revaluation = Revaluation::new(self.subjects.valuation, (self.set.block)(block.clone()));
+        let valuation = self.subjects.valuation;
+        let are_books = tasks
+            .iter()
+            .all(|task| matches!(task.member, Member::Book(_) | Member::Own(_) | Member::Benchmark(_)));
+        for (index, block) in self.blocks.iter().enumerate() {
+            let revaluation = match self.own.get(index).cloned() {
+                Some(own) if are_books => Revaluation::knowing(
+                    valuation,
+                    Scenarios::unread(valuation.prices.universe.len(), block.len()),
+                    own,
+                ),
+                Some(own) => Revaluation::knowing(valuation, (self.set.block)(block.clone()), own),
+                None => Revaluation::new(valuation, &self.set, block.clone()),
+            };
             let wholes: Vec<_> =
                 (0..self.books.len()).map(|book| self.subjects.pnl(book, &revaluation)).collect();
             sums.par_iter_mut().zip(tasks).for_each_init(Vec::new, |pnl, (sums, task)| {
-                self.subjects.member_pnl(task.member, task.weight, &revaluation, pnl);
+                self.subjects.member_pnl(task.member, &revaluation, pnl);
+                pnl.iter_mut().for_each(|pnl| *pnl *= task.weight);
                 for ((component, worst), book) in sums.iter_mut().zip(task.books(&self.subjects)) {
                     let here = self.books[book]
                         .as_ref()

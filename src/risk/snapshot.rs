@@ -3,8 +3,8 @@
 use super::Figure;
 use crate::basics::Quality;
 use crate::market::{Calendar, FactorId, Market, Universe};
-use crate::models::{Covariance, CovarianceSpec, Models, Today};
-use crate::pricing::{BookId, Memo, Portfolio, Revaluation, Valuation};
+use crate::models::{Covariance, CovarianceSpec, Models, Products, Today};
+use crate::pricing::{BookId, Portfolio, Revaluation, Valuation};
 use crate::scenarios::{Episodes, ScenarioSet};
 
 #[derive(Clone, Copy)]
@@ -18,7 +18,7 @@ pub(crate) struct Snapshot<'a> {
     pub min_changes: u32,
     /// Between closes, the changes so far. The market then has live levels.
     pub today: Option<&'a Today>,
-    pub memo: Option<&'a Memo>,
+    pub memo: Option<&'a Products>,
     /// The positions of the last close, if they have changed since.
     pub opening: Option<&'a Portfolio>,
 }
@@ -28,28 +28,17 @@ impl<'a> Snapshot<'a> {
         self.models.covariance(self.universe, self.market, self.min_changes, spec, self.today)
     }
 
-    /// Gives a book's figure its quality. A missing `value` means that the book could not be revalued.
-    pub(super) fn figure<T>(
-        self,
-        valuation: &Valuation<'_>,
-        book: BookId,
-        value: Option<T>,
-        of_factor: impl Fn(FactorId) -> Quality,
-    ) -> Figure<T> {
-        let totals = valuation.totals(book);
-        let quality = totals.quality(|factor| {
-            of_factor(factor).max(self.market.freshness(factor)).max(self.market.continuity())
-        });
-        match value.filter(|_| totals.is_known()) {
-            None => Figure { value: None, quality: Quality::Unpriced },
-            value => Figure { value, quality },
-        }
+    /// The factors that cannot be fully trusted, by the market's own rules or by `of_factor`.
+    pub(super) fn flaws(self, of_factor: impl Fn(FactorId) -> Quality) -> Flaws {
+        let quality = |id| (id, of_factor(id).max(self.market.freshness(id)).max(self.market.continuity()));
+        Flaws(self.universe.ids().map(quality).filter(|(_, quality)| *quality != Quality::Ok).collect())
     }
 
     /// Each book's figure when there is nothing to compute it from. Only a book with no risk is known.
     pub(super) fn unknown<T: Default>(self, valuation: &Valuation<'_>, why: Quality) -> Vec<Figure<T>> {
+        let flaws = self.flaws(|_| why);
         let figure = |book| {
-            let figure = self.figure(valuation, book, Some(T::default()), |_| why);
+            let figure = flaws.figure(valuation, book, Some(T::default()));
             Figure { value: figure.value.filter(|_| valuation.totals(book).deltas.is_empty()), ..figure }
         };
         (0..valuation.books.len()).map(figure).collect()
@@ -57,11 +46,26 @@ impl<'a> Snapshot<'a> {
 
     /// Each book's P&L in a single scenario.
     pub(super) fn pnl(self, scenario: &ScenarioSet<'_>, valuation: &Valuation<'_>) -> Vec<Figure> {
-        let revaluation = Revaluation::new(valuation, (scenario.block)(0..1));
+        let (revaluation, flaws) = (
+            Revaluation::new(valuation, scenario, 0..1),
+            self.flaws(|factor| scenario.quality[factor.index()]),
+        );
         let figure = |book| {
-            let pnl = Some(revaluation.book(book)[0]).filter(|pnl| pnl.is_finite());
-            self.figure(valuation, book, pnl, |factor| scenario.quality[factor.index()])
+            flaws.figure(valuation, book, Some(revaluation.book(book)[0]).filter(|pnl| pnl.is_finite()))
         };
         (0..valuation.books.len()).map(figure).collect()
+    }
+}
+
+pub(super) struct Flaws(Vec<(FactorId, Quality)>);
+
+impl Flaws {
+    /// Gives a book's figure its quality. A missing `value` means that the book could not be revalued.
+    pub fn figure<T>(&self, valuation: &Valuation<'_>, book: BookId, value: Option<T>) -> Figure<T> {
+        let totals = valuation.totals(book);
+        match value.filter(|_| totals.is_known()) {
+            None => Figure { value: None, quality: Quality::Unpriced },
+            value => Figure { value, quality: totals.quality(&self.0) },
+        }
     }
 }

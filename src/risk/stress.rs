@@ -3,13 +3,14 @@
 use jiff::civil::Date;
 
 use super::reverse_stress::most_plausible_loss;
+use super::sets::of_stress;
 use super::simulation::blocks;
 use super::worst::Worst;
 use super::{Figure, Snapshot};
 use crate::basics::Quality;
 use crate::market::FactorId;
 use crate::pricing::{Revaluation, Valuation};
-use crate::scenarios::{Replay, ScenarioSet, Stress, StressKind};
+use crate::scenarios::{ScenarioSet, Stress, StressKind};
 
 #[derive(Debug, Default)]
 pub(crate) struct StressResult {
@@ -25,7 +26,14 @@ pub(crate) struct StressResult {
 
 impl StressResult {
     pub(super) fn new(snapshot: Snapshot<'_>, stress: &Stress, valuation: &Valuation<'_>) -> Self {
-        let Snapshot { universe, market, episodes, .. } = snapshot;
+        let Snapshot { universe, market, .. } = snapshot;
+        let summed = valuation
+            .portfolio
+            .summed
+            .as_deref()
+            .filter(|_| matches!(stress.kind, StressKind::Reverse { .. }));
+        let summed = summed.map(|summed| Valuation::new(summed, valuation.prices));
+        let valuation = summed.as_ref().unwrap_or(valuation);
         let of = |scenario: Option<ScenarioSet<'_>>, why_not: Quality| match scenario {
             Some(scenario) => {
                 let block = (scenario.block)(0..1);
@@ -37,13 +45,11 @@ impl StressResult {
         match &stress.kind {
             StressKind::Episode { from, to } => {
                 let periods = vec![Some((*from, *to)); valuation.books.len()];
-                Self { periods, ..of(episodes.scenario(universe, market, *from, *to), Quality::ShortHistory) }
+                Self { periods, ..of(of_stress(snapshot, stress), Quality::ShortHistory) }
             }
-            StressKind::Shocks(shocks) => {
-                let covariance = shocks.propagate.as_ref().and_then(|spec| snapshot.covariance(spec));
-                of(shocks.scenario(universe, market, covariance.as_ref()), Quality::PoorFit)
-            }
-            StressKind::WorstRun { days, window } => worst_runs(snapshot, *days, *window, valuation)
+            StressKind::Shocks(_) => of(of_stress(snapshot, stress), Quality::PoorFit),
+            StressKind::WorstRun { days, window } => of_stress(snapshot, stress)
+                .and_then(|set| worst_runs(snapshot, &set, *days, *window, valuation))
                 .unwrap_or_else(|| of(None, Quality::ShortHistory)),
             StressKind::Reverse { book, loss, covariance } => {
                 let search = || {
@@ -52,7 +58,8 @@ impl StressResult {
                     let (x, distance) = most_plausible_loss(snapshot, valuation, book, &covariance, *loss)?;
                     // The search saw only that book, so every result rests on the quality of its figures.
                     let found = snapshot
-                        .figure(valuation, book, Some(()), |factor| covariance.quality[factor.index()])
+                        .flaws(|factor| covariance.quality[factor.index()])
+                        .figure(valuation, book, Some(()))
                         .quality;
                     let movement = |id: FactorId| {
                         universe[id].shift.movement(market[id].level.unwrap_or(0.0), x[id.index()])
@@ -73,22 +80,20 @@ impl StressResult {
     }
 }
 
-/// `None` if the history is shorter than one run.
+/// `set` has every run of `days` among the last `length` closes.
 fn worst_runs(
     snapshot: Snapshot<'_>,
+    set: &ScenarioSet<'_>,
     days: usize,
     length: usize,
     valuation: &Valuation<'_>,
 ) -> Option<StressResult> {
     let window = &snapshot.models.window;
-    let mut replay = Replay::as_observed(window, snapshot.universe.len(), length);
     let closes: Vec<Date> =
-        std::iter::once(window.close_before(length)?).chain(replay.dates().iter().copied()).collect();
-    replay.overlap(days);
-    let set = replay.into_set(snapshot.universe, snapshot.market)?;
+        std::iter::once(window.close_before(length)?).chain(window.dates(length)).collect();
     let mut worst = vec![Worst::new(1); valuation.books.len()];
     for block in blocks(valuation, set.count) {
-        let revaluation = Revaluation::new(valuation, (set.block)(block.clone()));
+        let revaluation = Revaluation::new(valuation, set, block.clone());
         worst
             .iter_mut()
             .enumerate()
@@ -100,9 +105,9 @@ fn worst_runs(
         let age = found.map_or(0, |(_, run)| set.count - 1 - run);
         let is_observed =
             |factor: FactorId| (age..age + days).all(|age| window.get(factor.index(), age).is_some());
-        let figure = snapshot.figure(valuation, book, found.map(|(pnl, _)| pnl), |factor| {
-            if is_observed(factor) { Quality::Ok } else { Quality::ShortHistory }
-        });
+        let figure = snapshot
+            .flaws(|factor| if is_observed(factor) { Quality::Ok } else { Quality::ShortHistory })
+            .figure(valuation, book, found.map(|(pnl, _)| pnl));
         let has_risk = !valuation.totals(book).deltas.is_empty();
         (figure, found.filter(|_| has_risk).map(|(_, run)| (closes[run], closes[run + days])))
     };

@@ -56,7 +56,7 @@ pub(crate) struct Reading {
 /// Reads equally likely P&L. `None` if there is too little to have a tail, or some is not finite.
 pub(crate) fn read_sample(pnl: &[f64], confidence: Confidence) -> Option<Reading> {
     let tail = (pnl.len() >= confidence.fewest_scenarios())
-        .then(|| Tail::new(pnl.len(), confidence, Reader::Ranks(QuantileRule::Rank)))?;
+        .then(|| Tail::new(pnl.len(), confidence, Reader::Ranks(QuantileRule::Rank), true))?;
     let mut worst = super::worst::Worst::new(tail.depth());
     worst.add(0, pnl.iter().copied());
     Some(tail.read(&worst.ranked()?))
@@ -67,6 +67,7 @@ pub(super) struct Tail {
     count: usize,
     tail: f64,
     equal: TailWeights,
+    is_smoothed: bool,
     /// Each scenario's probability, if they are not equal.
     probabilities: Option<Vec<f64>>,
     /// The tail's model and how many losses it is fitted to, if there are enough.
@@ -74,12 +75,14 @@ pub(super) struct Tail {
 }
 
 impl Tail {
-    pub fn new(count: usize, confidence: Confidence, reader: Reader) -> Self {
+    /// Unless it `is_smoothed`, VaR is split by its own weights and has no standard error worth the name.
+    pub fn new(count: usize, confidence: Confidence, reader: Reader, is_smoothed: bool) -> Self {
         let rule = if let Reader::Ranks(rule) = reader { rule } else { QuantileRule::Rank };
         let mut this = Self {
             count,
             tail: confidence.tail(),
-            equal: TailWeights::equal(count, confidence, rule),
+            equal: TailWeights::equal(count, confidence, rule, is_smoothed),
+            is_smoothed,
             probabilities: None,
             extreme: None,
         };
@@ -143,7 +146,8 @@ impl Tail {
             .probabilities
             .as_ref()
             .map(|all| ranked.iter().map(|(_, scenario)| all[*scenario as usize]).collect::<Vec<_>>());
-        let unequal = by_age.map(|probabilities| TailWeights::unequal(&probabilities, self.tail));
+        let unequal =
+            by_age.map(|probabilities| TailWeights::unequal(&probabilities, self.tail, self.is_smoothed));
         let TailWeights { var, es, smooth } = unequal.as_ref().unwrap_or(&self.equal);
         let loss = |rank: usize| ranked[rank].0;
         // The mean of equal losses can round to just below them.
@@ -223,7 +227,7 @@ mod tests {
     fn read(losses: &[f64], confidence: f64, reader: Reader) -> Reading {
         let mut ranked: Vec<Loss> = losses.iter().copied().zip(0..).collect();
         ranked.sort_by(worst_first);
-        Tail::new(losses.len(), Confidence::new(confidence).unwrap(), reader).read(&ranked)
+        Tail::new(losses.len(), Confidence::new(confidence).unwrap(), reader, true).read(&ranked)
     }
 
     #[test]

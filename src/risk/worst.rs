@@ -26,7 +26,7 @@ impl Worst {
 
     /// The most losses that are held at once.
     pub fn room(keep: usize) -> usize {
-        keep + keep / 4 + 16
+        keep + (keep / 4).max(keep.clamp(16, 64))
     }
 
     /// Takes the P&L of the scenarios from `first` on.

@@ -51,7 +51,7 @@ impl Draws {
             let indices = range.start / PATHS_A_CHUNK..range.end.div_ceil(PATHS_A_CHUNK);
             let chunks: Vec<_> =
                 indices.into_par_iter().map(|index| self.chunk(index, root.nrows()) * &root).collect();
-            Scenarios::of_changes(universe, market, range.len(), |factor, x| {
+            Scenarios::of_changes(universe, market, range.len(), move |factor, x| {
                 for (x, chunk) in x.chunks_mut(PATHS_A_CHUNK).zip(&chunks) {
                     x.copy_from_slice(&chunk.column(factor.index()).as_slice()[..x.len()]);
                 }
@@ -62,6 +62,7 @@ impl Draws {
             quality: covariance.quality.clone(),
             dates: Vec::new(),
             block: Box::new(block),
+            purpose: None,
         }
     }
 }

@@ -30,13 +30,13 @@ impl Episodes {
 
     /// Each factor's total change between the last closes on or before two dates. `None` for an episode
     /// that has not ended yet, or that began before the history.
-    pub fn scenario(
+    pub fn scenario<'a>(
         &self,
         universe: &Universe,
         today: &Market,
         from: Date,
         to: Date,
-    ) -> Option<ScenarioSet<'static>> {
+    ) -> Option<ScenarioSet<'a>> {
         let (start, end) = (self.market_on(from, today)?, self.market_on(to, today)?);
         let (first, last) = (start.date()?, end.date()?);
         let total_change = |(source, sign): (FactorId, f64)| {

@@ -1,47 +1,100 @@
 //! Scenarios, laid out for vector arithmetic and handed out in blocks so that memory stays bounded.
 
 use std::ops::Range;
+use std::sync::OnceLock;
 
 use jiff::civil::Date;
-use rayon::prelude::*;
 
 use crate::basics::Quality;
-use crate::market::{FactorId, Market, Universe};
+use crate::market::{FactorId, Market, Shift, Universe};
+use crate::numerics::kernels::add_exp_m1;
+use crate::numerics::lanes::{NARROW, WIDE};
 
-/// How far each factor moves from today's level, in its quoted units, in each of a block of scenarios.
-#[derive(Debug, Clone)]
-pub(crate) struct Scenarios {
-    count: usize,
-    /// One contiguous row of `count` moves per factor.
+/// One factor in each scenario.
+#[derive(Default)]
+struct Row {
     moves: Vec<f64>,
+    /// The change in its logarithm, if that is what the moves were made from.
+    logs: Option<Vec<f64>>,
 }
 
-impl Scenarios {
-    /// `fill` writes one factor's changes `x`, which start as zeros. `count` must not be zero.
+/// How far each factor moves from today's level, in its quoted units, in each of a block of scenarios.
+///
+/// A factor's row is made when it is first wanted. Rows are padded with at least one scenario in which
+/// nothing moves.
+pub(crate) struct Scenarios<'a> {
+    count: usize,
+    rows: Vec<OnceLock<Row>>,
+    make: Box<dyn Fn(FactorId) -> Row + Send + Sync + 'a>,
+}
+
+/// The length of the rows of `count` scenarios.
+fn padded(count: usize) -> usize {
+    (count + 1).next_multiple_of(if count < NARROW { NARROW } else { WIDE })
+}
+
+impl<'a> Scenarios<'a> {
+    fn new(factors: usize, count: usize, make: impl Fn(FactorId) -> Row + Send + Sync + 'a) -> Self {
+        Self { count, rows: (0..factors).map(|_| OnceLock::new()).collect(), make: Box::new(make) }
+    }
+
+    /// `fill` writes one factor's changes `x`, which start as zeros. It must start no parallel work, since
+    /// other threads may be waiting for it. `count` must not be zero.
     pub fn of_changes(
-        universe: &Universe,
-        market: &Market,
+        universe: &'a Universe,
+        market: &'a Market,
         count: usize,
-        fill: impl Fn(FactorId, &mut [f64]) + Sync,
+        fill: impl Fn(FactorId, &mut [f64]) + Send + Sync + 'a,
     ) -> Self {
-        let mut moves = vec![0.0; universe.len() * count];
-        moves.par_chunks_mut(count).with_min_len(1 + 4096 / count).enumerate().for_each(|(i, row)| {
-            let factor = FactorId::new(i);
-            fill(factor, row);
-            let (shift, level) = (universe[factor].shift, market[factor].level.unwrap_or(0.0));
-            row.iter_mut().for_each(|x| *x = shift.movement(level, *x));
-        });
-        Self { count, moves }
+        Self::new(universe.len(), count, move |factor| {
+            let mut x = vec![0.0; padded(count)];
+            fill(factor, &mut x[..count]);
+            if universe[factor].shift == Shift::Absolute {
+                return Row { moves: x, logs: None };
+            }
+            let mut moves = vec![0.0; x.len()];
+            add_exp_m1(&mut moves, market[factor].level.unwrap_or(0.0), [(1.0, &x), (0.0, &x)]);
+            Row { moves, logs: Some(x) }
+        })
+    }
+
+    /// For work that reads no scenario. Every move is unknown.
+    pub fn unread(factors: usize, count: usize) -> Self {
+        Self::new(factors, count, move |_| Row { moves: vec![f64::NAN; padded(count)], logs: None })
     }
 
     pub fn count(&self) -> usize {
         self.count
     }
 
+    pub fn width(&self) -> usize {
+        padded(self.count)
+    }
+
+    fn row(&self, factor: FactorId) -> &Row {
+        self.rows[factor.index()].get_or_init(|| (self.make)(factor))
+    }
+
     pub fn moves(&self, factor: FactorId) -> &[f64] {
-        &self.moves[factor.index() * self.count..][..self.count]
+        &self.row(factor).moves
+    }
+
+    /// The changes in a factor's logarithm, where they are at hand.
+    pub fn logs(&self, factor: FactorId) -> Option<&[f64]> {
+        self.row(factor).logs.as_deref()
     }
 }
+
+/// What a set of scenarios is for. Sums over positions keep their P&L vectors under this name.
+#[derive(Debug, Clone, PartialEq, serde::Serialize, serde::Deserialize)]
+pub(crate) enum Purpose {
+    Measure(String),
+    Stress(String),
+    TodaysLoss,
+}
+
+/// Makes a block of scenarios. Its start is a multiple of `PATHS_A_CHUNK`.
+type MakeBlock<'a> = Box<dyn Fn(Range<usize>) -> Scenarios<'a> + Sync + 'a>;
 
 /// All the scenarios of a measure or a stress test. There is at least one.
 pub(crate) struct ScenarioSet<'a> {
@@ -50,19 +103,26 @@ pub(crate) struct ScenarioSet<'a> {
     pub quality: Vec<Quality>,
     /// The close that each scenario ends on. Empty unless they come from history.
     pub dates: Vec<Date>,
-    /// Makes a block. Its start is a multiple of `PATHS_A_CHUNK`.
-    pub block: Box<dyn Fn(Range<usize>) -> Scenarios + Sync + 'a>,
+    pub block: MakeBlock<'a>,
+    pub purpose: Option<Purpose>,
 }
 
 impl ScenarioSet<'_> {
     /// One scenario, from each factor's move and its quality.
     pub fn single(moves: impl Iterator<Item = (f64, Quality)>) -> Self {
         let (moves, quality): (Vec<f64>, _) = moves.unzip();
-        Self {
-            count: 1,
-            quality,
-            dates: Vec::new(),
-            block: Box::new(move |_| Scenarios { count: 1, moves: moves.clone() }),
-        }
+        let block = move |_| {
+            let moves = moves.clone();
+            Scenarios::new(moves.len(), 1, move |factor| {
+                let mut row = vec![0.0; padded(1)];
+                row[0] = moves[factor.index()];
+                Row { moves: row, logs: None }
+            })
+        };
+        Self { count: 1, quality, dates: Vec::new(), block: Box::new(block), purpose: None }
+    }
+
+    pub fn serving(self, purpose: Purpose) -> Self {
+        Self { purpose: Some(purpose), ..self }
     }
 }

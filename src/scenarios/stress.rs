@@ -3,7 +3,7 @@
 use jiff::civil::Date;
 use nalgebra::DVector;
 
-use super::{ScenarioSet, Shock};
+use super::{Purpose, ScenarioSet, Shock};
 use crate::basics::{BookPath, Quality};
 use crate::market::{CurveId, FactorId, Market, Universe};
 use crate::models::{Covariance, CovarianceSpec, ModelPlan};
@@ -36,13 +36,18 @@ pub(crate) enum StressKind {
 }
 
 impl Stress {
-    /// Whether each factor's move depends on no other factor's level.
+    /// Whether each factor's move depends on no other level but those of its own curve.
     pub fn is_factorwise(&self) -> bool {
         match &self.kind {
-            StressKind::Shocks(shocks) => shocks.propagate.is_none() && shocks.zero_shifts.is_empty(),
+            StressKind::Shocks(shocks) => shocks.propagate.is_none(),
             StressKind::Reverse { .. } => false,
             StressKind::Episode { .. } | StressKind::WorstRun { .. } => true,
         }
+    }
+
+    /// The book whose positions decide the scenario, if any do.
+    pub fn book(&self) -> Option<&BookPath> {
+        if let StressKind::Reverse { book, .. } = &self.kind { Some(book) } else { None }
     }
 
     /// The dates whose levels this scenario needs.
@@ -95,12 +100,12 @@ impl Shocks {
 
     /// With a covariance, each unshocked factor moves by its expectation given the shocks,
     /// `Σ_us Σ_ss⁻¹ x_s`. `None` if a shock is no finite change, as when a log-shifted price goes to zero.
-    pub fn scenario(
+    pub fn scenario<'a>(
         &self,
         universe: &Universe,
         market: &Market,
         covariance: Option<&Covariance<'_>>,
-    ) -> Option<ScenarioSet<'static>> {
+    ) -> Option<ScenarioSet<'a>> {
         let moves = self.moves(universe, market);
         let Some(covariance) = covariance else {
             return Some(ScenarioSet::single(
@@ -115,7 +120,7 @@ impl Shocks {
         let weights = matrix::solve(&covariance.among(&shocked), &DVector::from(x))
             .filter(|weights| weights.sum().is_finite())?;
         let expected =
-            covariance.times(&[&shocked.into_iter().zip(weights.iter().copied()).collect::<Vec<_>>()]);
+            covariance.times(&shocked.into_iter().zip(weights.iter().copied()).collect::<Vec<_>>());
         Some(ScenarioSet::single(universe.ids().map(|id| match moves[id.index()] {
             Some(movement) => (movement, Quality::Ok),
             None => (
@@ -127,11 +132,12 @@ impl Shocks {
 }
 
 /// The scenario in which every factor goes back to its level at the close before.
-pub(crate) fn previous_close(universe: &Universe, market: &Market) -> ScenarioSet<'static> {
+pub(crate) fn previous_close<'a>(universe: &Universe, market: &Market) -> ScenarioSet<'a> {
     ScenarioSet::single(universe.ids().map(|factor| match (market[factor].previous, market[factor].level) {
         (Some(previous), Some(level)) => {
             (previous - level, if market[factor].after_gap { Quality::Stale } else { Quality::Ok })
         }
         _ => (0.0, Quality::ShortHistory),
     }))
+    .serving(Purpose::TodaysLoss)
 }

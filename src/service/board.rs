@@ -10,6 +10,7 @@ use super::metrics::Metrics;
 use crate::desk::Desk;
 use crate::jobs::backtest::RecentExceptions;
 use crate::live::{LimitEvent, Situation};
+use crate::models::Products;
 use crate::report::{LimitRow, Report, RiskRow, StressRow, Timed};
 use crate::risk::LimitStatus;
 
@@ -22,6 +23,7 @@ pub(super) struct Figures {
     /// Those of its limits. A live one may be held above what the figure alone would give.
     pub statuses: Vec<LimitStatus>,
     pub situation: Situation,
+    pub products: Arc<Products>,
 }
 
 #[derive(Clone, Default)]

@@ -157,7 +157,12 @@ impl Closer {
             portfolio: portfolio.clone(),
         };
         let statuses = report.limits().map(|limit| limit.status).collect();
-        Some(Figures { report, statuses, situation: Situation::new(Arc::new(base), None, portfolio, None) })
+        Some(Figures {
+            report,
+            statuses,
+            products: Arc::default(),
+            situation: Situation::new(Arc::new(base), None, portfolio, None),
+        })
     }
 
     /// Makes a close the base of live figures.

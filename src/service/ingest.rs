@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
+use std::task::Poll;
 use std::time::{Duration, Instant};
 
 use futures_util::StreamExt;
@@ -187,20 +188,28 @@ impl Ingest<'_> {
 
     async fn read(&mut self, unsaved: &mut Unsaved) -> Result<()> {
         let feeds = self.feeds;
-        let streams = feeds.iter().map(|feed| feed.consumer.stream().map(move |event| (feed, event)));
-        let mut batches = futures_util::stream::select_all(streams).ready_chunks(BATCH);
+        let mut streams: Vec<_> = feeds.iter().map(|feed| (feed, feed.consumer.stream())).collect();
         let (mut surveys, mut surveyed_at): (Vec<Survey>, _) = (Vec::new(), Instant::now());
         let (complaints, mut paused, mut tended_at) = (Throttle::default(), BTreeSet::new(), Instant::now());
         let mut offers = Offers::new(self.board, self.hub);
         while !self.control.should_end() && !self.queue.is_closed() {
-            let batch = tokio::time::timeout(BEAT, batches.next()).await.ok().flatten().unwrap_or_default();
-            let now = Timestamp::now();
-            for (feed, event) in batch {
-                if event.is_ok() {
-                    offers.heard(feed.source);
+            let wait = offers.wait().filter(|_| self.intake.all_reached_end()).unwrap_or(BEAT);
+            // Each message is taken in while it is still in the cache.
+            let batch = std::future::poll_fn(|context| {
+                let (now, mut outcome) = (Timestamp::now(), Poll::Pending);
+                for (feed, stream) in &mut streams {
+                    for _ in 0..BATCH {
+                        let Poll::Ready(Some(event)) = stream.poll_next_unpin(context) else { break };
+                        if event.is_ok() {
+                            offers.heard(feed.source);
+                        }
+                        self.take_in(feed, event, now, &complaints)?;
+                        outcome = Poll::Ready(Ok::<_, Error>(()));
+                    }
                 }
-                self.take_in(feed, event, now, &complaints)?;
-            }
+                outcome
+            });
+            tokio::time::timeout(wait, batch).await.unwrap_or(Ok(()))?;
             self.count(unsaved);
             let mut closed = false;
             // Each close can take a while, so a long backlog of them must not keep a stop waiting.

@@ -31,9 +31,10 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 }
 
 /// Threads apart from the main pool: as many as that has, over `divisor`.
-fn pool(divisor: usize) -> crate::error::Result<rayon::ThreadPool> {
+fn pool(name: &'static str, divisor: usize) -> crate::error::Result<rayon::ThreadPool> {
     rayon::ThreadPoolBuilder::new()
         .num_threads(rayon::current_num_threads().div_ceil(divisor))
+        .thread_name(move |_| name.into())
         .build()
         .map_err(run::cannot_start)
 }

@@ -17,6 +17,7 @@ impl Plan {
     pub fn new(mut config: Config) -> Result<Self> {
         let settings = config.need_kafka()?;
         super::kafka::validate(&settings)?;
+        std::sync::Arc::make_mut(&mut config.desk).shows_pnl = true;
         let store = Store::at(&config.output);
         Ok(Self { past: Past::read(&mut config, &store)?, config, settings })
     }

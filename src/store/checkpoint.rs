@@ -3,6 +3,7 @@
 //! The file is `RSKCKPT\n`, the format version (4 bytes, little-endian), the SHA-256 of the rest, and then
 //! `Checkpoint` as MessagePack with named fields.
 
+use std::io::{BufWriter, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
@@ -12,6 +13,7 @@ use super::manifest::newer_format;
 use super::{Store, folder};
 use crate::engine::Learnt;
 use crate::error::{Error, Result};
+use crate::input::Hashing;
 use crate::stream::{PositionMessage, SavedIntake};
 
 const MAGIC: &[u8; 8] = b"RSKCKPT\n";
@@ -59,9 +61,17 @@ pub(crate) enum Unreadable {
 }
 
 impl Checkpoint {
-    fn encode(&self) -> Result<Vec<u8>> {
-        let body = rmp_serde::to_vec_named(self).map_err(cannot_encode)?;
-        Ok([MAGIC, &FORMAT_VERSION.to_le_bytes()[..], &Sha256::digest(&body), &body].concat())
+    /// The models may take tens of megabytes, so nothing is copied, and the checksum is filled in last.
+    fn encode(&self, out: &mut (impl Write + Seek)) -> std::io::Result<()> {
+        let start = [MAGIC, &FORMAT_VERSION.to_le_bytes()[..]].concat();
+        out.write_all(&[&start[..], &[0; 32]].concat())?;
+        let mut body = BufWriter::new(Hashing::new(&mut *out));
+        rmp_serde::encode::write_named(&mut body, self).map_err(|cause| match cause {
+            rmp_serde::encode::Error::InvalidValueWrite(cause) => cause.into(),
+            other => std::io::Error::other(other),
+        })?;
+        let checksum = body.into_inner()?.digest();
+        out.seek(SeekFrom::Start(start.len() as u64)).and_then(|_| out.write_all(&checksum))
     }
 
     pub fn decode(bytes: &[u8]) -> Result<Self, Unreadable> {
@@ -83,7 +93,7 @@ impl Store {
 
     pub fn write_checkpoint(&self, checkpoint: &Checkpoint) -> Result<()> {
         let [current, previous] = self.checkpoint_paths();
-        let staged = self.stage(&current, &checkpoint.encode()?)?;
+        let (staged, ()) = self.stage(&current, |file| checkpoint.encode(file))?;
         if current.exists() {
             folder::publish(&current, &previous)?;
         }
@@ -130,7 +140,9 @@ mod tests {
 
     #[test]
     fn any_cut_or_flipped_byte_is_noticed() {
-        let bytes = numbered(7).encode().unwrap();
+        let mut file = std::io::Cursor::new(Vec::new());
+        numbered(7).encode(&mut file).unwrap();
+        let bytes = file.into_inner();
         assert_eq!(Checkpoint::decode(&bytes).ok(), Some(numbered(7)));
         for i in 0..bytes.len() {
             let mut flipped = bytes.clone();

@@ -1,6 +1,7 @@
 //! A day's tables: written and restated.
 
 use std::collections::BTreeMap;
+use std::io::{BufWriter, Write};
 use std::path::PathBuf;
 
 use jiff::Timestamp;
@@ -8,14 +9,14 @@ use jiff::civil::Date;
 use rayon::prelude::*;
 
 use super::manifest::{FORMAT_VERSION, TableEntry};
-use super::parquet::{self, Encoded};
-use super::{Manifest, Store, folder};
+use super::{Manifest, Store, folder, parquet};
 use crate::error::{Error, Result};
-use crate::input::{InputFile, sha256};
+use crate::input::{Hashing, InputFile};
 use crate::report::{Report, Row, Sink};
 use crate::stream::Cut;
 
-type Encode<'a> = Box<dyn FnOnce() -> Result<Encoded> + Send + 'a>;
+/// Writes a table, and returns how many rows it has.
+type Encode<'a> = Box<dyn FnOnce(&mut (dyn Write + Send)) -> std::io::Result<usize> + Send + 'a>;
 
 /// Collects a report's tables so that they can be encoded side by side.
 struct Encoders<'a> {
@@ -24,9 +25,10 @@ struct Encoders<'a> {
 }
 
 impl<'a> Sink<'a> for Encoders<'a> {
-    fn table<R: Row>(&mut self, rows: impl Iterator<Item = R> + Send + 'a) {
+    fn table_in_parts<R: Row>(&mut self, parts: Vec<impl Iterator<Item = R> + Send + 'a>) {
         let date = self.date;
-        self.tables.push((R::TABLE, Box::new(move || parquet::encode(rows.map(|row| (date, row))))));
+        let parts = parts.into_iter().map(move |rows| rows.map(move |row| (date, row)));
+        self.tables.push((R::TABLE, Box::new(move |out| parquet::write_parts(out, parts))));
     }
 }
 
@@ -46,12 +48,13 @@ impl Store {
         let mut encoders = Encoders { date, tables: Vec::new() };
         report.tables(&mut encoders);
         let stage = |(name, encode): (&str, Encode<'_>)| {
-            let Encoded { rows, bytes } = encode()?;
-            let staged = self.stage(&self.table_path(name, date), &bytes)?;
-            Ok((
-                (name.to_owned(), TableEntry { rows, sha256: sha256(&bytes) }),
-                (staged, self.table_path(name, date)),
-            ))
+            let path = self.table_path(name, date);
+            let (staged, entry) = self.stage(&path, |file| {
+                let mut out = BufWriter::with_capacity(1 << 18, Hashing::new(file));
+                let rows = encode(&mut out)?;
+                Ok(TableEntry { rows, sha256: out.into_inner()?.finish() })
+            })?;
+            Ok(((name.to_owned(), entry), (staged, path)))
         };
         let (tables, moves): (BTreeMap<_, _>, Vec<_>) =
             encoders.tables.into_par_iter().with_max_len(1).map(stage).collect::<Result<_>>()?;
@@ -132,6 +135,8 @@ impl Store {
     }
 
     pub fn write_table<R: Row>(&self, name: &str, rows: impl Iterator<Item = (Date, R)>) -> Result<()> {
-        self.write_file(name, &parquet::encode(rows)?.bytes)
+        let path = self.root.join(name);
+        let (staged, _) = self.stage(&path, |file| parquet::write(file, rows))?;
+        folder::publish(&staged, &path)
     }
 }

@@ -58,26 +58,38 @@ impl Store {
     }
 
     /// Writes and syncs a file that nobody can see yet, for `publish` to move to `path`.
-    pub(super) fn stage(&self, path: &Path, bytes: &[u8]) -> Result<PathBuf> {
+    pub(super) fn stage<T>(
+        &self,
+        path: &Path,
+        write: impl FnOnce(&mut File) -> std::io::Result<T>,
+    ) -> Result<(PathBuf, T)> {
         let staged =
             self.root.join(STAGING).join(path.strip_prefix(&self.root).unwrap_or(path)).with_extension("tmp");
-        staged.parent().map(create_folder).transpose()?;
-        let write = || {
-            let mut file = File::create(&staged)?;
-            file.write_all(bytes)?;
-            file.sync_all()
-        };
-        write().map_err(|cause| {
-            // Best effort: on a full disk this gives the space back.
-            let _ = fs::remove_file(&staged);
-            Error::io("write", path, cause)
-        })?;
-        Ok(staged)
+        write_synced(&staged, path, write).map(|written| (staged, written))
     }
 
     pub(super) fn write(&self, path: &Path, bytes: &[u8]) -> Result<()> {
-        publish(&self.stage(path, bytes)?, path)
+        publish(&self.stage(path, |file| file.write_all(bytes))?.0, path)
     }
+}
+
+/// Writes and syncs `staged`, which is to become `path`.
+pub(super) fn write_synced<T>(
+    staged: &Path,
+    path: &Path,
+    write: impl FnOnce(&mut File) -> std::io::Result<T>,
+) -> Result<T> {
+    staged.parent().map(create_folder).transpose()?;
+    let write = || {
+        let mut file = File::create(staged)?;
+        let written = write(&mut file)?;
+        file.sync_all().map(|()| written)
+    };
+    write().map_err(|cause| {
+        // Best effort: on a full disk this gives the space back.
+        let _ = fs::remove_file(staged);
+        Error::io("write", path, cause)
+    })
 }
 
 /// Renames a file, durably.

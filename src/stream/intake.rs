@@ -182,7 +182,7 @@ impl Intake {
         now: Timestamp,
     ) -> Result<(), Refused> {
         let malformed = |detail| (Reason::Malformed, detail);
-        let tick: Tick<'_> = message::decode(record.payload.unwrap_or_default()).map_err(malformed)?;
+        let tick = Tick::read(record.payload.unwrap_or_default()).map_err(malformed)?;
         let at = message::event_time(tick.ts, record.timestamp).map_err(malformed)?;
         self.refuse_future(at, record, now)?;
         if at < EARLIEST {

@@ -4,10 +4,11 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use jiff::Timestamp;
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::value::RawValue;
 use serde_json::{Map, Value};
 
+use super::scan;
 use crate::basics::{BookPath, Cell, Fields};
 use crate::desk::Desk;
 use crate::error::{Problem, quoted};
@@ -15,20 +16,34 @@ use crate::pricing::{POSITION_COLUMNS, Position};
 
 const MOST_BYTES: usize = 64 << 10;
 
-#[derive(Deserialize)]
+#[derive(Debug, PartialEq, Deserialize)]
 pub(super) struct Tick<'a> {
-    #[serde(borrow)]
-    pub ts: Option<&'a RawValue>,
+    /// As JSON.
+    #[serde(borrow, default, deserialize_with = "raw")]
+    pub ts: Option<&'a str>,
     #[serde(borrow)]
     pub factor: Cow<'a, str>,
     pub value: f64,
 }
 
+fn raw<'a, D: Deserializer<'a>>(deserializer: D) -> Result<Option<&'a str>, D::Error> {
+    Option::<&RawValue>::deserialize(deserializer).map(|raw| raw.map(RawValue::get))
+}
+
+impl<'a> Tick<'a> {
+    pub fn read(payload: &'a [u8]) -> Result<Self, String> {
+        let text = Some(payload)
+            .filter(|payload| payload.len() <= MOST_BYTES)
+            .and_then(|payload| std::str::from_utf8(payload).ok());
+        text.and_then(scan::tick).map_or_else(|| decode(payload), Ok)
+    }
+}
+
 /// The fields of a position message that say where it belongs.
 #[derive(Default, Deserialize)]
 pub(super) struct Envelope<'a> {
-    #[serde(borrow)]
-    pub ts: Option<&'a RawValue>,
+    #[serde(borrow, default, deserialize_with = "raw")]
+    pub ts: Option<&'a str>,
     #[serde(default)]
     id: Value,
 }
@@ -58,13 +73,14 @@ pub(super) fn decode<'a, T: Deserialize<'a>>(payload: &'a [u8]) -> Result<T, Str
 }
 
 /// A message's `ts`, or else its record's timestamp.
-pub(super) fn event_time(ts: Option<&RawValue>, record: Option<Timestamp>) -> Result<Timestamp, String> {
-    let Some(raw) = ts.map(RawValue::get) else {
+pub(super) fn event_time(ts: Option<&str>, record: Option<Timestamp>) -> Result<Timestamp, String> {
+    let Some(raw) = ts else {
         return record.ok_or_else(|| "neither the message nor its record has a timestamp".into());
     };
     let parsed = match raw.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')) {
-        Some(text) if !text.contains('\\') => text.parse().ok(),
-        Some(_) => serde_json::from_str::<String>(raw).ok().and_then(|text| text.parse().ok()),
+        Some(text) => scan::utc_time(text)
+            .or_else(|| text.parse().ok())
+            .or_else(|| serde_json::from_str::<String>(raw).ok()?.parse().ok()),
         None => {
             raw.parse().ok().and_then(|millis: f64| Timestamp::from_microsecond((millis * 1e3) as i64).ok())
         }
@@ -156,7 +172,7 @@ impl PositionMessage {
         match fault {
             _ if book.as_ref().is_some_and(|book| !desk.covers(book)) => Ok(None),
             Some(fault) => Err((book, fault)),
-            None => Position::read(&self.id, &fields, &desk.universe)
+            None => Position::read(self.id.clone(), &fields, &desk.universe)
                 .map_err(|error| (book, error.problem.to_string())),
         }
     }

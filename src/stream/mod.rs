@@ -7,6 +7,7 @@ mod pending;
 mod progress;
 mod reject;
 mod saved;
+mod scan;
 #[cfg(test)]
 mod tests;
 

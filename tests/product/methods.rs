@@ -257,7 +257,8 @@ fn a_position_without_a_price_is_named_and_marks_its_books_and_a_matured_one_is_
     let dv01 = new["value"].as_f64().unwrap() / 365.0 * 1e-4 / (1.0 + market[39][5] / 200.0);
     assert_near(new["dv01"].as_f64().unwrap(), dv01, 1e-12);
     let by_tenor = desk.row("dv01", 39, "book", "/New");
-    assert_eq!((&by_tenor["tenor"], &by_tenor["dv01"]), (&"6M".into(), &new["dv01"]));
+    assert_eq!(by_tenor["tenor"], "6M");
+    assert_near(by_tenor["dv01"].as_f64().unwrap(), dv01, 1e-12);
 }
 
 #[test]

@@ -64,11 +64,14 @@ pub(crate) enum Era {
 
 impl Era {
     fn year(self, year: i32) -> i32 {
+        if year >= 100 {
+            return year;
+        }
         let latest = match self {
             Self::Past => i32::from(Offset::UTC.to_datetime(Timestamp::now()).year()) + 1,
             Self::Any => 2079,
         };
-        if year < 100 { latest - (latest - year).rem_euclid(100) } else { year }
+        latest - (latest - year).rem_euclid(100)
     }
 }
 
@@ -104,7 +107,18 @@ impl Written {
         Self { parts, order: Some(DateOrder::Ymd), ends_in_full_year: false, time: local.time(), offset }
     }
 
+    #[inline]
     fn of(cell: Cell<'_>, bare_numbers: bool) -> Option<Self> {
+        match cell {
+            Cell::Empty => None,
+            Cell::Text(text) => iso_date(text)
+                .map(|date| Self::of_moment(date.into()))
+                .or_else(|| Self::of_any(cell, bare_numbers)),
+            _ => Self::of_any(cell, bare_numbers),
+        }
+    }
+
+    fn of_any(cell: Cell<'_>, bare_numbers: bool) -> Option<Self> {
         let number = match cell {
             Cell::Date(date) => return Some(Self::of_moment(date.into())),
             Cell::Moment(moment) => return Some(Self::of_moment(moment)),
@@ -197,6 +211,18 @@ impl Written {
         };
         Date::new(era.year(year).try_into().ok()?, month.try_into().ok()?, day.try_into().ok()?).ok()
     }
+}
+
+/// `2024-12-31`, which is by far the commonest form.
+#[inline]
+fn iso_date(text: &str) -> Option<Date> {
+    let &[a, b, c, d, b'-', e, f, b'-', g, h] = text.as_bytes() else { return None };
+    let number = |digits: &[u8]| {
+        digits
+            .iter()
+            .try_fold(0, |sum, digit| digit.is_ascii_digit().then(|| 10 * sum + i16::from(digit - b'0')))
+    };
+    Date::new(number(&[a, b, c, d])?, number(&[e, f])? as i8, number(&[g, h])? as i8).ok()
 }
 
 /// `16:00`, `4:00:00 PM`, `16:00:00.5 +01:00` or `16:00 UTC`.
@@ -317,7 +343,11 @@ impl Table {
 impl Dates<'_> {
     /// `None` for a missing value.
     pub fn get(&self, row: usize) -> Result<Option<Moment>, Problem> {
-        let cell = self.table.cell(row, self.column);
+        self.read(self.table.cell(row, self.column))
+    }
+
+    /// The same for a cell of the column.
+    pub fn read(&self, cell: Cell<'_>) -> Result<Option<Moment>, Problem> {
         let read = |written: Written| {
             Some(Moment {
                 local: written.date(self.order, self.era)?.to_datetime(written.time),

@@ -1,27 +1,29 @@
 //! Text with commas, semicolons, tabs or bars between its cells.
 
+use std::sync::Arc;
+
 use super::frame::{Frame, Shape};
-use super::grid::Grid;
+use super::grid::{Grid, GridWriter};
 use crate::error::{InputError, Place, Problem};
 
 /// Room for the most factors there can be, at 200 bytes each.
-const MAX_LINE_BYTES: usize = 4 << 20;
+pub(super) const MAX_LINE_BYTES: usize = 4 << 20;
 /// How much of the text decides the order in which delimiters are tried.
 const SAMPLE_BYTES: usize = 1 << 16;
 
 /// Takes the first delimiter with which the text has the wanted shape.
-pub(super) fn read(text: &str, shape: Shape, file: &Place) -> Result<(Grid, Frame), InputError> {
+pub(super) fn read(mut text: String, shape: Shape, file: &Place) -> Result<(Grid, Frame), InputError> {
     // Excel may name its delimiter on a first line of its own.
     let first_line = text.split(['\r', '\n']).next().unwrap_or_default();
-    let (delimiters, text) = match first_line.trim_matches('"').as_bytes() {
-        [b's' | b'S', b'e' | b'E', b'p' | b'P', b'=', delimiter] => {
-            (vec![*delimiter], &text[first_line.len()..])
-        }
-        _ => (likely_delimiters(text), text),
+    let (delimiters, skipped) = match first_line.trim_matches('"').as_bytes() {
+        [b's' | b'S', b'e' | b'E', b'p' | b'P', b'=', delimiter] => (vec![*delimiter], first_line.len()),
+        _ => (likely_delimiters(&text), 0),
     };
-    let mut first_error = None;
+    text.drain(..skipped);
+    let (text, mut first_error) = (Arc::new(text), None);
     for delimiter in delimiters {
-        match split(text, delimiter, file).and_then(|grid| Ok((Frame::find(&grid, shape, file)?, grid))) {
+        let grid = super::unquoted::split(&text, delimiter).map_or_else(|| split(&text, delimiter, file), Ok);
+        match grid.and_then(|grid| Ok((Frame::find(&grid, shape, file)?, grid))) {
             Ok((frame, grid)) => return Ok((grid, frame)),
             Err(error) => first_error = first_error.or(Some(error)),
         }
@@ -61,12 +63,11 @@ fn line_ends(bytes: &[u8]) -> u64 {
     (if newlines > 0 { newlines } else { bytes.iter().filter(|byte| **byte == b'\r').count() }) as u64
 }
 
-fn split(text: &str, delimiter: u8, file: &Place) -> Result<Grid, InputError> {
+pub(super) fn split(text: &str, delimiter: u8, file: &Place) -> Result<Grid, InputError> {
     let bytes = text.as_bytes();
     let mut reader =
         csv::ReaderBuilder::new().has_headers(false).flexible(true).delimiter(delimiter).from_reader(bytes);
-    let (mut grid, mut record) = (Grid::default(), csv::StringRecord::new());
-    grid.delimiter = Some(delimiter);
+    let (mut grid, mut record) = (GridWriter::default(), csv::StringRecord::new());
     let (mut line, mut counted) = (1, 0);
     loop {
         // The reader's own count is off after a blank line or a CRLF.
@@ -78,7 +79,7 @@ fn split(text: &str, delimiter: u8, file: &Place) -> Result<Grid, InputError> {
             |what: String, remedy| Err(Problem::new(what, remedy).at(file.clone().then("line", line)));
         match reader.read_record(&mut record) {
             Ok(true) => {}
-            Ok(false) => return Ok(grid),
+            Ok(false) => return Ok(grid.finish(Some(delimiter))),
             Err(cause) => return refuse(cause.to_string(), "save the file as UTF-8 CSV"),
         }
         let raw = &bytes[start..(reader.position().byte() as usize).max(start)];

@@ -6,7 +6,7 @@ use std::io::Cursor;
 use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx, XlsxError};
 
 use super::frame::{Frame, Shape};
-use super::grid::{Grid, Stored};
+use super::grid::{Grid, GridWriter, Stored};
 use crate::error::{InputError, Place, Problem, quoted};
 
 /// Excel's own limit.
@@ -53,7 +53,7 @@ fn read_sheet(workbook: &mut Xlsx<Cursor<&[u8]>>, name: &str, gaps_left: &mut us
         .iter()
         .map(|style| style.number_format.as_ref().is_some_and(|format| scales(&format.format_code)))
         .collect();
-    let (mut grid, mut row, mut column) = (Grid::default(), 0, 0);
+    let (mut grid, mut row, mut column) = (GridWriter::default(), 0, 0);
     while let Some((cell, style)) = cells.next_cell_with_style_id().map_err(|cause| cause.to_string())? {
         let (text, stored) = match cell.get_value() {
             // It must not pass for a blank, which may mean a default.
@@ -97,7 +97,7 @@ fn read_sheet(workbook: &mut Xlsx<Cursor<&[u8]>>, name: &str, gaps_left: &mut us
         column = at_column + 1;
     }
     grid.end_row(u64::from(row) + 1);
-    Ok(grid)
+    Ok(grid.finish(None))
 }
 
 /// The sheet that is named, or else the only visible one that has the wanted shape.

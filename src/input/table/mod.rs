@@ -13,6 +13,7 @@ mod numbers;
 mod parquet;
 #[cfg(test)]
 mod tests;
+mod unquoted;
 
 use std::path::Path;
 use std::sync::OnceLock;
@@ -56,6 +57,28 @@ impl Dialect {
 enum Body {
     Grid(Grid),
     Typed(Vec<TypedColumn>),
+}
+
+/// One row of a table.
+pub(super) struct Cells<'a>(CellsOf<'a>);
+
+enum CellsOf<'a> {
+    Grid(grid::Row<'a>),
+    Typed(&'a [TypedColumn], usize),
+}
+
+impl<'a> Cells<'a> {
+    /// Text comes without the spaces around it.
+    #[inline]
+    pub fn get(&self, column: usize) -> Cell<'a> {
+        match self.0 {
+            CellsOf::Grid(row) => row.cell(column),
+            CellsOf::Typed(columns, row) => match columns[column].cell(row) {
+                Cell::Text(text) => Cell::Text(text.trim()),
+                other => other,
+            },
+        }
+    }
 }
 
 pub(crate) struct Table {
@@ -114,8 +137,8 @@ impl Table {
             let (name, grid, frame) = excel::choose(sheets, shape, dialect.sheet.as_deref(), &file)?;
             (format!("Excel, sheet {}", quoted(&name)), Body::Grid(grid), frame)
         } else {
-            let (text, encoding) = file::decode_text(&bytes).map_err(refuse)?;
-            let (grid, frame) = delimited::read(&text, shape, &file)?;
+            let (text, encoding) = file::into_text(bytes).map_err(refuse)?;
+            let (grid, frame) = delimited::read(text, shape, &file)?;
             (
                 format!("{encoding} text, separated by {:?}", char::from(grid.delimiter.unwrap_or(b','))),
                 Body::Grid(grid),
@@ -138,11 +161,20 @@ impl Table {
         self.frame.time
     }
 
+    #[inline]
     pub fn cell(&self, row: usize, column: usize) -> Cell<'_> {
         match &self.body {
             Body::Grid(grid) => grid.cell(self.frame.rows[row], column),
             Body::Typed(columns) => columns[column].cell(row),
         }
+    }
+
+    #[inline]
+    pub(super) fn row(&self, row: usize) -> Cells<'_> {
+        Cells(match &self.body {
+            Body::Grid(grid) => CellsOf::Grid(grid.row(self.frame.rows[row])),
+            Body::Typed(columns) => CellsOf::Typed(columns, row),
+        })
     }
 
     /// The column of that name, in any letter case and in any row of the header. Two of them are an error.

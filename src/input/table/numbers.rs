@@ -19,9 +19,13 @@ pub(crate) struct Number {
     pub is_percent: bool,
 }
 
+#[inline]
 pub(crate) fn is_missing_word(text: &str) -> bool {
     const WORDS: [&str; 16] =
         ["", ".", "..", "-", "--", "–", "—", "N/A", "NA", "n.a.", "ND", "NaN", "NaT", "null", "None", "<NA>"];
+    if text.starts_with(|first: char| first.is_ascii_alphanumeric() && !matches!(first, 'N' | 'n')) {
+        return false;
+    }
     // Terminals give a reason after `#N/A`.
     WORDS.iter().any(|word| word.eq_ignore_ascii_case(text))
         || text.get(..4).is_some_and(|start| start.eq_ignore_ascii_case("#N/A"))
@@ -141,8 +145,19 @@ impl Table {
         })
     }
 
+    /// Whether anything in a column could call for a decimal comma.
+    fn may_have_marks(&self, column: usize) -> bool {
+        match &self.body {
+            Body::Grid(grid) => !grid.has_plain_numbers,
+            Body::Typed(columns) => columns[column].has_text(),
+        }
+    }
+
     fn evidence(&self, column: usize) -> Evidence {
         let mut evidence = Evidence::default();
+        if !self.may_have_marks(column) {
+            return evidence;
+        }
         for (row, text) in self.texts(column) {
             let (points, commas) = text.bytes().fold((0, 0), |(points, commas), byte| {
                 (points + usize::from(byte == b'.'), commas + usize::from(byte == b','))
@@ -218,8 +233,14 @@ impl Table {
 
 impl Numbers<'_> {
     /// `None` for a missing value.
+    #[inline]
     pub fn get(&self, row: usize) -> Result<Option<Number>, Problem> {
-        let cell = self.table.cell(row, self.column);
+        self.read(self.table.cell(row, self.column))
+    }
+
+    /// The same for a cell of the column.
+    #[inline]
+    pub fn read(&self, cell: Cell<'_>) -> Result<Option<Number>, Problem> {
         let plain = |value: f64| value.is_finite().then_some(Number { value, is_percent: false });
         let number = match cell {
             Cell::Number(value) => plain(value),
@@ -248,6 +269,7 @@ impl Number {
     }
 
     /// The value in a unit that is `size` as a decimal. Only a percentage is converted.
+    #[inline]
     pub fn in_unit(self, size: Option<f64>) -> Result<f64, Problem> {
         match (self.is_percent, size) {
             (false, _) => Ok(self.value),

@@ -2,7 +2,7 @@
 
 use arrow_array::cast::AsArray;
 use arrow_array::types::*;
-use arrow_array::{Array, ArrayRef};
+use arrow_array::{Array, ArrayRef, Float64Array};
 use arrow_schema::{DataType, TimeUnit};
 use jiff::Timestamp;
 use jiff::fmt::temporal::DateTimeParser;
@@ -18,6 +18,8 @@ const BATCH_ROWS: usize = 1 << 16;
 /// One column, in batches of `BATCH_ROWS`.
 pub(super) struct TypedColumn {
     batches: Vec<ArrayRef>,
+    /// The same if they are doubles, as most of a history is.
+    doubles: Vec<Float64Array>,
     /// The zone in which timestamps are shown, if they are instants.
     zone: Option<TimeZone>,
 }
@@ -26,7 +28,22 @@ pub(super) struct TypedColumn {
 const UNREAD: Cell<'_> = Cell::Bytes(b"a Parquet type that is not read");
 
 impl TypedColumn {
+    pub fn has_text(&self) -> bool {
+        self.batches
+            .first()
+            .is_some_and(|batch| matches!(batch.data_type(), DataType::Utf8 | DataType::Binary))
+    }
+
+    #[inline]
     pub fn cell(&self, row: usize) -> Cell<'_> {
+        match self.doubles.get(row / BATCH_ROWS).map(|batch| (batch, row % BATCH_ROWS)) {
+            Some((batch, row)) if batch.is_null(row) || batch.value(row).is_nan() => Cell::Empty,
+            Some((batch, row)) => Cell::Number(batch.value(row)),
+            None => self.other_cell(row),
+        }
+    }
+
+    fn other_cell(&self, row: usize) -> Cell<'_> {
         let (array, row) = (&self.batches[row / BATCH_ROWS], row % BATCH_ROWS);
         macro_rules! value {
             ($kind:ty) => {
@@ -40,7 +57,6 @@ impl TypedColumn {
             _ if array.is_null(row) => Cell::Empty,
             DataType::Null => Cell::Empty,
             DataType::Boolean => Cell::Switch(array.as_boolean().value(row)),
-            DataType::Float64 => number(value!(Float64Type)),
             DataType::Float32 => digits(value!(Float32Type).to_string()),
             DataType::Decimal32(_, scale) => {
                 digits(format!("{}e{}", value!(Decimal32Type), -i32::from(*scale)))
@@ -140,6 +156,7 @@ pub(super) fn read(bytes: Vec<u8>) -> Result<(Vec<String>, usize, Vec<TypedColum
     }
     let columns = fields.iter().enumerate().map(|(i, field)| TypedColumn {
         batches: batches.iter().map(|batch| batch.column(i).clone()).collect(),
+        doubles: batches.iter().filter_map(|batch| batch.column(i).as_primitive_opt().cloned()).collect(),
         zone: zone(field),
     });
     Ok((

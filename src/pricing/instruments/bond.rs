@@ -1,9 +1,10 @@
 //! A fixed-rate or zero-coupon bond. The quantity is its face, and its value is dirty.
 
+use super::parts::spread_discount;
 use super::schedule::periods;
 use super::terms::{Maturity, missing};
-use super::{Parts, Reading, Terms, Unpriced};
-use crate::basics::{Cell, Fields};
+use super::{Parts, PositionCells, Reading, Terms, Unpriced};
+use crate::basics::Cell;
 use crate::error::FieldError;
 use crate::market::{CurveId, Universe};
 
@@ -31,22 +32,21 @@ impl Terms for Bond {
         })
     }
 
-    fn write<'a>(&'a self, universe: &'a Universe, fields: &mut Fields<'a>) {
+    fn write<'a>(&'a self, universe: &'a Universe, fields: &mut PositionCells<'a>) {
         fields.set("curve", Cell::Text(&universe.curves[self.curve].settings.name));
         fields.set("maturity", self.maturity.cell());
-        fields.set_numbers([
-            ("rate_pct", Some(self.rate_pct)),
-            ("frequency", Some(self.frequency.into())),
-            ("spread_bp", self.spread_bp),
-        ]);
+        fields.set_number("rate_pct", Some(self.rate_pct));
+        fields.set_number("frequency", Some(self.frequency.into()));
+        fields.set_number("spread_bp", self.spread_bp);
     }
 
     fn split(&self, parts: &mut Parts<'_>) -> Result<(), Unpriced> {
         let Some(maturity) = parts.maturity(&self.maturity)? else { return Ok(()) };
         let payments = if self.rate_pct == 0.0 { 1 } else { usize::MAX };
-        for period in periods(parts.prices.date, None, maturity, self.frequency).take(payments) {
-            let amount = self.rate_pct / 100.0 * period.accrual + f64::from(period.end == maturity);
-            parts.pay(self.curve, period.end, amount * parts.spread_discount(self.spread_bp, period.end));
+        let last = parts.days_to(maturity);
+        for period in periods(parts.today, None, maturity, self.frequency).take(payments) {
+            let amount = self.rate_pct / 100.0 * period.accrual + f64::from(period.end == last);
+            parts.pay(self.curve, period.end, amount * spread_discount(self.spread_bp, period.end));
         }
         Ok(())
     }

@@ -1,7 +1,6 @@
 //! An amount of a currency.
 
-use super::{Parts, Reading, Terms, Unpriced};
-use crate::basics::Fields;
+use super::{Parts, PositionCells, Reading, Terms, Unpriced};
 use crate::error::{FieldError, Problem, quoted};
 use crate::market::{FactorKind, Universe};
 
@@ -22,7 +21,7 @@ impl Terms for Cash {
         }
     }
 
-    fn write<'a>(&'a self, _: &'a Universe, _: &mut Fields<'a>) {}
+    fn write<'a>(&'a self, _: &'a Universe, _: &mut PositionCells<'a>) {}
 
     fn split(&self, parts: &mut Parts<'_>) -> Result<(), Unpriced> {
         parts.deliver(None, None, 1.0);

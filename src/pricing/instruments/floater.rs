@@ -1,9 +1,10 @@
 //! A floating-rate note. The quantity is its face, and its value is dirty.
 
+use super::parts::spread_discount;
 use super::schedule::{FloatingLeg, periods};
 use super::terms::Maturity;
-use super::{Parts, Reading, Terms, Unpriced};
-use crate::basics::{Cell, Fields};
+use super::{Parts, PositionCells, Reading, Terms, Unpriced};
+use crate::basics::Cell;
 use crate::error::FieldError;
 use crate::market::Universe;
 
@@ -33,19 +34,21 @@ impl Terms for Floater {
         })
     }
 
-    fn write<'a>(&'a self, universe: &'a Universe, fields: &mut Fields<'a>) {
+    fn write<'a>(&'a self, universe: &'a Universe, fields: &mut PositionCells<'a>) {
         fields.set("curve", Cell::Text(&universe.curves[self.leg.curve].settings.name));
         fields.set("maturity", self.maturity.cell());
-        fields.set_numbers([("rate_pct", self.rate_pct), ("frequency", Some(self.leg.frequency.into()))]);
-        fields.set_numbers([("margin_bp", self.leg.margin_bp), ("spread_bp", self.spread_bp)]);
+        fields.set_number("rate_pct", self.rate_pct);
+        fields.set_number("frequency", Some(self.leg.frequency.into()));
+        fields.set_number("margin_bp", self.leg.margin_bp);
+        fields.set_number("spread_bp", self.spread_bp);
     }
 
     fn split(&self, parts: &mut Parts<'_>) -> Result<(), Unpriced> {
         let Some(maturity) = parts.maturity(&self.maturity)? else { return Ok(()) };
         parts.notional = Some(1.0);
-        parts.pay(self.leg.curve, maturity, parts.spread_discount(self.spread_bp, maturity));
-        let periods = periods(parts.prices.date, None, maturity, self.leg.frequency);
-        self.leg
-            .split(parts, periods, self.rate_pct, |parts, date| parts.spread_discount(self.spread_bp, date))
+        let last = parts.days_to(maturity);
+        parts.pay(self.leg.curve, last, spread_discount(self.spread_bp, last));
+        let periods = periods(parts.today, None, maturity, self.leg.frequency);
+        self.leg.split(parts, periods, self.rate_pct, |days| spread_discount(self.spread_bp, days))
     }
 }

@@ -1,8 +1,8 @@
 //! A futures contract whose price is a factor.
 
 use super::terms::{Asset, Maturity};
-use super::{Parts, Reading, Terms, Unpriced};
-use crate::basics::{Cell, Fields};
+use super::{Parts, PositionCells, Reading, Terms, Unpriced};
+use crate::basics::Cell;
 use crate::error::FieldError;
 use crate::market::Universe;
 
@@ -21,9 +21,9 @@ impl Terms for Future {
         Ok(Self { price: row.asset()?, strike: row.fields.number("strike")?, maturity: row.maturity()? })
     }
 
-    fn write<'a>(&'a self, universe: &'a Universe, fields: &mut Fields<'a>) {
+    fn write<'a>(&'a self, universe: &'a Universe, fields: &mut PositionCells<'a>) {
         fields.set("factor", self.price.cell(universe));
-        fields.set_numbers([("strike", self.strike)]);
+        fields.set_number("strike", self.strike);
         fields.set("maturity", self.maturity.as_ref().map_or(Cell::Empty, Maturity::cell));
     }
 

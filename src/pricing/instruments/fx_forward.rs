@@ -1,7 +1,8 @@
 //! An agreement to buy a quantity of a pair's first currency at `strike`.
 
+use super::parts::spread_discount;
 use super::terms::{Asset, DISCOUNT, INCOME, Maturity, RateTerm, missing};
-use super::{Parts, Reading, Terms, Unpriced};
+use super::{Parts, PositionCells, Reading, Terms, Unpriced};
 use crate::basics::{Cell, Fields};
 use crate::error::{FieldError, Problem};
 use crate::market::Universe;
@@ -46,7 +47,7 @@ impl Terms for FxForward {
         })
     }
 
-    fn write<'a>(&'a self, universe: &'a Universe, fields: &mut Fields<'a>) {
+    fn write<'a>(&'a self, universe: &'a Universe, fields: &mut PositionCells<'a>) {
         fields.set("factor", self.pair.cell(universe));
         fields.set("strike", Cell::Number(self.strike));
         fields.set("maturity", self.maturity.cell());
@@ -56,17 +57,16 @@ impl Terms for FxForward {
 
     fn split(&self, parts: &mut Parts<'_>) -> Result<(), Unpriced> {
         let Some(maturity) = parts.maturity(&self.maturity)? else { return Ok(()) };
+        let days = parts.days_to(maturity);
         parts.notional = Some(self.pair.underlying.level(parts.prices)?);
         for (asset, rate, amount) in
             [(Some(self.pair.underlying), self.foreign_rate, 1.0), (None, self.rate, -self.strike)]
         {
             match rate {
-                RateTerm::Curve(curve) => parts.deliver(asset, Some((curve, maturity)), amount),
-                RateTerm::Percent(percent) => parts.deliver(
-                    asset,
-                    None,
-                    amount * parts.spread_discount(Some(100.0 * percent), maturity),
-                ),
+                RateTerm::Curve(curve) => parts.deliver(asset, Some((curve, days)), amount),
+                RateTerm::Percent(percent) => {
+                    parts.deliver(asset, None, amount * spread_discount(Some(100.0 * percent), days))
+                }
             }
         }
         Ok(())

@@ -13,9 +13,9 @@ mod spot;
 mod swap;
 mod terms;
 
-pub(super) use self::parts::Parts;
-use super::POSITION_COLUMNS;
+pub(super) use self::parts::{Parts, Payment};
 use super::prices::Unpriced;
+use super::{POSITION_COLUMNS, PositionCells};
 use crate::basics::{Fields, keywords};
 use crate::error::{FieldError, Problem, quoted};
 use crate::market::{CurrencyId, Universe};
@@ -35,7 +35,7 @@ trait Terms: Sized {
     fn read(row: &Reading<'_>) -> Result<Self, FieldError>;
 
     /// The inverse of `read`, so that stored positions can be priced again.
-    fn write<'a>(&'a self, universe: &'a Universe, fields: &mut Fields<'a>);
+    fn write<'a>(&'a self, universe: &'a Universe, fields: &mut PositionCells<'a>);
 
     /// Says what a quantity of one is made of today.
     fn split(&self, parts: &mut Parts<'_>) -> Result<(), Unpriced>;
@@ -46,7 +46,11 @@ fn read<T: Terms>(row: &Reading<'_>, kind: InstrumentType) -> Result<T, FieldErr
     let is_term = |name: &str| {
         name != "multiplier" && POSITION_COLUMNS.iter().any(|column| column.optional && column.name == name)
     };
-    let mut unused = row.fields.iter().filter(|(name, _)| !T::COLUMNS.contains(name) && is_term(name));
+    // Naming the columns that every position has spares most fields the search.
+    let is_read = |name: &str| {
+        matches!(name, "id" | "book" | "type" | "quantity" | "currency") || T::COLUMNS.contains(&name)
+    };
+    let mut unused = row.fields.iter().filter(|(name, _)| !is_read(name) && is_term(name));
     match unused.find(|(_, cell)| cell.number() != Ok(0.0)) {
         Some((name, cell)) => {
             let what =
@@ -75,10 +79,11 @@ macro_rules! instruments {
                 match self { $(Self::$variant(_) => InstrumentType::$variant,)+ }
             }
 
-            pub fn write<'a>(&'a self, universe: &'a Universe, fields: &mut Fields<'a>) {
+            pub fn write<'a>(&'a self, universe: &'a Universe, fields: &mut PositionCells<'a>) {
                 match self { $(Self::$variant(terms) => terms.write(universe, fields),)+ }
             }
 
+            #[inline]
             pub(super) fn split(&self, parts: &mut Parts<'_>) -> Result<(), Unpriced> {
                 match self { $(Self::$variant(terms) => terms.split(parts),)+ }
             }
@@ -94,7 +99,7 @@ impl<T: Terms> Terms for Box<T> {
         T::read(row).map(Box::new)
     }
 
-    fn write<'a>(&'a self, universe: &'a Universe, fields: &mut Fields<'a>) {
+    fn write<'a>(&'a self, universe: &'a Universe, fields: &mut PositionCells<'a>) {
         T::write(self, universe, fields);
     }
 

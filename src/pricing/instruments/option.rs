@@ -1,11 +1,11 @@
 //! A European option on a price, an exchange rate or a future. The quantity is units of the underlying.
 
 use super::terms::{Asset, DISCOUNT, INCOME, Maturity, RateTerm, missing};
-use super::{Parts, Reading, Terms, Unpriced};
+use super::{Parts, PositionCells, Reading, Terms, Unpriced};
 use crate::basics::{Cell, Fields, Keyword, keywords};
 use crate::error::{FieldError, Problem, quoted};
 use crate::market::{FactorKind, Unit, Universe};
-use crate::pricing::claim::Claim;
+use crate::pricing::claim::{Claim, years};
 use crate::pricing::european::{European, Rate, Vol};
 
 keywords! {
@@ -42,15 +42,16 @@ fn read_vol(row: &Reading<'_>, model: Model) -> Result<Vol, Problem> {
         .fields
         .cell("vol")
         .ok_or_else(|| missing("vol", "name a vol factor, or write a percentage").problem)?;
-    let name = cell.to_string();
-    if let (None, Ok(vol)) = (row.universe.get(&name), cell.number()) {
+    let name = row.fields.text("vol").unwrap_or_default();
+    let known = row.universe.get(&name);
+    if let Some(Ok(vol)) = known.is_none().then(|| cell.number()) {
         return if vol > 0.0 {
             Ok(Vol::Fixed(vol))
         } else {
             Err(cell.is_not("above zero", "write a percentage, such as 20"))
         };
     }
-    let id = row.universe.find(&name)?;
+    let id = known.ok_or_else(|| row.universe.unknown(&name))?;
     match (row.universe[id].kind, row.universe[id].unit) {
         (FactorKind::Vol, Some(unit)) if model != Model::Bachelier || unit == Unit::Decimal => {
             Ok(Vol::Factor(id, unit.size()))
@@ -114,7 +115,7 @@ impl Terms for EuropeanOption {
         })
     }
 
-    fn write<'a>(&'a self, universe: &'a Universe, fields: &mut Fields<'a>) {
+    fn write<'a>(&'a self, universe: &'a Universe, fields: &mut PositionCells<'a>) {
         fields.set("factor", self.asset.cell(universe));
         fields.set("right", Cell::Text(self.right.word()));
         fields.set("strike", Cell::Number(self.strike));
@@ -135,7 +136,7 @@ impl Terms for EuropeanOption {
             underlying: self.asset.underlying,
             sign: if self.right == Right::Call { 1.0 } else { -1.0 },
             strike: self.strike,
-            years: parts.years_to(maturity),
+            years: years(parts.days_to(maturity)),
             vol: match self.vol {
                 Vol::Fixed(percent) if !is_normal => Vol::Fixed(percent / 100.0),
                 vol => vol,
@@ -146,7 +147,7 @@ impl Terms for EuropeanOption {
         };
         option.check(parts.prices)?;
         parts.notional = Some(option.underlying.level(parts.prices)?);
-        parts.claims.push((Claim::Option(Box::new(option), parts.currency), 1.0));
+        parts.claims.push((Claim::Option(option), 1.0));
         Ok(())
     }
 }

@@ -2,23 +2,56 @@
 
 use jiff::civil::Date;
 
+use super::schedule::day_number;
 use super::terms::Maturity;
-use crate::market::{CurrencyId, CurveId};
-use crate::pricing::Prices;
-use crate::pricing::claim::{Claim, DAYS_A_YEAR, Delivery};
+use crate::market::CurveId;
+use crate::pricing::claim::{Claim, Delivery, years};
 use crate::pricing::prices::Unpriced;
 use crate::pricing::underlying::Underlying;
+use crate::pricing::{Position, Prices};
+
+/// An amount of currency on a later day. It is the commonest claim, so it is kept apart and small.
+#[derive(Clone, Copy)]
+pub(in crate::pricing) struct Payment {
+    pub curve: CurveId,
+    pub days: u32,
+    pub amount: f64,
+}
 
 pub(in crate::pricing) struct Parts<'a> {
     pub prices: &'a Prices<'a>,
-    pub currency: CurrencyId,
+    /// The valuation date's `day_number`.
+    pub(super) today: i32,
+    pub payments: Vec<Payment>,
+    /// All other claims.
     pub claims: Vec<(Claim, f64)>,
     /// In the position's currency. `None` if its exposure is its market value.
     pub notional: Option<f64>,
     pub has_matured: bool,
 }
 
-impl Parts<'_> {
+impl<'a> Parts<'a> {
+    pub fn new(prices: &'a Prices<'a>) -> Self {
+        let (payments, claims) = Default::default();
+        Self { prices, today: day_number(prices.date), payments, claims, notional: None, has_matured: false }
+    }
+
+    /// Becomes the parts of one unit of a position.
+    #[inline]
+    pub fn split(&mut self, position: &Position) -> Result<(), Unpriced> {
+        self.payments.clear();
+        self.claims.clear();
+        (self.notional, self.has_matured) = (None, false);
+        position.instrument.split(self)
+    }
+
+    pub fn all_claims(&self) -> impl Iterator<Item = (Claim, f64)> {
+        let as_claim = |&Payment { curve, days, amount }| {
+            (Claim::Delivery(Delivery { asset: None, due: Some((curve, days)) }), amount)
+        };
+        self.claims.iter().copied().chain(self.payments.iter().map(as_claim))
+    }
+
     /// The maturity date, if it is still to come. What falls due today is already paid.
     pub(super) fn maturity(&mut self, maturity: &Maturity) -> Result<Option<Date>, Unpriced> {
         let date = maturity.seen_from(self.prices.date).ok_or(Unpriced::OutOfRange)?;
@@ -26,26 +59,27 @@ impl Parts<'_> {
         Ok((!self.has_matured).then_some(date))
     }
 
-    fn days_to(&self, date: Date) -> u32 {
-        (date.duration_since(self.prices.date).as_hours() / 24) as u32
+    pub(super) fn days_to(&self, date: Date) -> i32 {
+        day_number(date) - self.today
     }
 
-    pub fn years_to(&self, date: Date) -> f64 {
-        f64::from(self.days_to(date)) / DAYS_A_YEAR
+    /// An amount of an asset, or with none of currency, now or some days on and discounted by a curve.
+    #[inline]
+    pub(super) fn deliver(&mut self, asset: Option<Underlying>, due: Option<(CurveId, i32)>, amount: f64) {
+        match (asset, due.map(|(curve, days)| (curve, days as u32))) {
+            (None, Some((curve, days))) => self.payments.push(Payment { curve, days, amount }),
+            (_, due) => self.claims.push((Claim::Delivery(Delivery { asset, due }), amount)),
+        }
     }
 
-    /// An amount of an asset, or with none of currency, now or on a later date discounted by a curve.
-    pub fn deliver(&mut self, asset: Option<Underlying>, due: Option<(CurveId, Date)>, amount: f64) {
-        let due = due.map(|(curve, date)| (curve, self.days_to(date)));
-        self.claims.push((Claim::Delivery(Delivery { asset, due, currency: self.currency }), amount));
+    #[inline]
+    pub(super) fn pay(&mut self, curve: CurveId, days: i32, amount: f64) {
+        self.deliver(None, Some((curve, days)), amount);
     }
+}
 
-    pub fn pay(&mut self, curve: CurveId, date: Date, amount: f64) {
-        self.deliver(None, Some((curve, date)), amount);
-    }
-
-    /// What a continuous spread of `spread_bp` takes off a payment on `date`.
-    pub fn spread_discount(&self, spread_bp: Option<f64>, date: Date) -> f64 {
-        spread_bp.map_or(1.0, |spread| (-spread * 1e-4 * self.years_to(date)).exp())
-    }
+/// What a continuous spread of `spread_bp` takes off a payment some days on.
+#[inline]
+pub(super) fn spread_discount(spread_bp: Option<f64>, days: i32) -> f64 {
+    spread_bp.map_or(1.0, |spread| (-spread * 1e-4 * years(days)).exp())
 }

@@ -1,33 +1,59 @@
 //! Regular payments on unadjusted dates counted back from maturity.
 
-use jiff::ToSpan;
 use jiff::civil::Date;
 
 use super::Parts;
 use crate::market::CurveId;
+use crate::pricing::claim::years;
 use crate::pricing::prices::Unpriced;
 
+/// Months since a March before all dates. A year that starts in March ends with its leap day.
+fn month_number(date: Date) -> u32 {
+    (12 * (i32::from(date.year()) + 10_400) + i32::from(date.month()) - 3) as u32
+}
+
+#[inline]
+fn days_before(month: u32) -> i32 {
+    let year = month / 12;
+    (365 * year + year / 4 - year / 100 + year / 400 + (153 * (month % 12) + 2) / 5) as i32
+}
+
+/// A large book has millions of coupons, for which the calendar's general arithmetic is too slow.
+pub(super) fn day_number(date: Date) -> i32 {
+    days_before(month_number(date)) + i32::from(date.day())
+}
+
 pub(super) struct Period {
-    pub start: Date,
-    pub end: Date,
+    /// In days from the valuation date.
+    pub start: i32,
+    pub end: i32,
     /// The share of a year's interest that it pays.
     pub accrual: f64,
 }
 
-/// The periods that end after `today`, last first. One that `start` cuts short is paid pro rata by days.
+/// The periods that end after day number `today`, last first. One that `start` cuts short is paid pro rata by days.
+#[inline]
 pub(super) fn periods(
-    today: Date,
+    today: i32,
     start: Option<Date>,
     maturity: Date,
     frequency: u8,
 ) -> impl Iterator<Item = Period> {
-    let back = move |count: i32| maturity.saturating_sub((count * i32::from(12 / frequency)).months());
-    let dates = (0..)
-        .scan(maturity, move |end, count| Some((back(count + 1), std::mem::replace(end, back(count + 1)))));
-    dates.take_while(move |(_, end)| *end > today && Some(*end) > start).map(move |(regular, end)| {
-        let start = start.map_or(regular, |start| start.max(regular));
-        let share = end.duration_since(start).div_duration_f64(end.duration_since(regular));
-        Period { start, end, accrual: share / f64::from(frequency) }
+    let (mut month, day, mut next) =
+        (month_number(maturity), i32::from(maturity.day()), day_number(maturity) - today);
+    let (first, months) =
+        (start.map_or(i32::MIN, |start| day_number(start) - today), 12 / u32::from(frequency));
+    let whole = 1.0 / f64::from(frequency);
+    std::iter::from_fn(move || {
+        let end = Some(next).filter(|end| *end > first.max(0))?;
+        month -= months;
+        next = days_before(month) + day - today;
+        if day > 28 {
+            next = next.min(days_before(month + 1) - today);
+        }
+        let accrual =
+            if first > next { whole * f64::from(end - first) / f64::from(end - next) } else { whole };
+        Some(Period { start: first.max(next), end, accrual })
     })
 }
 
@@ -47,25 +73,45 @@ impl FloatingLeg {
         parts: &mut Parts<'_>,
         periods: impl Iterator<Item = Period>,
         current_pct: Option<f64>,
-        weight: impl Fn(&Parts<'_>, Date) -> f64,
+        weight: impl Fn(i32) -> f64,
     ) -> Result<(), Unpriced> {
         for Period { start, end, accrual } in periods {
-            let (weight, margin) = (weight(parts, end), self.margin_bp.unwrap_or(0.0) * 1e-4 * accrual);
+            let (weight, margin) = (weight(end), self.margin_bp.unwrap_or(0.0) * 1e-4 * accrual);
             let at_end = match current_pct {
                 // A forward coupon is worth one unit at its start less one at its end.
-                _ if start > parts.prices.date => {
+                _ if start > 0 => {
                     parts.pay(self.curve, start, weight);
                     margin - 1.0
                 }
                 Some(percent) => percent / 100.0 * accrual,
                 None => {
-                    let length = parts.years_to(end)
-                        + parts.prices.date.duration_since(start).as_hours() as f64 / (24.0 * 365.0);
-                    (parts.prices.zero_rate(self.curve, parts.years_to(end))? * length).exp_m1() + margin
+                    (parts.prices.zero_rate(self.curve, years(end))? * years(end - start)).exp_m1() + margin
                 }
             };
             parts.pay(self.curve, end, weight * at_end);
         }
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use jiff::ToSpan;
+    use jiff::civil::date;
+
+    use super::*;
+
+    #[test]
+    fn coupon_dates_are_those_of_the_calendar() {
+        let today = date(1999, 11, 30);
+        let maturities = date(2099, 12, 1).series(1.day()).take(500).chain([Date::MAX]);
+        for (maturity, frequency) in maturities.zip([1, 2, 3, 4, 6, 12, 2].into_iter().cycle()) {
+            let dates = (0..).map(|count| maturity - (count * i32::from(12 / frequency)).months());
+            let days = dates.map(|date| (date - today).get_days()).take_while(|days| *days > 0);
+            assert!(
+                periods(day_number(today), None, maturity, frequency).map(|period| period.end).eq(days),
+                "{maturity}"
+            );
+        }
     }
 }

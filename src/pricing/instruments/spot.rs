@@ -1,8 +1,7 @@
 //! Units of something whose price is a factor.
 
 use super::terms::Asset;
-use super::{Parts, Reading, Terms, Unpriced};
-use crate::basics::Fields;
+use super::{Parts, PositionCells, Reading, Terms, Unpriced};
 use crate::error::FieldError;
 use crate::market::Universe;
 
@@ -16,7 +15,7 @@ impl Terms for Spot {
         row.asset().map(Self)
     }
 
-    fn write<'a>(&'a self, universe: &'a Universe, fields: &mut Fields<'a>) {
+    fn write<'a>(&'a self, universe: &'a Universe, fields: &mut PositionCells<'a>) {
         fields.set("factor", self.0.cell(universe));
     }
 

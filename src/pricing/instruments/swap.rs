@@ -4,8 +4,8 @@ use jiff::civil::Date;
 
 use super::schedule::{FloatingLeg, periods};
 use super::terms::{Maturity, missing};
-use super::{Parts, Reading, Terms, Unpriced};
-use crate::basics::{Cell, Fields};
+use super::{Parts, PositionCells, Reading, Terms, Unpriced};
+use crate::basics::Cell;
 use crate::error::{FieldError, Problem};
 use crate::market::Universe;
 
@@ -48,29 +48,25 @@ impl Terms for Swap {
         Ok(Self { floating, start, maturity, rate_pct, frequency, fixing_pct: row.percent("fixing_pct")? })
     }
 
-    fn write<'a>(&'a self, universe: &'a Universe, fields: &mut Fields<'a>) {
+    fn write<'a>(&'a self, universe: &'a Universe, fields: &mut PositionCells<'a>) {
         fields.set("curve", Cell::Text(&universe.curves[self.floating.curve].settings.name));
         fields.set("start", self.start.map_or(Cell::Empty, Cell::Date));
         fields.set("maturity", self.maturity.cell());
-        fields.set_numbers([
-            ("rate_pct", Some(self.rate_pct)),
-            ("fixing_pct", self.fixing_pct),
-            ("margin_bp", self.floating.margin_bp),
-        ]);
-        fields.set_numbers([
-            ("frequency", Some(self.frequency.into())),
-            ("float_frequency", Some(self.floating.frequency.into())),
-        ]);
+        fields.set_number("rate_pct", Some(self.rate_pct));
+        fields.set_number("fixing_pct", self.fixing_pct);
+        fields.set_number("margin_bp", self.floating.margin_bp);
+        fields.set_number("frequency", Some(self.frequency.into()));
+        fields.set_number("float_frequency", Some(self.floating.frequency.into()));
     }
 
     fn split(&self, parts: &mut Parts<'_>) -> Result<(), Unpriced> {
         let Some(maturity) = parts.maturity(&self.maturity)? else { return Ok(()) };
-        let (today, leg) = (parts.prices.date, &self.floating);
+        let (today, leg) = (parts.today, &self.floating);
         parts.notional = Some(1.0);
         for period in periods(today, self.start, maturity, self.frequency) {
             parts.pay(leg.curve, period.end, self.rate_pct / 100.0 * period.accrual);
         }
         let current_pct = self.fixing_pct.map(|fixing| fixing + leg.margin_bp.unwrap_or(0.0) / 100.0);
-        leg.split(parts, periods(today, self.start, maturity, leg.frequency), current_pct, |_, _| -1.0)
+        leg.split(parts, periods(today, self.start, maturity, leg.frequency), current_pct, |_| -1.0)
     }
 }

@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use jiff::civil::Date;
 
-use super::Reading;
-use crate::basics::{Cell, Fields};
+use super::{PositionCells, Reading};
+use crate::basics::Cell;
 use crate::error::{FieldError, Problem, quoted};
 use crate::market::{CurrencyId, CurveId, FactorKind, Pair, Tenor, Universe};
 use crate::pricing::european::Rate;
@@ -39,15 +39,15 @@ impl Maturity {
 #[derive(Debug, Clone, PartialEq)]
 pub(super) struct Asset {
     pub underlying: Underlying,
-    /// The name of a derived exchange rate.
-    cross: Option<Arc<str>>,
+    /// The name of a derived exchange rate, behind a thin pointer that keeps every position smaller.
+    cross: Option<Arc<String>>,
 }
 
 impl Asset {
     pub fn cell<'a>(&'a self, universe: &'a Universe) -> Cell<'a> {
         match self.underlying {
             Underlying::Factor(factor) => Cell::Text(&universe[factor].name),
-            Underlying::Cross { .. } => Cell::Text(self.cross.as_deref().unwrap_or_default()),
+            Underlying::Cross { .. } => Cell::Text(self.cross.as_deref().map_or("", String::as_str)),
         }
     }
 
@@ -79,11 +79,12 @@ impl RateTerm {
         }
     }
 
+    #[inline(always)]
     pub fn write<'a>(
         self,
         [curve, flat]: [&'static str; 2],
         universe: &'a Universe,
-        fields: &mut Fields<'a>,
+        fields: &mut PositionCells<'a>,
     ) {
         match self {
             Self::Percent(percent) => fields.set(flat, Cell::Number(percent)),
@@ -115,7 +116,7 @@ impl Reading<'_> {
 
     pub(super) fn asset(&self) -> Result<Asset, FieldError> {
         let (universe, name) =
-            (self.universe, self.fields.need_parsed("factor", |name| Ok(name.to_owned()))?);
+            (self.universe, self.fields.need("factor", |fields, name| Ok(fields.text(name)))?);
         let (asset, pair) = match universe.get(&name) {
             Some(id) if universe[id].kind == FactorKind::Rate => {
                 let what = format!("{} is a rate, not a price", quoted(&name));
@@ -133,7 +134,7 @@ impl Reading<'_> {
                 (
                     Asset {
                         underlying: Underlying::Cross { unit, quote },
-                        cross: Some(name.as_str().into()),
+                        cross: Some(Arc::new(name.to_string())),
                     },
                     Some(pair),
                 )

@@ -190,7 +190,9 @@ async fn contributions(State(server): State<Arc<Server>>, query: RawQuery) -> An
     let query = Query::new(query, &["book", "measure", "dimension", "top"])?;
     let top = query.0.get("top").map_or(Ok(usize::MAX), |top| top.parse());
     let top = top.map_err(|_| Refusal(StatusCode::BAD_REQUEST, "`top` must be a whole number".into()))?;
-    let work = move |server: &Server| {
+    let shared = server.clone();
+    let work = move || {
+        let server = &shared;
         let (mut last, view) = (lock(&server.last_split), server.board.view());
         let (figures, book, measure) = query.subject(&view)?;
         let split = match last
@@ -203,7 +205,7 @@ async fn contributions(State(server): State<Arc<Server>>, query: RawQuery) -> An
                 let measures = whole.measures.iter().filter(|own| own.name == measure).cloned().collect();
                 let desk =
                     Desk { measures, stress: Vec::new(), limits: Vec::new(), ..whole.headlines_only() };
-                Arc::new(server.pool.install(|| figures.situation.report(Arc::new(desk), None)))
+                Arc::new(server.splits.1.install(|| figures.situation.report(Arc::new(desk))))
             }
         };
         *last = Some((figures.report.clone(), measure.into(), split.clone()));
@@ -216,5 +218,6 @@ async fn contributions(State(server): State<Arc<Server>>, query: RawQuery) -> An
         parts.sort_by(|a, b| size(b.component_var).total_cmp(&size(a.component_var)));
         of_figures(&view, figures, parts.into_iter().take(top))
     };
-    server.clone().compute(server.splits.clone(), work).await
+    // Not on the pool itself, where a thread that holds the lock could take up the next request.
+    server.splits.0.compute(|work| drop(tokio::task::spawn_blocking(work)), work).await
 }

@@ -13,7 +13,7 @@ use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use axum::routing::{get, post};
 use axum::{Router, middleware};
-use serde_json::{Value, json};
+use serde_json::json;
 use tokio::runtime::Handle;
 use tokio::sync::Semaphore;
 
@@ -38,10 +38,9 @@ struct Server {
     board: Arc<Board>,
     settings: HttpSettings,
     notice: Option<&'static str>,
-    /// Requests compute on threads of their own, so that they delay no live figure.
-    pool: rayon::ThreadPool,
-    what_ifs: Arc<Semaphore>,
-    splits: Arc<Semaphore>,
+    /// Each kind of request computes on threads of its own, so that it delays no live figure and not the other kind.
+    what_ifs: (Gate, rayon::ThreadPool),
+    splits: (Gate, rayon::ThreadPool),
     last_split: api::LastSplit,
 }
 
@@ -50,9 +49,9 @@ struct Refusal(StatusCode, String);
 
 type Answer = std::result::Result<Response, Refusal>;
 
-fn answer(value: &Value) -> Response {
-    ([(header::CONTENT_TYPE, "application/json"), (header::CACHE_CONTROL, "no-store")], value.to_string())
-        .into_response()
+fn answer(value: &impl serde::Serialize) -> Response {
+    let body = serde_json::to_string(value).unwrap_or_default();
+    ([(header::CONTENT_TYPE, "application/json"), (header::CACHE_CONTROL, "no-store")], body).into_response()
 }
 
 impl IntoResponse for Refusal {
@@ -61,20 +60,28 @@ impl IntoResponse for Refusal {
     }
 }
 
-impl Server {
-    /// Runs `work` off the server's thread, or refuses at once if `gate` is full.
+/// Lets a few requests compute off the server's thread, and refuses the rest at once.
+struct Gate(Arc<Semaphore>);
+
+impl Gate {
+    /// `start` hands the work to a thread.
     async fn compute(
-        self: Arc<Self>,
-        gate: Arc<Semaphore>,
-        work: impl FnOnce(&Self) -> Answer + Send + 'static,
+        &self,
+        start: impl FnOnce(Box<dyn FnOnce() + Send>),
+        work: impl FnOnce() -> Answer + Send + 'static,
     ) -> Answer {
         let busy =
             |_| Refusal(StatusCode::TOO_MANY_REQUESTS, "the service is busy with others; try again".into());
-        let permit = gate.try_acquire_owned().map_err(busy)?;
-        let done = tokio::task::spawn_blocking(move || (work(&self), permit).0).await;
-        done.map_err(|_| {
-            Refusal(StatusCode::INTERNAL_SERVER_ERROR, "the request failed; report this as a bug".into())
-        })?
+        let (permit, (reply, replied)) =
+            (self.0.clone().try_acquire_owned().map_err(busy)?, tokio::sync::oneshot::channel());
+        start(Box::new(move || {
+            let answer = std::panic::catch_unwind(std::panic::AssertUnwindSafe(work)).ok();
+            drop(permit);
+            let _ = reply.send(answer);
+        }));
+        let failed =
+            || Refusal(StatusCode::INTERNAL_SERVER_ERROR, "the request failed; report this as a bug".into());
+        replied.await.ok().flatten().ok_or_else(failed)?
     }
 }
 
@@ -102,9 +109,8 @@ pub(super) fn start(
         board,
         settings: settings.clone(),
         notice,
-        pool: super::pool(2)?,
-        what_ifs: Arc::new(Semaphore::new(MOST_WHAT_IFS)),
-        splits: Arc::new(Semaphore::new(MOST_SPLITS)),
+        what_ifs: (Gate(Arc::new(Semaphore::new(MOST_WHAT_IFS))), super::pool("what-if", 2)?),
+        splits: (Gate(Arc::new(Semaphore::new(MOST_SPLITS))), super::pool("split", 2)?),
         last_split: api::LastSplit::default(),
     });
     let mut routes = api::routes()

@@ -10,7 +10,10 @@ use serde::Deserialize;
 use serde_json::{Map, Value};
 
 use super::{Answer, MOST_REQUEST_BYTES, Refusal, Server, answer, api};
+use crate::models::Products;
 use crate::report::WhatIf;
+use crate::risk::Snapshot;
+use crate::service::board::Figures;
 use crate::stream::read_trade;
 
 const MOST_TRADES: usize = 50;
@@ -32,24 +35,21 @@ pub(super) async fn handle(State(server): State<Arc<Server>>, body: Result<Bytes
     if !(1..=MOST_TRADES).contains(&trades.len()) {
         return Err(bad(format!("there are {} trades; send from 1 to {MOST_TRADES}", trades.len())));
     }
-    let situation = api::ready(&server.board.view())?.situation.clone();
+    let view = server.board.view();
+    let Figures { report, situation, products, .. } = api::ready(&view)?.clone();
+    // With one lane, its report has every figure of the desk.
+    let is_whole = view.parts().count() == 1;
     let read = |(number, trade)| {
         read_trade(number, trade, &situation.base.desk).map_err(|why| bad(format!("trade {number}: {why}")))
     };
     let trades: Vec<_> = (1..).zip(&trades).map(read).collect::<Result<_, _>>()?;
-    let work = move |server: &Server| {
-        let outcome = server.pool.install(|| {
-            WhatIf::new(
-                situation.date,
-                &situation.base.desk,
-                &situation.portfolio,
-                &trades,
-                situation.snapshot(),
-            )
-        });
-        let mut json = outcome.to_json();
-        json["as_of"] = situation.as_of.to_string().into();
-        Ok(answer(&json))
+    let work = move || {
+        let (products, desk) = (Products::clone(&products), &situation.base.desk);
+        let (snapshot, standing) =
+            (Snapshot { memo: Some(&products), ..situation.snapshot() }, is_whole.then_some(&*report));
+        let outcome = WhatIf::new(situation.date, desk, &situation.portfolio, &trades, snapshot, standing);
+        Ok(answer(&outcome.answer(Some(situation.as_of))))
     };
-    server.clone().compute(server.what_ifs.clone(), work).await
+    let (gate, pool) = &server.what_ifs;
+    gate.compute(|work| pool.spawn(work), work).await
 }

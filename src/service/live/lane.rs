@@ -6,9 +6,7 @@ use super::{Hub, LimitLog};
 use crate::config::LiveSettings;
 use crate::desk::Desk;
 use crate::error::Result;
-use crate::live::{Cause, Situation};
-use crate::pricing::Memo;
-use crate::report::Report;
+use crate::live::{Cause, Rounds};
 use crate::service::board::{Board, Figures};
 
 pub(in crate::service) fn run(
@@ -19,24 +17,22 @@ pub(in crate::service) fn run(
     settings: LiveSettings,
 ) -> Result<()> {
     // With threads of its own, its work never queues behind another lane's or a close's.
-    let pool = crate::service::pool(if index == 0 { 1 } else { 2 })?;
-    let (memo, mut seen, mut last) = (Memo::default(), 0, None::<(Situation, Arc<Report>)>);
+    let pool = crate::service::pool("round", if index == 0 { 1 } else { 2 })?;
+    let (mut rounds, mut seen, mut last) = (Rounds::new(desk.clone()), 0, None::<Figures>);
     while let Some((situation, waiting_since)) = hub.next(index, &mut seen) {
-        let report = match last.take().filter(|(earlier, report)| situation.leaves_unchanged(earlier, report))
-        {
-            Some((_, report)) => report,
-            None => {
-                let report = pool.install(|| situation.report(desk.clone(), Some(&memo)));
-                memo.end_round();
-                board.metrics.count_round(index);
-                Arc::new(report)
-            }
-        };
+        let (report, products) =
+            match last.take().filter(|last| situation.leaves_unchanged(&last.situation, &last.report)) {
+                Some(last) => (last.report, last.products),
+                None => {
+                    let (report, products) = pool.install(|| rounds.next(&situation));
+                    board.metrics.count_round(index);
+                    (Arc::new(report), Arc::new(products))
+                }
+            };
         let explain = |limit: &_| pool.install(|| situation.top_contributors(&desk, limit));
         let Some(statuses) = log.judge(&desk, &report, situation.as_of, Cause::Live, explain)? else { break };
-        board.show_live(index, Figures { report: report.clone(), statuses, situation: situation.clone() });
+        board.show_live(index, last.insert(Figures { report, statuses, situation, products }).clone());
         waiting_since.inspect(|since| board.metrics.observe_latency(index, since.elapsed()));
-        last = Some((situation, report));
         if !hub.rest(settings.pause) {
             break;
         }

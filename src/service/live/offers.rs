@@ -11,7 +11,7 @@ use crate::service::board::Board;
 use crate::stream::{ClosedDay, Intake, Source};
 
 /// The least time between offers, so that copying them costs ingest little.
-const SPACING: Duration = Duration::from_millis(20);
+const SPACING: Duration = Duration::from_millis(2);
 
 pub(in crate::service) struct Offers<'a> {
     board: &'a Board,
@@ -48,6 +48,11 @@ impl<'a> Offers<'a> {
         self.board.heard(&day.tick_times, false);
         self.changed_at.get_or_insert_with(Instant::now);
         (self.closes, self.positions) = (self.closes + 1, None);
+    }
+
+    /// How long until a change that is waiting may be offered.
+    pub fn wait(&self) -> Option<Duration> {
+        self.changed_at.and(self.offered_at).map(|at| SPACING.saturating_sub(at.elapsed()))
     }
 
     /// Nothing is offered before the backlog is read: its levels would raise events that are already stored.

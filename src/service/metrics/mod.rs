@@ -18,6 +18,12 @@ use crate::basics::Keyword;
 use crate::desk::Desk;
 use crate::stream::{Bookmark, Reason, Tally};
 
+/// In milliseconds.
+const LATENCY_BUCKETS: [f64; 22] = [
+    1., 2., 3., 5., 7.5, 10., 12.5, 15., 20., 30., 40., 50., 60., 70., 80., 100., 250., 500., 1e3, 2.5e3,
+    5e3, 1e4,
+];
+
 fn pace(lane: usize) -> [&'static str; 1] {
     [if lane == 0 { "quick" } else { "slow" }]
 }
@@ -105,11 +111,11 @@ impl Metrics {
             latency: add(
                 &registry,
                 HistogramVec::new(
-                    options(
+                    HistogramOpts::from(options(
                         "tick_to_risk_seconds",
                         "The time from reading a message to showing figures that have it.",
-                    )
-                    .into(),
+                    ))
+                    .buckets(LATENCY_BUCKETS.map(|millis| millis / 1e3).into()),
                     &["pace"],
                 ),
             )?,

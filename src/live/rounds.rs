@@ -1,0 +1,62 @@
+//! One lane's figures, round after round, from what earlier rounds have left.
+
+use std::sync::Arc;
+
+use super::Situation;
+use super::tracker::Tracker;
+use crate::desk::Desk;
+use crate::models::Products;
+use crate::pricing::{Portfolio, Prices};
+use crate::report::Report;
+use crate::risk::{Sets, Snapshot};
+
+/// What holds until the next close, the next day or that day's first tick.
+struct Kept {
+    since: Situation,
+    products: Products,
+    /// For the positions in force, and for those of the close.
+    trackers: [Tracker; 2],
+}
+
+pub(crate) struct Rounds {
+    desk: Arc<Desk>,
+    kept: Option<Kept>,
+}
+
+impl Rounds {
+    pub fn new(desk: Arc<Desk>) -> Self {
+        Self { desk, kept: None }
+    }
+
+    /// The report, and the products with the covariance that it was made from.
+    pub fn next(&mut self, situation: &Situation) -> (Report, Products) {
+        let (desk, snapshot) = (&self.desk, situation.snapshot());
+        if !desk.is_factorwise() {
+            return (situation.report(desk.clone()), Products::default());
+        }
+        let holds = |kept: &Kept| {
+            Arc::ptr_eq(&kept.since.base, &situation.base)
+                && (kept.since.date, kept.since.is_open()) == (situation.date, situation.is_open())
+        };
+        let fresh = || Kept {
+            since: situation.clone(),
+            products: Products::default(),
+            trackers: std::array::from_fn(|_| Tracker::new(snapshot.market, snapshot.universe.len())),
+        };
+        let kept = self.kept.take().filter(holds).unwrap_or_else(fresh);
+        let Kept { products, trackers: [present, opening], .. } = self.kept.insert(kept);
+        let snapshot = Snapshot { memo: Some(products), ..snapshot };
+
+        let prices = Prices::new(snapshot.universe, snapshot.market, situation.date);
+        let summed = |tracker: &mut Tracker, portfolio, sets| {
+            Portfolio::of_sums(tracker.sums(portfolio, snapshot.market, &prices, &sets), Arc::default())
+        };
+        let portfolio =
+            summed(present, &situation.portfolio, Sets::new(snapshot, &desk.measures, &desk.stress));
+        let opening = snapshot
+            .opening
+            .map(|_| summed(opening, &situation.base.portfolio, Sets::new(snapshot, &[], &[])));
+        let snapshot = Snapshot { opening: opening.as_ref(), ..snapshot };
+        (Report::new(situation.date, desk.clone(), Arc::new(portfolio), snapshot), products.clone())
+    }
+}

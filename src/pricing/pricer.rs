@@ -1,0 +1,189 @@
+//! Prices a run of positions of one book, and nets their claims.
+
+use super::claim::{Claim, Delivery, Greeks, years};
+use super::instruments::{Parts, Payment};
+use super::netting::Netting;
+use super::prices::{Prices, Unpriced};
+use super::strips::{Strip, Stripper};
+use super::underlying::Underlying;
+use super::{Deltas, Position, Totals};
+use crate::market::{CurrencyId, CurveId, FactorId};
+
+/// One position today, in base currency.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Worth {
+    pub value: f64,
+    pub exposure: f64,
+    pub greeks: Greeks,
+    pub dv01: f64,
+    pub has_matured: bool,
+}
+
+/// What the positions of a run that are in one currency net to.
+pub(super) struct Netted {
+    pub currency: CurrencyId,
+    /// In that currency.
+    pub value: f64,
+    /// Units of quoted prices, held now, by the index of the factor.
+    pub assets: Vec<(usize, f64)>,
+    pub strips: Vec<Strip>,
+    /// Options and forwards.
+    pub others: Vec<(Claim, f64)>,
+}
+
+/// The same while it is being added up.
+#[derive(Default, Clone)]
+struct Pile {
+    currency: Option<CurrencyId>,
+    value: f64,
+    assets: Netting,
+    /// By curve, amounts by days to go.
+    payments: Vec<Netting>,
+    others: Vec<(Claim, f64)>,
+}
+
+/// By curve and days to go, what a unit payment is worth and its DV01. Each is worked out when first wanted.
+struct Discounts(Vec<Vec<(f64, f64)>>);
+
+impl Discounts {
+    #[inline]
+    fn get(&mut self, prices: &Prices<'_>, curve: CurveId, days: u32) -> Result<(f64, f64), Unpriced> {
+        match self.0[curve].get(days as usize) {
+            Some(&known) if known.0 != 0.0 => Ok(known),
+            _ => self.work_out(prices, curve, days),
+        }
+    }
+
+    fn work_out(&mut self, prices: &Prices<'_>, curve: CurveId, days: u32) -> Result<(f64, f64), Unpriced> {
+        let (table, discount) = (&mut self.0[curve], prices.discount(curve, years(days))?);
+        table.resize(table.len().max(days as usize + 1), (0.0, 0.0));
+        table[days as usize] = (discount, -years(days) * discount * prices.rate_dv01(curve, years(days)));
+        Ok(table[days as usize])
+    }
+}
+
+/// It can be used for one run after another, and its results do not depend on the earlier ones.
+pub(super) struct Pricer<'a> {
+    parts: Parts<'a>,
+    /// Those of the position at hand, but for its payments.
+    deltas: Deltas,
+    discounts: Discounts,
+    piles: Vec<Pile>,
+    by_factor: Netting,
+    stripper: Stripper,
+}
+
+impl<'a> Pricer<'a> {
+    pub fn new(prices: &'a Prices<'a>) -> Self {
+        Self {
+            parts: Parts::new(prices),
+            deltas: Deltas::new(),
+            discounts: Discounts(vec![Vec::new(); prices.curves.len()]),
+            piles: Vec::new(),
+            by_factor: Netting::default(),
+            stripper: Stripper::default(),
+        }
+    }
+
+    /// Writes each position's worth, and returns the sums over those that have a price.
+    pub fn run(
+        &mut self,
+        positions: &[Position],
+        worths: &mut [Result<Worth, Unpriced>],
+    ) -> (Totals, Vec<Netted>) {
+        let mut totals = Totals::default();
+        for (position, slot) in positions.iter().zip(worths) {
+            *slot = self.price(position);
+            match slot {
+                Ok(worth) => {
+                    totals.value += worth.value;
+                    totals.net_exposure += worth.exposure;
+                    totals.gross_exposure += worth.exposure.abs();
+                    totals.priced += 1;
+                }
+                Err(_) => totals.unpriced += 1,
+            }
+        }
+        let netted = (0..self.piles.len()).filter_map(|currency| self.net(currency)).collect();
+        (Totals { deltas: self.by_factor.take(FactorId::new), ..totals }, netted)
+    }
+
+    #[inline]
+    fn price(&mut self, position: &Position) -> Result<Worth, Unpriced> {
+        let (Self { parts, deltas, discounts, .. }, size) = (&mut *self, position.size());
+        let prices = parts.prices;
+        parts.split(position)?;
+        if parts.claims.is_empty() && parts.payments.is_empty() {
+            return Ok(Worth { has_matured: parts.has_matured, ..Worth::default() });
+        }
+        let (mut value, mut dv01, mut greeks) = (0.0, 0.0, Greeks::default());
+        deltas.clear();
+        for (claim, amount) in &parts.claims {
+            let (unit, own) = claim.price(prices, amount * size, deltas)?;
+            (value, greeks) = (value + amount * size * unit, greeks.plus(amount * size, own));
+        }
+        for &(factor, delta) in &*deltas {
+            dv01 += prices.dv01(factor, delta).unwrap_or(0.0);
+        }
+        for &Payment { curve, days, amount } in &parts.payments {
+            let (discount, unit_dv01) = discounts.get(prices, curve, days)?;
+            (value, dv01) = (value + amount * size * discount, dv01 + amount * size * unit_dv01);
+        }
+        let rate = prices.fx(position.currency)?;
+        if !(deltas.iter().fold(value + dv01, |sum, (_, delta)| sum + delta) * rate).is_finite() {
+            return Err(Unpriced::OutOfRange);
+        }
+        let exposure = parts.notional.map_or(value, |notional| notional * size) * rate;
+        self.keep(position, value, rate);
+        Ok(Worth {
+            value: value * rate,
+            exposure,
+            greeks: Greeks::default().plus(rate, greeks),
+            dv01: dv01 * rate,
+            has_matured: false,
+        })
+    }
+
+    /// Adds the position that has just been priced to the sums.
+    #[inline]
+    fn keep(&mut self, position: &Position, value: f64, rate: f64) {
+        self.deltas.iter().for_each(|(factor, delta)| self.by_factor.add(factor.index(), delta * rate));
+        if self.piles.len() <= position.currency.index() {
+            let empty =
+                Pile { payments: vec![Netting::default(); self.discounts.0.len()], ..Pile::default() };
+            self.piles.resize(position.currency.index() + 1, empty);
+        }
+        let (pile, size) = (&mut self.piles[position.currency.index()], position.size());
+        (pile.currency, pile.value) = (Some(position.currency), pile.value + value);
+        for (claim, amount) in &self.parts.claims {
+            match claim {
+                Claim::Delivery(Delivery { asset: None, due: None }) => {}
+                Claim::Delivery(Delivery { asset: Some(Underlying::Factor(factor)), due: None }) => {
+                    pile.assets.add(factor.index(), amount * size);
+                }
+                _ => pile.others.push((*claim, amount * size)),
+            }
+        }
+        for &Payment { curve, days, amount } in &self.parts.payments {
+            pile.payments[curve].add(days as usize, amount * size);
+        }
+    }
+
+    /// Empties a currency's pile, and adds the sensitivities that only its sums give.
+    fn net(&mut self, currency: usize) -> Option<Netted> {
+        let (pile, prices) = (&mut self.piles[currency], self.parts.prices);
+        let (currency, value) = (pile.currency.take()?, std::mem::take(&mut pile.value));
+        for (curve, (payments, discounts)) in pile.payments.iter_mut().zip(&self.discounts.0).enumerate() {
+            payments.drain(|days, amount| {
+                self.stripper.add(prices.universe, curve, days as u32, amount * discounts[days].0)
+            });
+        }
+        let (strips, rate) = (self.stripper.take(), prices.fx(currency).ok()?);
+        self.deltas.clear();
+        strips.iter().for_each(|strip| strip.add_deltas(prices, &mut self.deltas));
+        prices.add_fx_deltas(currency, value, &mut self.deltas);
+        self.deltas.iter().for_each(|(factor, delta)| self.by_factor.add(factor.index(), delta * rate));
+        let others = pile.others.drain(..).collect();
+        Some(Netted { currency, value, assets: pile.assets.take(|factor| factor), strips, others })
+    }
+}

@@ -1,0 +1,160 @@
+//! All that the figures need to know of some positions, in a form that adds up.
+//!
+//! Sums stand in for positions that are not at hand: those of other shards, those that no tick has touched, and
+//! those to which a trade is added.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use crate::basics::{BookPath, Quality};
+use crate::market::FactorId;
+use crate::numerics::kernels::add_scaled;
+use crate::scenarios::Purpose;
+
+/// `∂V/∂x` by factor, in base currency.
+pub(crate) type Deltas = Vec<(FactorId, f64)>;
+
+/// `∂²V/∂x∂x` by rising pair of factors.
+pub(crate) type Gammas = Vec<((FactorId, FactorId), f64)>;
+
+/// `own + sign × other`, for lists in order of their keys.
+fn sum_of_entries<K: Ord + Copy>(mut own: &[(K, f64)], sign: f64, other: &[(K, f64)]) -> Vec<(K, f64)> {
+    let mut sum = Vec::with_capacity(own.len() + other.len());
+    for &(key, value) in other {
+        let (before, rest) = own.split_at(own.iter().take_while(|(own, _)| *own < key).count());
+        let same = rest.first().filter(|(own, _)| *own == key);
+        sum.extend_from_slice(before);
+        sum.push((key, same.map_or(0.0, |same| same.1) + sign * value));
+        own = &rest[usize::from(same.is_some())..];
+    }
+    sum.extend_from_slice(own);
+    sum
+}
+
+/// Sums over the priced positions of a book.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Totals {
+    pub value: f64,
+    pub net_exposure: f64,
+    pub gross_exposure: f64,
+    pub priced: i64,
+    pub unpriced: i64,
+    /// By rising factor. Lists every factor that a position depends on, even if the sum is zero.
+    pub deltas: Deltas,
+}
+
+impl Totals {
+    pub fn is_empty(&self) -> bool {
+        self.priced + self.unpriced == 0
+    }
+
+    /// Whether there is anything to report: an empty book has no risk, but a wholly unpriced one's is unknown.
+    pub fn is_known(&self) -> bool {
+        self.priced > 0 || self.unpriced == 0
+    }
+
+    /// The quality of a figure for this book, given the factors whose own is not good.
+    pub fn quality(&self, flaws: &[(FactorId, Quality)]) -> Quality {
+        let matters = |factor: &FactorId| self.deltas.binary_search_by_key(factor, |(own, _)| *own).is_ok();
+        let worse = |worst: Quality, (factor, quality): &(_, Quality)| {
+            if *quality > worst && matters(factor) { *quality } else { worst }
+        };
+        flaws.iter().fold(if self.unpriced > 0 { Quality::Unpriced } else { Quality::Ok }, worse)
+    }
+
+    /// Adds all but the sensitivities.
+    fn add_amounts(&mut self, sign: f64, other: &Self) {
+        self.value += sign * other.value;
+        self.net_exposure += sign * other.net_exposure;
+        self.gross_exposure += sign * other.gross_exposure;
+        self.priced += sign as i64 * other.priced;
+        self.unpriced += sign as i64 * other.unpriced;
+    }
+
+    pub(super) fn sum<'a>(parts: impl Iterator<Item = &'a Self>) -> Self {
+        let (mut sum, mut deltas) = (Self::default(), super::netting::Netting::default());
+        for part in parts {
+            sum.add_amounts(1.0, part);
+            part.deltas.iter().for_each(|(factor, delta)| deltas.add(factor.index(), *delta));
+        }
+        Self { deltas: deltas.take(FactorId::new), ..sum }
+    }
+}
+
+/// For the positions that one book holds directly.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct BookSums {
+    pub totals: Arc<Totals>,
+    /// A vector for each purpose, or none at all if nothing is held.
+    pub pnl: Vec<Vec<f64>>,
+    /// Only if a measure needs them.
+    pub gammas: Gammas,
+}
+
+impl BookSums {
+    fn add_vectors(&mut self, sign: f64, other: &Self) {
+        self.pnl.extend(other.pnl.iter().skip(self.pnl.len()).map(|pnl| vec![0.0; pnl.len()]));
+        self.pnl.iter_mut().zip(&other.pnl).for_each(|(own, other)| add_scaled(own, sign, other));
+        self.gammas = sum_of_entries(&self.gammas, sign, &other.gammas);
+    }
+
+    fn add(own: &mut Arc<Self>, sign: f64, other: &Arc<Self>) {
+        if own.totals.is_empty() && sign == 1.0 {
+            *own = other.clone();
+        } else if !other.totals.is_empty() {
+            let sums = Arc::make_mut(own);
+            sums.add_vectors(sign, other);
+            let mut totals = Totals {
+                deltas: sum_of_entries(&sums.totals.deltas, sign, &other.totals.deltas),
+                ..*sums.totals
+            };
+            totals.add_amounts(sign, &other.totals);
+            sums.totals = Arc::new(totals);
+            // What is left of a book that has been closed out is rounding.
+            if sums.totals.is_empty() {
+                *own = Arc::default();
+            }
+        }
+    }
+}
+
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Sums {
+    pub purposes: Vec<Purpose>,
+    /// With every book above each.
+    pub books: BTreeMap<BookPath, Arc<BookSums>>,
+}
+
+impl Sums {
+    /// Adds, or with a `sign` of −1 takes away, sums that were made on the same scenarios.
+    pub fn add(&mut self, sign: f64, other: &Self) {
+        self.purposes.clone_from(&other.purposes);
+        for (book, sums) in &other.books {
+            BookSums::add(self.books.entry(book.clone()).or_default(), sign, sums);
+        }
+    }
+
+    /// The same with fewer books: each of the others is put into the nearest one above it that is kept.
+    pub fn keeping(&self, is_kept: impl Fn(&BookPath) -> bool) -> Self {
+        let (mut kept, mut above): (Vec<(&BookPath, Vec<&BookSums>)>, Vec<usize>) = Default::default();
+        for (book, sums) in &self.books {
+            while above.pop_if(|i| !kept[*i].0.contains(book)).is_some() {}
+            match above.last() {
+                Some(&i) if !is_kept(book) => kept[i].1.push(sums),
+                _ => {
+                    above.push(kept.len());
+                    kept.push((book, vec![sums]));
+                }
+            }
+        }
+        let sum = |(book, parts): (&BookPath, Vec<&BookSums>)| {
+            let totals = Arc::new(Totals::sum(parts.iter().map(|part| &*part.totals)));
+            let mut sum = BookSums { totals, ..BookSums::default() };
+            parts.iter().for_each(|part| sum.add_vectors(1.0, part));
+            (book.clone(), Arc::new(sum))
+        };
+        Self { purposes: self.purposes.clone(), books: kept.into_iter().map(sum).collect() }
+    }
+}

@@ -1,0 +1,330 @@
+//! What proposed trades would do to risk, stress results and limit use.
+
+mod rows;
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use jiff::Timestamp;
+use jiff::civil::Date;
+use rayon::prelude::*;
+use serde::Serialize;
+
+pub(crate) use self::rows::{BestSize, LimitChange, RiskChange, StressChange};
+use super::Report;
+use super::table::Objects;
+use crate::basics::BookPath;
+use crate::desk::Desk;
+use crate::pricing::{Portfolio, Position, Prices, Sums, Valuation};
+use crate::risk::{Contributions, Figure, Limit, LimitStatus, Measure, Sets, Snapshot, Watched, best_size};
+use crate::scenarios::Stress;
+
+/// The best multiple of a trade, and the VaR that it gives.
+type Best = Option<(f64, f64)>;
+
+struct Sized {
+    trade: Position,
+    unpriced: Option<String>,
+    /// By book and measure.
+    best: Vec<(String, usize, Best)>,
+}
+
+impl Sized {
+    /// `portfolio` has the trade among its positions.
+    fn new(
+        trade: &Position,
+        portfolio: &Portfolio,
+        measures: &[Measure],
+        snapshot: Snapshot<'_>,
+        prices: &Prices<'_>,
+    ) -> Option<Self> {
+        let (position, own) =
+            (portfolio.positions.iter().position(|held| held == trade)?, portfolio.books.find(&trade.book)?);
+        let (valuation, books) =
+            (Valuation::new(portfolio, prices), if own == 0 { vec![0] } else { vec![0, own] });
+        let mut best = Vec::new();
+        for (i, measure) in measures.iter().enumerate() {
+            let measure = Measure { contributions: Contributions::Books, ..measure.clone() };
+            let found = best_size(snapshot, &measure, &valuation, position, &books);
+            best.extend(
+                books
+                    .iter()
+                    .zip(found)
+                    .map(|(book, found)| (portfolio.books[*book].path.to_string(), i, found)),
+            );
+        }
+        best.sort_by(|a, b| a.0.cmp(&b.0));
+        let unpriced = valuation.positions[position].err().map(|why| why.explain(snapshot.universe));
+        Some(Self { trade: trade.clone(), unpriced, best })
+    }
+}
+
+pub(crate) struct WhatIf {
+    desk: Arc<Desk>,
+    /// These two may lack the books that the trades do not touch, and the limits on those.
+    before: Report,
+    after: Report,
+    touched: BTreeSet<BookPath>,
+    /// For each limit of the desk, its use before and after.
+    limits: Vec<[Figure; 2]>,
+    sized: Vec<Sized>,
+}
+
+/// The held positions that have the terms of a trade in its book.
+fn alike(portfolio: &Portfolio, trades: &[Position]) -> BTreeSet<usize> {
+    let own = |trade: &Position| {
+        portfolio.books.find(&trade.book).map_or(0..0, |book| portfolio.books[book].own.clone())
+    };
+    trades
+        .iter()
+        .flat_map(|trade| own(trade).filter(|&i| portfolio.positions[i].has_terms_of(trade)))
+        .collect()
+}
+
+/// A trade joins a position of its book that has its terms, so that closing one lowers gross exposure.
+fn net(mut all: Vec<Position>, trades: &[Position]) -> Vec<Position> {
+    for trade in trades {
+        let alike = all.iter_mut().filter(|own| own.has_terms_of(trade));
+        match alike.min_by_key(|own| (own.id != trade.id, own.quantity * trade.quantity > 0.0)) {
+            Some(own) => own.quantity += trade.quantity,
+            None => all.push(trade.clone()),
+        }
+    }
+    all.retain(|position| position.quantity != 0.0);
+    all
+}
+
+/// What trades are added to.
+enum Held<'a> {
+    Positions(&'a Portfolio),
+    /// The sums of those positions, and the scenarios that they were made on.
+    Sums(Sums, Sets<'a>),
+}
+
+impl Held<'_> {
+    /// With some positions put in and others, given by their indices in `portfolio`, taken out.
+    fn changed(
+        &self,
+        added: Vec<Position>,
+        removed: (&Portfolio, &BTreeSet<usize>),
+        books: &[BookPath],
+        prices: &Prices<'_>,
+    ) -> Portfolio {
+        match self {
+            Self::Positions(Portfolio { positions, refusals, .. }) => {
+                let kept = positions.iter().enumerate().filter(|(i, _)| !removed.1.contains(i));
+                Portfolio::new(
+                    kept.map(|(_, position)| position.clone()).chain(added).collect(),
+                    refusals.clone(),
+                    books,
+                )
+            }
+            Self::Sums(sums, sets) => {
+                let (mut sums, added) = (sums.clone(), Portfolio::new(added, Vec::new(), books));
+                sums.add(
+                    -1.0,
+                    &sets.sums(&Valuation::new(&removed.0.part(removed.1.iter().copied()), prices)),
+                );
+                sums.add(1.0, &sets.sums(&Valuation::new(&added, prices)));
+                Portfolio::of_sums(sums, added.positions)
+            }
+        }
+    }
+}
+
+impl WhatIf {
+    /// The trades add to the portfolio, whatever their ids. If `standing` is this desk's report on it and was made
+    /// from sums, only the trades are revalued.
+    pub fn new(
+        date: Date,
+        desk: &Desk,
+        portfolio: &Portfolio,
+        trades: &[Position],
+        snapshot: Snapshot<'_>,
+        standing: Option<&Report>,
+    ) -> Self {
+        let standing = standing.and_then(|report| Some((report, report.portfolio.sums.as_ref()?)));
+        let desk =
+            standing.map_or_else(|| Arc::new(desk.headlines_only()), |(report, _)| report.desk.clone());
+        let upwards = |book: &BookPath| std::iter::successors(Some(book.clone()), BookPath::parent);
+        let mut touched: BTreeSet<BookPath> = trades.iter().flat_map(|trade| upwards(&trade.book)).collect();
+        let benchmarks =
+            || desk.measures.iter().filter_map(|measure| Some(&measure.benchmark.as_ref()?.book));
+        let reversed = desk.stress.iter().filter_map(Stress::book);
+        if benchmarks().chain(reversed).any(|book| touched.contains(book)) {
+            touched.extend(portfolio.books.iter().map(|book| book.path.clone()));
+        }
+        let mut books: BTreeSet<BookPath> =
+            touched.iter().cloned().chain(benchmarks().flat_map(upwards)).collect();
+        // A trade at today's price has no part in what today has lost.
+        let can_change = |limit: &Limit| touched.contains(&limit.book) && limit.watched != Watched::Loss;
+        let (held, brief, snapshot) = match standing {
+            Some((_, sums)) => {
+                let limits = desk.limits.iter().filter(|limit| can_change(limit)).cloned().collect();
+                let held = Held::Sums(
+                    sums.keeping(|book| books.contains(book)),
+                    Sets::new(snapshot, &desk.measures, &desk.stress),
+                );
+                (
+                    held,
+                    Arc::new(Desk { limits, shows_pnl: false, ..Desk::clone(&desk) }),
+                    Snapshot { opening: None, ..snapshot },
+                )
+            }
+            None => {
+                books.extend(desk.watched_books());
+                (Held::Positions(portfolio), desk.clone(), snapshot)
+            }
+        };
+        let (prices, books) = (Prices::new(snapshot.universe, snapshot.market, date), Vec::from_iter(books));
+        let with = |trades: &[Position]| {
+            held.changed(trades.to_vec(), (portfolio, &BTreeSet::new()), &books, &prices)
+        };
+        let report = |portfolio| Report::new(date, brief.clone(), Arc::new(portfolio), snapshot);
+        let alike = alike(portfolio, trades);
+        let netted = net(alike.iter().map(|&i| portfolio.positions[i].clone()).collect(), trades);
+        let (before, after) =
+            (report(with(&[])), report(held.changed(netted, (portfolio, &alike), &books, &prices)));
+
+        let use_in = |report: &Report, limit: &Limit| {
+            report
+                .desk
+                .limits
+                .iter()
+                .position(|own| own.name == limit.name)
+                .map(|i| report.assessment.limits[i])
+        };
+        let uses = |(i, limit): (usize, &Limit)| {
+            let unchanged = standing.map_or(&before, |(report, _)| report).assessment.limits[i];
+            [&before, &after]
+                .map(|report| can_change(limit).then(|| use_in(report, limit)).flatten().unwrap_or(unchanged))
+        };
+        let limits = desk.limits.iter().enumerate().map(uses).collect();
+        let size =
+            |trade| Sized::new(trade, &with(std::slice::from_ref(trade)), &desk.measures, snapshot, &prices);
+        let sized = trades.par_iter().filter_map(size).collect();
+        drop(held);
+        Self { desk, before, after, touched, limits, sized }
+    }
+
+    pub fn date(&self) -> Date {
+        self.after.date()
+    }
+
+    pub fn currency(&self) -> &str {
+        self.after.currency()
+    }
+
+    /// Whether any limit is in breach with the trades.
+    pub fn has_breach(&self) -> bool {
+        self.limits().any(|limit| limit.status_after == LimitStatus::Breach)
+    }
+
+    fn touches(&self, book: &str) -> bool {
+        BookPath::parse(book).is_ok_and(|book| self.touched.contains(&book))
+    }
+
+    pub fn risk(&self) -> impl Iterator<Item = RiskChange<'_>> {
+        self.before.risk().zip(self.after.risk()).filter(|(row, _)| self.touches(row.book)).map(
+            |(before, after)| RiskChange {
+                book: after.book,
+                measure: after.measure,
+                var_before: before.var,
+                var_after: after.var,
+                var_change: before.var.zip(after.var).map(|(before, after)| after - before),
+                es_before: before.es,
+                es_after: after.es,
+                quality: after.quality,
+            },
+        )
+    }
+
+    pub fn stress(&self) -> impl Iterator<Item = StressChange<'_>> {
+        self.before.stress().zip(self.after.stress()).filter(|(row, _)| self.touches(row.book)).map(
+            |(before, after)| StressChange {
+                book: after.book,
+                scenario: after.scenario,
+                pnl_before: before.pnl,
+                pnl_after: after.pnl,
+                quality: after.quality,
+            },
+        )
+    }
+
+    pub fn limits(&self) -> impl Iterator<Item = LimitChange<'_>> {
+        self.desk.limits.iter().zip(&self.limits).map(|(limit, [before, after])| LimitChange {
+            name: &limit.name,
+            book: limit.book.as_str(),
+            amount: limit.amount,
+            utilisation_before: before.value.map(|used| used / limit.amount),
+            utilisation_after: after.value.map(|used| used / limit.amount),
+            status_before: limit.status(*before),
+            status_after: limit.status(*after),
+        })
+    }
+
+    pub fn best_sizes(&self) -> impl Iterator<Item = BestSize<'_>> {
+        self.sized.iter().flat_map(move |Sized { trade, unpriced, best }| {
+            best.iter().map(move |(book, measure, found)| BestSize {
+                trade: &trade.id,
+                book,
+                measure: &self.after.desk.measures[*measure].name,
+                quantity: trade.quantity,
+                best_quantity: found.map(|(multiple, _)| multiple * trade.quantity),
+                best_var: found.map(|(_, var)| var),
+                unpriced: unpriced.as_deref(),
+            })
+        })
+    }
+
+    /// Whether the trades put a limit in breach or deeper in it, leave that open, or do neither.
+    fn verdict(&self) -> &'static str {
+        let touched = |limit: &LimitChange<'_>| {
+            limit.utilisation_after != limit.utilisation_before
+                || limit.status_after != limit.status_before
+                || limit.utilisation_after.is_none()
+        };
+        let breaks = |limit: LimitChange<'_>| {
+            limit.status_after == LimitStatus::Breach && limit.utilisation_after > limit.utilisation_before
+        };
+        if self.limits().any(breaks) {
+            "breaks"
+        } else if self.sized.iter().any(|sized| sized.unpriced.is_some())
+            || self.limits().filter(touched).any(|limit| limit.status_after == LimitStatus::Unknown)
+        {
+            "unknown"
+        } else {
+            "fits"
+        }
+    }
+
+    /// `as_of` is the time of live figures.
+    pub fn answer(&self, as_of: Option<Timestamp>) -> impl Serialize {
+        #[derive(Serialize)]
+        struct Answer<'a> {
+            date: Date,
+            currency: &'a str,
+            breach: bool,
+            verdict: &'static str,
+            risk: Objects<RiskChange<'a>>,
+            stress: Objects<StressChange<'a>>,
+            limits: Objects<LimitChange<'a>>,
+            best_sizes: Objects<BestSize<'a>>,
+            #[serde(skip_serializing_if = "Option::is_none")]
+            as_of: Option<Timestamp>,
+        }
+
+        let date = self.date();
+        Answer {
+            date,
+            currency: self.currency(),
+            breach: self.has_breach(),
+            verdict: self.verdict(),
+            risk: Objects::of(date, self.risk()),
+            stress: Objects::of(date, self.stress()),
+            limits: Objects::of(date, self.limits()),
+            best_sizes: Objects::of(date, self.best_sizes()),
+            as_of,
+        }
+    }
+}

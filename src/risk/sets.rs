@@ -1,0 +1,127 @@
+//! The scenarios of each measure and stress test, and the sums of a portfolio's P&L under them all.
+
+use std::sync::Arc;
+
+use super::simulation::blocks;
+use super::{Measure, Method, Scaling, Snapshot, Source};
+use crate::basics::Quality;
+use crate::models::Covariance;
+use crate::pricing::{Curvature, Revaluation, Sums, Valuation};
+use crate::scenarios::{Purpose, Replay, ScenarioSet, Stress, StressKind, previous_close};
+
+/// `None` if there is no history to make them from.
+pub(super) fn of_measure<'a>(
+    snapshot: Snapshot<'a>,
+    measure: &Measure,
+    source: &Source,
+    covariance: Option<&Covariance<'_>>,
+) -> Option<ScenarioSet<'a>> {
+    let (Snapshot { universe, market, models, .. }, days) = (snapshot, measure.days_a_scenario());
+    let purpose = Purpose::Measure(measure.name.clone());
+    let last = |window, count: usize| {
+        let replay = Replay::new(window, universe.len(), count + days - 1);
+        let is_whole = replay.dates().len() >= measure.min_window.unwrap_or(count) + days - 1;
+        (replay, is_whole)
+    };
+    let (mut replay, is_whole) = match *source {
+        Source::Random(draws, _) => {
+            return Some(draws.into_set(universe, market, covariance?).serving(purpose));
+        }
+        Source::Recent { window } => last(&models.window, window),
+        Source::Period { from, to } => {
+            let is_covered = market.date() >= Some(to)
+                && market.first_date().is_some_and(|first| first <= snapshot.calendar.day_after(from));
+            (Replay::new(models.span(from, to)?, universe.len(), usize::MAX), is_covered)
+        }
+        Source::Filtered { window, variance } => {
+            let bank = models.bank(variance)?;
+            let (mut replay, is_whole) = last(&bank.standardised, window);
+            let term = if measure.scaling == Scaling::TermStructure { measure.horizon_days } else { 1 };
+            replay.rescale(universe, bank.variances(term, snapshot.today).map(f64::sqrt));
+            (replay, is_whole)
+        }
+    };
+    replay.flag(if is_whole { Quality::Ok } else { Quality::ShortHistory });
+    if measure.drift.is_some() {
+        // The drift stands in for the window's own mean, which would otherwise count twice.
+        replay.remove_means();
+    }
+    if measure.volatility_scale != 1.0 {
+        replay.scale(measure.volatility_scale);
+    }
+    if days > 1 {
+        replay.overlap(days);
+    }
+    Some(replay.into_set(universe, market)?.serving(purpose))
+}
+
+/// `None` if there is nothing to make them from, and for a reverse stress, whose scenario depends on the positions.
+pub(super) fn of_stress<'a>(snapshot: Snapshot<'a>, stress: &Stress) -> Option<ScenarioSet<'a>> {
+    let Snapshot { universe, market, episodes, models, .. } = snapshot;
+    let set = match &stress.kind {
+        StressKind::Episode { from, to } => episodes.scenario(universe, market, *from, *to),
+        StressKind::Shocks(shocks) => shocks.scenario(
+            universe,
+            market,
+            shocks.propagate.as_ref().and_then(|spec| snapshot.covariance(spec)).as_ref(),
+        ),
+        StressKind::WorstRun { days, window } => {
+            let mut replay = Replay::as_observed(&models.window, universe.len(), *window);
+            replay.overlap(*days);
+            replay.into_set(universe, market)
+        }
+        StressKind::Reverse { .. } => None,
+    };
+    Some(set?.serving(Purpose::Stress(stress.name.clone())))
+}
+
+/// Every set of scenarios that some measures and stress tests use, and the one that gives today's loss.
+pub(crate) struct Sets<'a> {
+    sets: Vec<ScenarioSet<'a>>,
+    has_quadratic: bool,
+}
+
+impl<'a> Sets<'a> {
+    pub fn new(snapshot: Snapshot<'a>, measures: &'a [Measure], stress: &[Stress]) -> Self {
+        let of_measure = |measure: &'a Measure| {
+            let Method::Scenarios(source, _) = &measure.method else { return None };
+            of_measure(
+                snapshot,
+                measure,
+                source,
+                measure.covariance().and_then(|spec| snapshot.covariance(spec)).as_ref(),
+            )
+        };
+        let stress = stress.iter().filter_map(|stress| of_stress(snapshot, stress));
+        let today = previous_close(snapshot.universe, snapshot.market);
+        Self {
+            sets: measures.iter().filter_map(of_measure).chain(stress).chain([today]).collect(),
+            has_quadratic: measures.iter().any(|measure| matches!(measure.method, Method::Quadratic(_))),
+        }
+    }
+
+    pub fn sums(&self, valuation: &Valuation<'_>) -> Sums {
+        let mut books = valuation.book_sums();
+        for (index, set) in self.sets.iter().enumerate() {
+            for block in blocks(valuation, set.count).into_iter().filter(|_| !valuation.totals(0).is_empty())
+            {
+                let revaluation = Revaluation::new(valuation, set, block);
+                for (book, sums) in books.iter_mut().enumerate().filter(|(_, sums)| !sums.totals.is_empty()) {
+                    sums.pnl.resize(index + 1, Vec::new());
+                    sums.pnl[index].extend_from_slice(revaluation.own(book));
+                }
+            }
+        }
+        if self.has_quadratic {
+            books
+                .iter_mut()
+                .zip(Curvature::new(valuation).own)
+                .for_each(|(sums, gammas)| sums.gammas = gammas);
+        }
+        let paths = valuation.portfolio.books.iter().map(|book| book.path.clone());
+        Sums {
+            purposes: self.sets.iter().filter_map(|set| set.purpose.clone()).collect(),
+            books: paths.zip(books.into_iter().map(Arc::new)).collect(),
+        }
+    }
+}
