@@ -1,5 +1,7 @@
 //! What a desk has asked for: the validated settings from which an engine is built.
 
+use std::sync::Arc;
+
 use jiff::civil::Date;
 
 use crate::basics::BookPath;
@@ -30,7 +32,7 @@ pub(crate) struct OptionalTables {
 
 #[derive(Debug, Clone)]
 pub(crate) struct Desk {
-    pub universe: Universe,
+    pub universe: Arc<Universe>,
     pub calendar: Calendar,
     pub model: ModelSettings,
     pub measures: Vec<Measure>,
@@ -98,6 +100,16 @@ impl Desk {
     pub fn describe_models(&self) -> String {
         let (base, factors) = (self.universe.fx.base(), self.universe.factors());
         format!("{base} {factors:?} {:?} {} {:?}", self.plan(), self.model.stale_after, self.episode_dates())
+    }
+
+    /// All that shapes the figures.
+    pub fn describe(&self) -> String {
+        let Self { universe, calendar, model, measures, stress, limits, only_books, .. } = self;
+        format!(
+            "{} {:?}",
+            self.describe_models(),
+            (&universe.curves, calendar, model, measures, stress, limits, only_books)
+        )
     }
 
     pub fn covers(&self, book: &BookPath) -> bool {

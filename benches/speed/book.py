@@ -46,7 +46,8 @@ def history() -> Array:
     path -= path[-1]
     last = np.select([kinds == 0, kinds == 1], [random.uniform(10, 500, count), random.uniform(15, 45, count)], 0)
     slope = 3 + 0.1 * kinds + 0.1 * (np.arange(count) % len(TENORS))
-    return np.round(np.where(kinds < 2, last * np.exp(path), slope + path), 6)
+    levels: Array = np.where(kinds < 2, last * np.exp(path), slope + path)
+    return levels.round(6)
 
 
 def positions(count: int, levels: Array) -> pa.Table:

@@ -73,7 +73,7 @@ def garch(folder: Path, ours: Any) -> dict[str, float]:
     seconds, gains = 0.0, []
     for x, (omega, alpha, beta) in zip(read_history(folder)[1], ours["fits"], strict=True):
         scale, started = math.sqrt(np.mean(x**2)), time.perf_counter()
-        fit = arch_model(x / scale, mean="Zero", rescale=False).fit(disp="off", backcast=1.0, show_warning=False)
+        fit = arch_model(x / scale, mean="zero", rescale=False).fit(disp="off", backcast=1.0, show_warning=False)
         seconds += time.perf_counter() - started
         gains.append(log_likelihood(x / scale, omega / scale**2, alpha, beta) - log_likelihood(x / scale, *fit.params))
     worse, better = sum(gain < -1e-6 for gain in gains), sum(gain > 1e-3 for gain in gains)

@@ -1,21 +1,18 @@
-"""Runs each benchmark beside its peer, checks that their answers agree, and prints the tables. See `run`.
-
-It imports nothing large, since a child's peak memory is at least its parent's.
-"""
+"""Runs each benchmark beside its peer, checks that their answers agree, and prints the tables. See `run`."""
 
 import argparse
 import json
 import os
 import shutil
-import statistics
-import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+
+import spark
+from timing import Run, agree, middle, run, write_desk
 
 HERE = Path(__file__).resolve().parent
 SIZES = [10_000, 100_000, 1_000_000, 10_000_000]
@@ -23,48 +20,6 @@ BOOKS = ["/", *(f"/D{i}" for i in range(10)), *(f"/D{i // 20}/B{i:03}" for i in 
 
 # The job, the peer's figure, ours, their ratio, the target, and whether it is met.
 Row = tuple[str, str, str, str, str, bool | None]
-
-
-@dataclass
-class Run:
-    seconds: float
-    megabytes: float
-    answer: Any
-
-    def __str__(self) -> str:
-        return f"{self.seconds:.2f} s, {self.megabytes:,.0f} MB"
-
-
-def run(*command: str | Path, given: Any = None) -> Run:
-    with tempfile.TemporaryFile("w+") as source:
-        json.dump(given, source)
-        source.seek(0)
-        started = time.perf_counter()
-        child = subprocess.Popen(command, stdin=source, stdout=subprocess.PIPE, text=True)
-        text = child.stdout.read() if child.stdout else ""
-        _, status, usage = os.wait4(child.pid, 0)
-    if status != 0:
-        sys.exit(f"{command} failed")
-    return Run(time.perf_counter() - started, usage.ru_maxrss * 1024 / 1e6, json.loads(text or "null"))
-
-
-def middle(runs: list[Run]) -> Run:
-    return Run(statistics.median(run.seconds for run in runs), max(run.megabytes for run in runs), runs[0].answer)
-
-
-def agree(what: str, gap: float, most: float) -> None:
-    print(f"{what}: {gap:.2g}, where {most:g} is allowed", file=sys.stderr)
-    if not gap <= most:
-        sys.exit("the answers do not agree")
-
-
-def write_desk(name: str, positions: int | str, methods: list[str], contributions: str = "books", more: str = "") -> str:
-    measures = (f"{{ name = '{m}', method = '{m}', confidence = 0.99, contributions = '{contributions}' }}" for m in methods)
-    lines = ["base_currency = 'USD'", "factors = 'factors.csv'", f"positions = 'positions-{positions}.csv'"]
-    lines += [f"measure = [{', '.join(measures)}]", *(f"curve.C{i}.quotes = 'zero'" for i in range(5)), more]
-    lines += [] if name == "ingest" else ["history = [{ path = 'history.parquet' }]"]
-    Path(f"{name}.toml").write_text("\n".join(lines))
-    return f"{name}.toml"
 
 
 @dataclass
@@ -107,7 +62,14 @@ class Bench:
         ours, peer = self.pair("options")
         agree("options, largest error over spot", peer["error"], 1e-10)
         ratio, figure = peer["seconds"] / ours["seconds"], f"{ours['seconds'] * 1e9:.2f} ns, error {peer['error']:.0e}"
-        yield "An option's price", f"QuantLib: {peer['seconds'] * 1e6:.2f} µs", figure, f"{ratio:,.0f}", "1,000", ratio >= 1e3
+        yield (
+            "An option's price",
+            f"QuantLib: {peer['seconds'] * 1e6:.2f} µs",
+            figure,
+            f"{ratio:,.0f}",
+            "1,000",
+            ratio >= 1e3,
+        )
         bare = peer["formula_seconds"]
         yield "", f"Its bare `blackFormula`: {bare * 1e6:.2f} µs", "", f"{bare / ours['seconds']:,.0f}", "", None
 
@@ -164,25 +126,27 @@ class Bench:
 
 
 def main() -> None:
-    jobs = ["close", "options", "garch", "monte_carlo", "covariance", "ticks", "live", "scale"]
+    jobs = ["close", "options", "garch", "monte_carlo", "covariance", "ticks", "live", "scale", "spark"]
     parser = argparse.ArgumentParser(prog="benches/speed/run")
     parser.add_argument("build", help=argparse.SUPPRESS)
-    parser.add_argument("jobs", nargs="*", help=f"any of {', '.join(jobs)}; default: all")
+    parser.add_argument("jobs", nargs="*", help=f"any of {', '.join(jobs)}; default: all but spark")
     arguments = parser.parse_args()
     if unknown := set(arguments.jobs) - set(jobs):
         parser.error(f"there is no job {unknown.pop()}")
     made = [json.loads(line) for line in Path(arguments.build).read_text().splitlines()]
     programs = {item["target"]["name"]: Path(item["executable"]) for item in made if item.get("executable")}
-    bench, chosen = Bench(programs["riskstream"], programs["speed"]), arguments.jobs or jobs
+    bench, chosen = Bench(programs["riskstream"], programs["speed"]), arguments.jobs or jobs[:-1]
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
-        run(sys.executable, HERE / "book.py", ".", *map(str, SIZES if "scale" in chosen else SIZES[1:3]))
+        run(sys.executable, HERE / "book.py", ".", *map(str, SIZES if {"scale", "spark"} & set(chosen) else SIZES[1:3]))
         print("| Job | Peer | riskstream | Ratio | Target | Met |\n| --- | --- | --- | --- | --- | --- |")
-        for job in (job for job in chosen if job != "scale"):
+        for job in (job for job in chosen if job not in ("scale", "spark")):
             for *cells, is_met in getattr(bench, job)():
                 print(f"| {' | '.join(cells)} | {'' if is_met is None else 'yes' if is_met else 'no'} |", flush=True)
         if "scale" in chosen:
             bench.scale()
+        if "spark" in chosen:
+            spark.print_tables(bench.binary)
 
 
 if __name__ == "__main__":

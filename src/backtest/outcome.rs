@@ -3,10 +3,11 @@
 use std::collections::BTreeMap;
 
 use jiff::civil::Date;
+use serde::{Deserialize, Serialize};
 
 use crate::basics::{BookPath, Confidence, Quality};
 
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Day {
     /// The day of the P&L, or the last of its days.
     pub date: Date,
@@ -34,7 +35,7 @@ impl Day {
 }
 
 /// One measure of one book, in date order.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Series {
     pub measure: String,
     pub confidence: Confidence,
@@ -50,7 +51,7 @@ impl Series {
 }
 
 /// Every series, by book and then in the order in which measures first appear.
-#[derive(Debug, Default, PartialEq)]
+#[derive(Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Outcomes(pub BTreeMap<BookPath, Vec<Series>>);
 
 impl Outcomes {

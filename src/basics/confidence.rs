@@ -5,7 +5,7 @@ use crate::error::Problem;
 const ONE: u64 = 1_000_000_000_000;
 
 /// A confidence level, held as a decimal: in floating point, 500 × (1 − 0.99) exceeds 5.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Confidence {
     tail_in_trillionths: u64,
 }

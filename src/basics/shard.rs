@@ -17,6 +17,8 @@ pub(crate) struct Shard {
 }
 
 impl Shard {
+    pub const WHOLE: Self = Self { number: 1, count: 1 };
+
     pub fn parse(text: &str) -> Result<Self, Problem> {
         let numbers = text
             .split_once('/')

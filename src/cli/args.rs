@@ -6,12 +6,14 @@ use clap::{Args, Parser, Subcommand, ValueEnum};
 use jiff::civil::Date;
 
 use super::print::Format;
+use crate::basics::Shard;
 use crate::input::Dialect;
 use crate::jobs::PositionsFrom;
-use crate::jobs::backtest::BacktestOptions;
+use crate::jobs::backtest::{BacktestOptions, Verdict};
 use crate::jobs::fit::FitOptions;
 use crate::jobs::horizon::ModelOptions;
 use crate::jobs::init::InitOptions;
+use crate::jobs::shards::Job;
 use crate::service::RunOptions;
 use crate::service::publish::PublishOptions;
 
@@ -52,6 +54,14 @@ pub(super) enum FailOn {
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 pub(super) enum FailOnZone {
     /// The last 250 periods of any book and measure are in the red zone
+    Red,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub(super) enum FailOnEither {
+    /// For `eod`: a limit is in breach
+    Breach,
+    /// For `backtest`: any book and measure is in the red zone
     Red,
 }
 
@@ -106,8 +116,35 @@ pub(super) enum Command {
         #[arg(long, value_enum)]
         positions: Option<PositionsFrom>,
         /// Exit with code 3 if this holds
-        #[arg(long, value_enum)]
+        #[arg(long, value_enum, conflicts_with = "shard")]
         fail_on: Option<FailOn>,
+        /// Revalue only the I-th of N shares of the positions, and leave the result in OUTPUT/shards for `merge`
+        #[arg(long, value_name = "I/N", value_parser = Shard::parse)]
+        shard: Option<Shard>,
+        /// Find the contributions of this shard's positions, once all shards have run. Name their output folders,
+        /// unless they share this one
+        #[arg(long, value_name = "DIR", num_args = 0.., requires = "shard")]
+        second_pass: Option<Vec<PathBuf>>,
+    },
+    /// Join the shards of an `eod` or a `backtest`, and write what one process would have
+    #[command(after_help = "Example:\n  \
+        riskstream eod desk/riskstream.toml --shard 1/2 --output tonight\n  \
+        riskstream eod desk/riskstream.toml --shard 2/2 --output tonight\n  \
+        riskstream merge desk/riskstream.toml tonight --fail-on breach")]
+    Merge {
+        #[command(flatten)]
+        desk: DeskArgs,
+        /// The output folders of the shards
+        #[arg(required = true, value_name = "DIR")]
+        folders: Vec<PathBuf>,
+        /// Which shards to join, if the folders have both kinds
+        #[arg(long, value_enum)]
+        job: Option<Job>,
+        #[command(flatten)]
+        verdict: Verdict,
+        /// Exit with code 3 if this holds
+        #[arg(long, value_enum)]
+        fail_on: Option<FailOnEither>,
     },
     /// Send history to the ticks topic, in time order and keyed by factor
     #[command(after_help = "Example: riskstream publish desk/riskstream.toml --from 2015-01-02")]
@@ -145,9 +182,14 @@ pub(super) enum Command {
         desk: DeskArgs,
         #[command(flatten)]
         options: BacktestOptions,
+        #[command(flatten)]
+        verdict: Verdict,
         /// Exit with code 3 if this holds
         #[arg(long, value_enum)]
         fail_on: Option<FailOnZone>,
+        /// Test only the I-th of N ranges of the days, and leave the result in OUTPUT/shards for `merge`
+        #[arg(long, value_name = "I/N", value_parser = Shard::parse, conflicts_with_all = ["pnl", "textfile", "fail_on"])]
+        shard: Option<Shard>,
     },
     /// Write one HTML page for a close: limits, the change in VaR, contributors and stress
     #[command(after_help = "Example: riskstream report desk/riskstream.toml --date 2015-01-15")]
@@ -202,4 +244,10 @@ pub(super) enum Command {
         after_help = "Example: riskstream frontier config/models/three-stocks.toml --report three-stocks.html"
     )]
     Frontier(ModelOptions),
+    /// Print a script that lets a shell complete commands and flags
+    #[command(after_help = "Example: riskstream completions bash > riskstream.bash")]
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
 }

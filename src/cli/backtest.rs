@@ -1,31 +1,29 @@
-//! Runs `backtest`, and prints its verdicts.
+//! What `backtest` shows while it runs, and its verdicts.
 
 use indicatif::{ProgressBar, ProgressStyle};
 
 use super::print::{self, Format, grid, money, words};
 use crate::backtest::{Verdicts, Zone};
-use crate::config::Config;
 use crate::error::Result;
-use crate::jobs::backtest::{Backtest, BacktestOptions};
+use crate::jobs::backtest::Backtest;
 use crate::report::json_rows;
 use crate::{jobs, service};
 
 const MOST_ROWS: usize = 60;
 
-/// Whether any measure is in the red zone.
-pub(super) fn run(config: Config, options: &BacktestOptions, format: Format) -> Result<bool> {
-    // It draws only on a terminal.
+/// Runs `work` with a progress bar, which draws only on a terminal.
+pub(super) fn with_progress<T>(work: impl FnOnce(&dyn Fn(usize, usize)) -> T) -> T {
     let bar = ProgressBar::no_length().with_style(
         ProgressStyle::with_template("{bar:40} {pos}/{len} closes, {eta} left")
             .unwrap_or_else(|_| ProgressStyle::default_bar()),
     );
-    let backtest = jobs::backtest::run(config, options, |done, all| {
-        bar.update(|state| (state.set_len(all as u64), state.set_pos(done as u64)).1)
-    });
+    let outcome =
+        work(&|done, all| bar.update(|state| (state.set_len(all as u64), state.set_pos(done as u64)).1));
     bar.finish_and_clear();
-    finish(&backtest?, options.textfile.as_deref(), format)
+    outcome
 }
 
+/// Writes and prints the verdicts. Returns whether any measure is in the red zone.
 pub(super) fn finish(
     backtest: &Backtest,
     textfile: Option<&std::path::Path>,

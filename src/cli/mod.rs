@@ -8,6 +8,7 @@ mod fit;
 mod init;
 mod print;
 mod query;
+mod shards;
 mod sheets;
 mod terminal;
 mod what_if;
@@ -15,7 +16,7 @@ mod what_if;
 use std::io::Write;
 use std::process::ExitCode;
 
-use clap::Parser;
+use clap::{CommandFactory, Parser};
 
 use self::args::{Cli, Command, DeskArgs, FailOn};
 use self::closes::Closes;
@@ -83,12 +84,15 @@ fn run(Cli { command, format, threads }: Cli) -> Result<bool> {
                 text
             })?;
         }
-        Command::Eod { desk, date, from, to, positions, fail_on } => {
+        Command::Eod { desk, date, from, to, positions, fail_on, shard, second_pass } => {
             let days = match (date, from.or(to)) {
                 (Some(date), _) => Days::One(date),
                 (None, Some(_)) => Days::Between(from, to),
                 (None, None) => Days::Last,
             };
+            if let Some(shard) = shard {
+                return shards::eod(&desk, (days, positions), shard, second_pass, format).map(|()| false);
+            }
             let mut closes = Closes::new(format);
             jobs::eod::run(open(&desk)?, days, positions, |report| closes.add(report))?;
             let saw_breach = closes.saw_breach;
@@ -127,8 +131,23 @@ fn run(Cli { command, format, threads }: Cli) -> Result<bool> {
             return Ok(fails(fail_on, outcome.has_breach()));
         }
         Command::Init(options) => print::out(&init::render(&jobs::init::run(&options)?, format)?)?,
-        Command::Backtest { desk, options, fail_on } => {
-            return Ok(backtest::run(load(&desk)?, &options, format)? && fail_on.is_some());
+        Command::Backtest { desk, options, shard: Some(shard), .. } => {
+            shards::backtest(&desk, &options, shard, format)?
+        }
+        Command::Backtest { desk, options, verdict, fail_on, .. } => {
+            let config = load(&desk)?;
+            let outcome = backtest::with_progress(|progress| {
+                jobs::backtest::run(config, &options, &verdict, progress)
+            })?;
+            return Ok(backtest::finish(&outcome, verdict.textfile.as_deref(), format)? && fail_on.is_some());
+        }
+        Command::Merge { desk, folders, job, verdict, fail_on } => {
+            return shards::merge(&desk, &folders, job, &verdict, fail_on, format);
+        }
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "riskstream", &mut script);
+            print::out(&String::from_utf8_lossy(&script))?;
         }
         Command::Report { desk, date, file, positions, fail_on } => {
             let (path, report, changes) = jobs::report::run(load(&desk)?, date, file, positions)?;

@@ -12,7 +12,7 @@ use wildmatch::WildMatch;
 use super::document::{Document, Key};
 use super::file::{ConfigFile, HistorySection, KafkaSection};
 use super::measures::Opener;
-use super::positions::PositionsFile;
+use super::positions::{Positions, PositionsFile};
 use super::settings::{self, within};
 use crate::basics::Currency;
 use crate::desk::Desk;
@@ -42,6 +42,7 @@ pub(crate) struct Config {
     pub file: Place,
     pub desk: Arc<Desk>,
     pub schedule: Schedule,
+    pub readings: input::Readings,
     pub output: PathBuf,
     pub history: Vec<HistorySource>,
     /// For files other than history, and history that has no settings of its own.
@@ -64,8 +65,8 @@ impl Config {
     }
 
     /// Takes in what `PositionsFile::read` gave.
-    pub fn hold(&mut self, (schedule, file): (Schedule, Option<InputFile>)) {
-        self.schedule = schedule;
+    pub fn hold(&mut self, Positions { schedule, readings, file }: Positions) {
+        (self.schedule, self.readings) = (schedule, readings);
         // After the configuration and the factors, whatever has been read since.
         self.inputs.splice(2..2, file);
     }
@@ -117,6 +118,7 @@ impl Config {
             live: file.live.read().map_err(|error| top.key("live").locate(error))?,
             desk,
             schedule: Schedule::default(),
+            readings: Vec::new(),
             positions,
             dialect,
             inputs: inputs.into_inner(),
@@ -129,9 +131,8 @@ impl Config {
         self.kafka.clone().ok_or_else(|| missing().at(self.file.clone()))
     }
 
-    /// A new engine, which takes the file's positions with it.
-    pub fn engine(&mut self) -> Engine {
-        Engine::new(self.desk.clone(), std::mem::take(&mut self.schedule))
+    pub fn engine(&self) -> Engine {
+        Engine::new(self.desk.clone(), self.schedule.clone())
     }
 }
 
@@ -154,11 +155,9 @@ impl Engine {
             Err(Problem::new("this engine reads no files", "use the command line").at(Place::file(path)))
         };
         let desk = desk(&file, document.top(), &factors, &no_files)?;
-        let schedule = PositionsFile::new(None, dialect, false, &desk, document.top()).schedule(
-            Some(&positions),
-            &desk,
-            None,
-        )?;
+        let schedule = PositionsFile::new(None, dialect, false, &desk, document.top())
+            .of_table(Some(&positions), &desk, None)?
+            .schedule;
         Ok(Self::new(desk, schedule))
     }
 }

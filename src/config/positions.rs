@@ -8,12 +8,19 @@ use crate::basics::{BookPath, Shard};
 use crate::desk::Desk;
 use crate::engine::Schedule;
 use crate::error::{InputError, Place, Problem, quoted};
-use crate::input::{self, Dialect, InputFile, POSITIONS_SHAPE, Table};
+use crate::input::{self, Dialect, InputFile, POSITIONS_SHAPE, Readings, Table};
+
+#[derive(Default)]
+pub(crate) struct Positions {
+    pub schedule: Schedule,
+    pub readings: Readings,
+    pub(super) file: Option<InputFile>,
+}
 
 #[derive(Clone)]
 pub(crate) struct PositionsFile {
     /// A desk with a positions topic need have none.
-    pub path: Option<PathBuf>,
+    path: Option<PathBuf>,
     dialect: Dialect,
     has_topic: bool,
     /// Each book that the configuration names, what names it, and where.
@@ -34,32 +41,33 @@ impl PositionsFile {
         Self { path, dialect, has_topic, named: named.collect() }
     }
 
-    pub fn read(
-        &self,
-        desk: &Desk,
-        shard: Option<Shard>,
-    ) -> Result<(Schedule, Option<InputFile>), InputError> {
+    pub fn read(&self, desk: &Desk, shard: Option<Shard>) -> Result<Positions, InputError> {
         let mut inputs = Vec::new();
-        let table = self
-            .path
-            .as_ref()
-            .map(|path| Table::open(path, POSITIONS_SHAPE, &self.dialect, &mut inputs))
-            .transpose()?;
-        Ok((self.schedule(table.as_ref(), desk, shard)?, inputs.pop()))
+        let open = |path: &PathBuf| match shard {
+            Some(shard) => Table::open_share(path, POSITIONS_SHAPE, &self.dialect, shard, &mut inputs),
+            None => Table::open(path, POSITIONS_SHAPE, &self.dialect, &mut inputs),
+        };
+        let positions = self.of_table(self.path.as_ref().map(open).transpose()?.as_ref(), desk, shard)?;
+        Ok(Positions { file: inputs.pop(), ..positions })
     }
 
-    pub(super) fn schedule(
+    /// Only the file's hash.
+    pub fn unread(&self) -> Result<Positions, InputError> {
+        Ok(Positions { file: self.path.as_deref().map(InputFile::of).transpose()?, ..Positions::default() })
+    }
+
+    pub(super) fn of_table(
         &self,
         table: Option<&Table>,
         desk: &Desk,
         shard: Option<Shard>,
-    ) -> Result<Schedule, InputError> {
+    ) -> Result<Positions, InputError> {
         let read = |table| input::read_positions(table, &desk.universe, |book| desk.covers(book), shard);
-        let schedule = table.map(read).transpose()?.unwrap_or_default();
+        let (schedule, readings) = table.map(read).transpose()?.unwrap_or_default();
         if shard.is_none() && !self.named.is_empty() {
             self.check_books(&schedule.books())?;
         }
-        Ok(schedule)
+        Ok(Positions { schedule, readings, file: None })
     }
 
     /// A limit on a misspelt book would read as unused for ever. `held` are the books that ever hold a position.

@@ -144,7 +144,7 @@ pub(super) fn desk(
         only_books: only_books.map_err(|problem| top.key("filter").key("books").refuse(problem))?,
         keeps_liquidity_window: false,
         shows_pnl: false,
-        universe,
+        universe: universe.into(),
         model,
         measures,
         stress,

@@ -57,14 +57,30 @@ pub(crate) struct InputFile {
     pub sha256: String,
 }
 
+impl InputFile {
+    pub(super) fn new(path: &Path, sha256: String) -> Self {
+        Self { name: path.file_name().unwrap_or_default().to_string_lossy().into_owned(), sha256 }
+    }
+
+    /// Without keeping any of it.
+    pub fn of(path: &Path) -> Result<Self, InputError> {
+        let mut hash = Hashing::new(std::io::sink());
+        std::fs::File::open(path)
+            .and_then(|mut file| std::io::copy(&mut file, &mut hash))
+            .map_err(|cause| cannot_read(path, &cause))?;
+        Ok(Self::new(path, hash.finish()))
+    }
+}
+
+pub(super) fn cannot_read(path: &Path, cause: &std::io::Error) -> InputError {
+    let remedy = "check the path; in a configuration, paths are relative to that file";
+    Problem::new(format!("cannot read it: {cause}"), remedy).at(Place::file(path))
+}
+
 /// Reads a whole file and adds it to `inputs`.
 pub(crate) fn read_file(path: &Path, inputs: &mut Vec<InputFile>) -> Result<Vec<u8>, InputError> {
-    let bytes = std::fs::read(path).map_err(|cause| {
-        let remedy = "check the path; in a configuration, paths are relative to that file";
-        Problem::new(format!("cannot read it: {cause}"), remedy).at(Place::file(path))
-    })?;
-    let name = path.file_name().unwrap_or_default().to_string_lossy().into_owned();
-    inputs.push(InputFile { name, sha256: sha256(&bytes) });
+    let bytes = std::fs::read(path).map_err(|cause| cannot_read(path, &cause))?;
+    inputs.push(InputFile::new(path, sha256(&bytes)));
     Ok(bytes)
 }
 

@@ -18,5 +18,6 @@ pub(crate) use history::{History, HistorySource};
 pub(crate) use plain::{read_column, read_loans};
 pub(crate) use pnl::read_pnl;
 pub(crate) use positions::{POSITIONS_SHAPE, read_positions, read_stored_positions, read_trades};
+pub(crate) use records::Readings;
 pub(crate) use series::{Series, SeriesFile};
 pub(crate) use table::{DateOrder, DecimalMark, Dialect, Shape, Table};

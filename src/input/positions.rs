@@ -4,7 +4,7 @@ use std::hash::BuildHasher;
 
 use rayon::prelude::*;
 
-use super::records::{Records, limit_rows};
+use super::records::{Readings, Records, limit_rows};
 use super::table::{Key, Number};
 use super::{Shape, Table};
 use crate::basics::{BookPath, Cell, Column, Fields, Keyword, Kind, Map, Shard};
@@ -54,7 +54,7 @@ pub(crate) fn read_positions(
     universe: &Universe,
     covers: impl Fn(&BookPath) -> bool + Sync,
     shard: Option<Shard>,
-) -> Result<Schedule, InputError> {
+) -> Result<(Schedule, Readings), InputError> {
     let date = Column::optional("date", Kind::Date, "The day from which the row applies.");
     if table.rows() == 0 {
         tracing::warn!("{}: there are no positions", table.file);
@@ -136,7 +136,7 @@ pub(crate) fn read_positions(
             return Err(records.locate(row, Problem::new(what, "give each position its own id").of("id")));
         }
     }
-    Ok(Schedule::new(undated, all.dated))
+    Ok((Schedule::new(undated, all.dated), records.readings()))
 }
 
 /// Joins runs that each have one book into one list in book order.

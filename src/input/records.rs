@@ -7,6 +7,9 @@ use super::table::{Cells, Dates, Era, Numbers, fold, is_missing_word};
 use crate::basics::{Cell, Column, Fields, Kind};
 use crate::error::{FieldError, InputError, MOST_ERRORS, Problem, quoted};
 
+/// Columns and how each was read, in words.
+pub(crate) type Readings = Vec<(String, String)>;
+
 /// How a column's text becomes cells.
 enum Parser<'a> {
     Text,
@@ -128,6 +131,19 @@ impl<'a> Records<'a> {
             );
         }
         Ok(())
+    }
+
+    /// How the numbers and dates of each column are read.
+    pub fn readings(&self) -> Readings {
+        let reading = |(column, _, parser): &(Column, usize, Parser<'_>)| {
+            let how = match parser {
+                Parser::Numbers(numbers, _) => format!("having the decimal mark \"{}\"", numbers.mark),
+                Parser::Dates(dates) if dates.needs_order => dates.order.in_words().into(),
+                _ => return None,
+            };
+            Some((format!("column `{}`", column.name), how))
+        };
+        self.columns.iter().filter_map(reading).collect()
     }
 
     pub fn locate(&self, row: usize, error: FieldError) -> InputError {

@@ -12,10 +12,11 @@ mod new_files;
 mod past;
 pub(crate) mod query;
 pub(crate) mod report;
+pub(crate) mod shards;
 mod stored_positions;
 pub(crate) mod what_if;
 
 use new_files::write_new_files;
 pub(crate) use new_files::write_whole;
-pub(crate) use past::Past;
+pub(crate) use past::{Past, fingerprint};
 pub(crate) use stored_positions::PositionsFrom;

@@ -4,11 +4,12 @@ use std::collections::BTreeMap;
 
 use jiff::civil::Date;
 use rayon::prelude::*;
+use sha2::{Digest, Sha256};
 
 use crate::config::Config;
 use crate::desk::Desk;
 use crate::error::Result;
-use crate::input::History;
+use crate::input::{History, sha256};
 use crate::market::Close;
 use crate::store::{Manifest, Store};
 
@@ -54,4 +55,20 @@ impl Past {
         }
         Ok(closes.into_values().collect())
     }
+}
+
+/// A hash of some text and some closes.
+pub(crate) fn fingerprint(text: &str, closes: &[Close]) -> String {
+    let mut hash = Sha256::new_with_prefix(text);
+    for close in closes {
+        hash.update(close.date.to_string());
+        hash.update(
+            close
+                .values
+                .iter()
+                .flat_map(|value| value.unwrap_or(f64::NAN).to_le_bytes())
+                .collect::<Vec<u8>>(),
+        );
+    }
+    sha256(&hash.finalize())
 }

@@ -1,4 +1,4 @@
-//! One lane's figures, round after round, from what earlier rounds have left.
+//! The quick lane's figures, round after round, from what earlier rounds have left.
 
 use std::sync::Arc;
 

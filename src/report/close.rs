@@ -49,7 +49,17 @@ impl Report {
         snapshot: Snapshot<'_>,
     ) -> Self {
         let prices = Prices::new(snapshot.universe, snapshot.market, date);
-        let valuation = Valuation::new(&portfolio, &prices);
+        Self::of(Valuation::new(&portfolio, &prices), desk, portfolio.clone(), snapshot)
+    }
+
+    /// For a portfolio that has been valued.
+    pub(crate) fn of(
+        valuation: Valuation<'_>,
+        desk: Arc<Desk>,
+        portfolio: Arc<Portfolio>,
+        snapshot: Snapshot<'_>,
+    ) -> Self {
+        let (prices, date) = (valuation.prices, valuation.prices.date);
         let dv01s = |book| {
             valuation
                 .totals(book)

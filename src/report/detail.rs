@@ -10,6 +10,9 @@ use crate::risk::{Member, Part};
 /// About how many rows of a large table make one part, and so one row group of its file.
 const ROWS_A_PART: usize = 1 << 16;
 
+/// Its address tells it from a position that has this id.
+static BENCHMARK: &str = "(benchmark)";
+
 /// At least one slice, even of an empty range.
 fn slices(range: Range<usize>) -> impl Iterator<Item = Range<usize>> {
     (range.start..range.end.max(range.start + 1))
@@ -47,6 +50,17 @@ impl Report {
         parts.into_iter().map(rows).collect()
     }
 
+    /// Only the rows whose dimension is `position`. A benchmark has one of those too.
+    pub(crate) fn position_contributions(
+        &self,
+        with_benchmarks: bool,
+    ) -> Vec<impl Iterator<Item = ContributionRow<'_>>> {
+        let is_kept = move |row: &ContributionRow<'_>| {
+            row.dimension == "position" && (with_benchmarks || !std::ptr::eq(row.member, BENCHMARK))
+        };
+        self.contributions_in_parts().into_iter().map(|rows| rows.filter(is_kept)).collect()
+    }
+
     fn contributions_of(
         &self,
         book: BookId,
@@ -78,7 +92,7 @@ impl Report {
             Member::Position(position) => &self.portfolio.positions[position].id,
             Member::Factor(factor, _) => &self.desk.universe[factor].name,
             Member::NonLinear(_) => "(non-linear)",
-            Member::Benchmark(_) => "(benchmark)",
+            Member::Benchmark(_) => BENCHMARK,
         }
     }
 

@@ -6,7 +6,7 @@ use super::simulation::blocks;
 use super::{Measure, Method, Scaling, Snapshot, Source};
 use crate::basics::Quality;
 use crate::models::Covariance;
-use crate::pricing::{Curvature, Revaluation, Sums, Valuation};
+use crate::pricing::{Curvature, Prices, Revaluation, Sums, Valuation};
 use crate::scenarios::{Purpose, Replay, ScenarioSet, Stress, StressKind, previous_close};
 
 /// `None` if there is no history to make them from.
@@ -98,6 +98,20 @@ impl<'a> Sets<'a> {
             sets: measures.iter().filter_map(of_measure).chain(stress).chain([today]).collect(),
             has_quadratic: measures.iter().any(|measure| matches!(measure.method, Method::Quadratic(_))),
         }
+    }
+
+    /// For each set, a number that sums up its first scenario, by which two machines can compare theirs.
+    pub fn traces(&self, prices: &Prices<'_>) -> Vec<f64> {
+        let trace = |set: &ScenarioSet<'_>| {
+            let scenario = (set.block)(0..1);
+            let relative = |id| {
+                Some(scenario.moves(id)[0].abs())
+                    .zip(prices.level(id).ok())
+                    .map(|(size, level)| size / (size + level.abs()))
+            };
+            prices.universe.ids().filter_map(relative).filter(|share| share.is_finite()).sum()
+        };
+        self.sets.iter().map(trace).collect()
     }
 
     pub fn sums(&self, valuation: &Valuation<'_>) -> Sums {

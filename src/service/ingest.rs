@@ -1,88 +1,34 @@
 //! Reads the topics into the intake, and hands on what closes.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::sync::Arc;
-use std::task::Poll;
+use std::task::{Context, Poll, Waker};
 use std::time::{Duration, Instant};
 
-use futures_util::StreamExt;
 use jiff::Timestamp;
-use rdkafka::consumer::{CommitMode, Consumer, StreamConsumer};
-use rdkafka::error::{KafkaError, KafkaResult, RDKafkaErrorCode};
-use rdkafka::message::BorrowedMessage;
-use rdkafka::{Offset, TopicPartitionList};
+use rdkafka::consumer::{CommitMode, Consumer};
+use rdkafka::error::KafkaResult;
 use tokio::task::JoinHandle;
 
 use super::board::Board;
 use super::closer::{Job, Queue};
-use super::kafka::{self, Listener, Throttle};
+use super::feed::{BATCH, Feed, client_failed, ready, take_in};
+use super::kafka::Throttle;
 use super::live::{Hub, Offers};
-use super::run::{Control, RunOptions};
-use super::survey::{Setback, Surveyor, messages_lost};
+use super::run::Control;
+use super::survey::Setback;
 use crate::config::KafkaSettings;
-use crate::error::{Error, Result};
-use crate::stream::{Bookmark, Cut, Intake, PartitionId, Reject, Source};
+use crate::error::Result;
+use crate::stream::{Bookmark, Cut, Intake, PartitionId, Reject};
 
 /// The longest that the loop sleeps.
 const BEAT: Duration = Duration::from_millis(50);
-const BATCH: usize = 1024;
+const BATCHES_AT_A_STRETCH: usize = 16;
 /// How often to look for new partitions.
 const SURVEY_EVERY: Duration = Duration::from_secs(5);
 /// Rejects waiting for a checkpoint bring it forward once they take about this much memory.
 const MAX_REJECT_BYTES: usize = 32 << 20;
 
 type Survey = JoinHandle<Result<BTreeMap<i32, Bookmark>, Setback>>;
-
-/// One topic. Each has its own consumer, since an end-of-partition event does not name its topic.
-pub(super) struct Feed {
-    source: Source,
-    topic: String,
-    consumer: StreamConsumer<Listener>,
-    surveyor: Arc<Surveyor>,
-}
-
-impl Feed {
-    pub fn open_all(settings: &KafkaSettings, options: RunOptions) -> Result<Vec<Self>> {
-        let open = |(source, topic): (Source, &str)| {
-            let consumer = kafka::consumer_config(settings).create_with_context(Listener::default())?;
-            Ok(Self {
-                source,
-                topic: topic.into(),
-                consumer,
-                surveyor: Arc::new(Surveyor::new(settings, source, options.accept_loss)?),
-            })
-        };
-        let feeds = settings.rules.topics().map(open).collect::<KafkaResult<_>>();
-        Ok(feeds.map_err(|cause| kafka::refusal(settings, &cause).at(settings.place.clone()))?)
-    }
-
-    fn list(&self, offsets: impl IntoIterator<Item = (i32, i64)>) -> KafkaResult<TopicPartitionList> {
-        let mut list = TopicPartitionList::new();
-        offsets.into_iter().try_for_each(|(index, offset)| {
-            list.add_partition_offset(&self.topic, index, Offset::Offset(offset))
-        })?;
-        Ok(list)
-    }
-
-    /// Starts fetching anew. Events from earlier fetches are dropped, and the end is reported again.
-    fn refetch(&self, index: i32, bookmark: Bookmark) -> KafkaResult<()> {
-        self.consumer.seek(&self.topic, index, Offset::Offset(bookmark.next_offset), Duration::ZERO)
-    }
-
-    /// For lag monitors only, so a failure does not matter.
-    pub fn commit(&self, cut: &Cut, mode: CommitMode) {
-        if let Some(offsets) = cut.get(&self.topic) {
-            let _ = self.list(offsets.clone()).and_then(|list| self.consumer.commit(&list, mode));
-        }
-    }
-}
-
-fn client_failed(cause: KafkaError) -> Error {
-    Error::failed(
-        format!("the Kafka client failed: {cause}"),
-        "start the service again; it resumes from its checkpoint",
-    )
-}
 
 pub(super) struct Ingest<'a> {
     pub feeds: &'a [Feed],
@@ -191,25 +137,28 @@ impl Ingest<'_> {
         let mut streams: Vec<_> = feeds.iter().map(|feed| (feed, feed.consumer.stream())).collect();
         let (mut surveys, mut surveyed_at): (Vec<Survey>, _) = (Vec::new(), Instant::now());
         let (complaints, mut paused, mut tended_at) = (Throttle::default(), BTreeSet::new(), Instant::now());
+        let helper = super::pool("intake", usize::MAX)?;
         let mut offers = Offers::new(self.board, self.hub);
         while !self.control.should_end() && !self.queue.is_closed() {
             let wait = offers.wait().filter(|_| self.intake.all_reached_end()).unwrap_or(BEAT);
-            // Each message is taken in while it is still in the cache.
-            let batch = std::future::poll_fn(|context| {
-                let (now, mut outcome) = (Timestamp::now(), Poll::Pending);
-                for (feed, stream) in &mut streams {
-                    for _ in 0..BATCH {
-                        let Poll::Ready(Some(event)) = stream.poll_next_unpin(context) else { break };
-                        if event.is_ok() {
-                            offers.heard(feed.source);
-                        }
-                        self.take_in(feed, event, now, &complaints)?;
-                        outcome = Poll::Ready(Ok::<_, Error>(()));
-                    }
-                }
-                outcome
+            let arrival = std::future::poll_fn(|context| {
+                Some(ready(&mut streams, &mut offers, context))
+                    .filter(|batch| !batch.is_empty())
+                    .map_or(Poll::Pending, Poll::Ready)
             });
-            tokio::time::timeout(wait, batch).await.unwrap_or(Ok(()))?;
+            let mut batch = tokio::time::timeout(wait, arrival).await.unwrap_or_default();
+            // In a backlog, one batch is taken in while the next is drawn. None is left over, as an end of partition
+            // must not outlive the questions that are put below.
+            for _ in 0..BATCHES_AT_A_STRETCH {
+                let Some(full) = (batch.len() >= BATCH).then(|| std::mem::take(&mut batch)) else { break };
+                let mut outcome = Ok(());
+                helper.in_place_scope(|scope| {
+                    scope.spawn(|_| outcome = take_in(&mut self.intake, full, &complaints));
+                    batch = ready(&mut streams, &mut offers, &mut Context::from_waker(Waker::noop()));
+                });
+                outcome?;
+            }
+            take_in(&mut self.intake, batch, &complaints)?;
             self.count(unsaved);
             let mut closed = false;
             // Each close can take a while, so a long backlog of them must not keep a stop waiting.
@@ -245,30 +194,6 @@ impl Ingest<'_> {
                 self.board.metrics.set_connected(reached);
                 surveyed_at = Instant::now();
             }
-        }
-        Ok(())
-    }
-
-    fn take_in(
-        &mut self,
-        feed: &Feed,
-        event: KafkaResult<BorrowedMessage<'_>>,
-        now: Timestamp,
-        complaints: &Throttle,
-    ) -> Result<()> {
-        match event {
-            Ok(message) => self.intake.take_in(&kafka::record(feed.source, &message), now),
-            Err(KafkaError::PartitionEOF(index)) => {
-                self.intake.reached_end(PartitionId { source: feed.source, index })
-            }
-            Err(KafkaError::MessageConsumption(RDKafkaErrorCode::AutoOffsetReset)) => {
-                return Err(messages_lost(
-                    &feed.topic,
-                    "its next offset was deleted, or the topic was recreated",
-                ));
-            }
-            Err(fatal @ KafkaError::MessageConsumptionFatal(_)) => return Err(client_failed(fatal)),
-            Err(passing) => complaints.warn(format_args!("topic {:?}: {passing}; retrying", feed.topic)),
         }
         Ok(())
     }

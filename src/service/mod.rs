@@ -6,6 +6,7 @@
 mod board;
 mod closer;
 pub(crate) mod demo;
+mod feed;
 pub(crate) mod http;
 mod ingest;
 mod kafka;

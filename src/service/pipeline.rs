@@ -7,7 +7,8 @@ use rdkafka::consumer::CommitMode;
 
 use super::board::Board;
 use super::closer::{self, Closer, Ending, Outlets};
-use super::ingest::{Feed, Ingest};
+use super::feed::Feed;
+use super::ingest::Ingest;
 use super::live::{self, Hub, LimitLog};
 use super::run::{Control, RunOptions, cannot_start, runtime};
 use crate::config::{KafkaSettings, LiveSettings};

@@ -4,8 +4,6 @@
 //! shortcut. It is used if its lineage is what those give now, and otherwise they are rebuilt: that one
 //! rule covers a new factor, a changed decay, a longer history and a restated day.
 
-use sha2::{Digest, Sha256};
-
 use super::closer::Closer;
 use super::reload::Plan;
 use super::run::Control;
@@ -13,6 +11,7 @@ use crate::desk::Desk;
 use crate::error::{Error, Place, Result};
 use crate::input::sha256;
 use crate::jobs::backtest::RecentExceptions;
+use crate::jobs::fingerprint;
 use crate::market::Close;
 use crate::store::{Manifest, Store};
 use crate::stream::Intake;
@@ -21,18 +20,7 @@ use crate::stream::Intake;
 const MODELS_REVISION: u32 = 1;
 
 fn lineage_of_history(desk: &Desk, history: &[Close]) -> String {
-    let mut hash = Sha256::new_with_prefix(format!("{MODELS_REVISION} {}", desk.describe_models()));
-    for close in history {
-        hash.update(close.date.to_string());
-        hash.update(
-            close
-                .values
-                .iter()
-                .flat_map(|value| value.unwrap_or(f64::NAN).to_le_bytes())
-                .collect::<Vec<u8>>(),
-        );
-    }
-    sha256(&hash.finalize())
+    fingerprint(&format!("{MODELS_REVISION} {}", desk.describe_models()), history)
 }
 
 pub(super) fn lineage_after(before: &str, day: &Manifest) -> String {
@@ -42,7 +30,7 @@ pub(super) fn lineage_after(before: &str, day: &Manifest) -> String {
 
 /// `None` if told to stop before the models were warm.
 pub(super) fn start(plan: Plan, control: &Control) -> Result<Option<(Closer, Intake)>> {
-    let Plan { mut config, mut past, settings } = plan;
+    let Plan { config, mut past, settings } = plan;
     let (store, rules) = (Store::at(&config.output), settings.rules);
     past.streamed = store.streamed_days()?;
     let mut checkpoint = store.read_checkpoint()?.unwrap_or_default();

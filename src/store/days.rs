@@ -18,6 +18,23 @@ use crate::stream::Cut;
 /// Writes a table, and returns how many rows it has.
 type Encode<'a> = Box<dyn FnOnce(&mut (dyn Write + Send)) -> std::io::Result<usize> + Send + 'a>;
 
+/// The bytes of a Parquet file with these rows.
+pub(crate) fn encode<R: Row>(date: Date, parts: Vec<impl Iterator<Item = R> + Send>) -> Result<Vec<u8>> {
+    let (mut encoders, mut bytes) = (Encoders { date, tables: Vec::new() }, Vec::new());
+    encoders.table_in_parts(parts);
+    let failed =
+        |cause| Error::failed(format!("cannot encode table {}: {cause}", R::TABLE), "report this as a bug");
+    encoders.tables.into_iter().try_for_each(|(_, encode)| encode(&mut bytes).map(drop)).map_err(failed)?;
+    Ok(bytes)
+}
+
+/// A table that has the rows of several such files. They are read one at a time.
+pub(crate) fn joined<'a, R: Row>(
+    files: impl Iterator<Item = Result<Vec<u8>>> + Send + 'a,
+) -> (&'static str, Encode<'a>) {
+    (R::TABLE, Box::new(|out| parquet::join::<R>(out, files.map(|file| file.map_err(std::io::Error::other)))))
+}
+
 /// Collects a report's tables so that they can be encoded side by side.
 struct Encoders<'a> {
     date: Date,
@@ -44,9 +61,22 @@ impl Store {
     /// Stores a close: tables first, then the manifest. A day that is stored with other figures is
     /// restated, and one with the same figures keeps its revision.
     pub fn write_day(&self, report: &Report, inputs: &[InputFile], offsets: Option<Cut>) -> Result<Manifest> {
+        self.write_day_with(report, Vec::new(), inputs, offsets)
+    }
+
+    /// The same with `tables` in place of the report's own of those names.
+    pub fn write_day_with<'a>(
+        &self,
+        report: &'a Report,
+        tables: Vec<(&'static str, Encode<'a>)>,
+        inputs: &[InputFile],
+        offsets: Option<Cut>,
+    ) -> Result<Manifest> {
         let date = report.date();
         let mut encoders = Encoders { date, tables: Vec::new() };
         report.tables(&mut encoders);
+        encoders.tables.retain(|(name, _)| tables.iter().all(|(given, _)| given != name));
+        encoders.tables.extend(tables);
         let stage = |(name, encode): (&str, Encode<'_>)| {
             let path = self.table_path(name, date);
             let (staged, entry) = self.stage(&path, |file| {

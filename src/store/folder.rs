@@ -88,7 +88,8 @@ pub(super) fn write_synced<T>(
     write().map_err(|cause| {
         // Best effort: on a full disk this gives the space back.
         let _ = fs::remove_file(staged);
-        Error::io("write", path, cause)
+        // What is being written may come from a source that fails with an error of its own.
+        cause.downcast().unwrap_or_else(|cause| Error::io("write", path, cause))
     })
 }
 

@@ -17,7 +17,9 @@ use parquet::arrow::arrow_writer::{
     ArrowColumnChunk, ArrowColumnWriter, ArrowRowGroupWriterFactory, compute_leaves,
 };
 use parquet::basic::Compression;
+use parquet::column::writer::ColumnCloseResult;
 use parquet::errors::ParquetError;
+use parquet::file::metadata::ParquetMetaDataReader;
 use parquet::file::properties::{EnabledStatistics, WriterProperties};
 use parquet::file::writer::SerializedFileWriter;
 use rayon::prelude::*;
@@ -130,7 +132,7 @@ pub(crate) fn encode_numbers(columns: Vec<(String, Vec<f64>)>) -> Result<Vec<u8>
 /// The system's own error, where a write failed.
 fn io_error(error: ParquetError) -> std::io::Error {
     match error {
-        ParquetError::External(cause) => std::io::Error::other(cause),
+        ParquetError::External(cause) => cause.downcast().map_or_else(std::io::Error::other, |cause| *cause),
         other => std::io::Error::other(other),
     }
 }
@@ -255,6 +257,42 @@ pub(super) fn write_parts<R: Row>(
         })?;
         let (file, _, rows, _) = shared.into_inner().map_err(|_| poisoned())?;
         file.close().map(|_| rows)
+    };
+    write().map_err(io_error)
+}
+
+/// Writes the row groups of files that `write_parts` made, as they are.
+pub(super) fn join<R: Row>(
+    out: impl Write + Send,
+    files: impl Iterator<Item = std::io::Result<Vec<u8>>>,
+) -> std::io::Result<usize> {
+    let write = || {
+        let ((_, mut joined), mut rows) = (Encoder::new::<R, _>(out)?, 0);
+        for bytes in files {
+            let bytes = bytes::Bytes::from(bytes?);
+            for group in ParquetMetaDataReader::new().parse_and_finish(&bytes)?.row_groups() {
+                let mut copy = joined.next_row_group()?;
+                for column in group.columns() {
+                    let (bytes_written, rows_written) =
+                        (column.compressed_size() as u64, group.num_rows() as u64);
+                    let (metadata, bloom_filter, column_index, offset_index) =
+                        (column.clone(), None, None, None);
+                    copy.append_column(
+                        &bytes,
+                        ColumnCloseResult {
+                            bytes_written,
+                            rows_written,
+                            metadata,
+                            bloom_filter,
+                            column_index,
+                            offset_index,
+                        },
+                    )?;
+                }
+                rows += copy.close()?.num_rows() as usize;
+            }
+        }
+        joined.close().map(|_| rows)
     };
     write().map_err(io_error)
 }

@@ -5,7 +5,7 @@ use rdkafka::{ClientConfig, Message, Offset, TopicPartitionList};
 use serde_json::{Value, json};
 
 use crate::support::broker::{Cluster, Sender, cluster};
-use crate::support::{Desk, Service, assert_near, bank, day, number, wait_until};
+use crate::support::{Desk, Service, assert_near, assert_near_rows, bank, day, number, wait_until};
 
 const EXPOSURE: &str =
     "[[limit]]\nname = 'Size'\nbook = '/Equity'\nmetric = 'gross_exposure'\namount = 1_000_000\n";
@@ -144,6 +144,81 @@ fn figures_built_up_tick_by_tick_equal_those_computed_afresh() {
     let service = Service::start(&desk, "run live.toml");
     Clock::wait(&service, built_up[0][0]["as_of"].as_str().unwrap());
     assert_eq!([service.rows("risk"), service.rows("stress")], built_up);
+}
+
+/// This desk has only measures for which the service keeps sums between rounds.
+#[test]
+fn kept_sums_give_the_figures_and_the_what_if_of_all_the_positions() {
+    let (desk, cluster, market) = (Desk::empty(), cluster(), bank::market(3, 161));
+    let measures = [0, 5, 7, 8, 9, 13, 16].map(|i| bank::MEASURES[i]);
+    let measures = measures
+        .map(|(name, settings)| format!("{{ name = '{name}', confidence = 0.95, {settings} }}"))
+        .join(",");
+    let settings = format!(
+        "measure = [{measures}]\nstress = [{{ name = 'b', basel = 'all' }}, {{ name = 'down', shocks = {{ IDX = '-9%' }} }}]
+        limit = [{{ name = 'size', book = 'A', metric = 'gross_exposure', amount = 1e9 }}, {{ name = 'day', metric = 'loss', amount = 1e9 }},
+                 {{ name = 'var', book = 'A/X', measure = 'linear', amount = 1e9 }}, {{ name = 'es', book = 'B', measure = 'sample', metric = 'es', amount = 1e9 }}]
+        [calendar]\ntimezone = 'UTC'"
+    );
+    bank::write(&desk, &settings, &bank::positions(1, 1.0), &market[..160]);
+    desk.go_live(&cluster.bootstrap_servers(), 159);
+    desk.append("live.toml", "positions_topic = 'positions'\n");
+    // A stress that mixes factors makes a second service revalue everything in each round, and a search does so for a what-if.
+    let plain = "stress = [{ name = 'mixed', shocks = { IDX = '-1%' }, propagate = true }, { name = 'run', worst_days = 2 }, ";
+    desk.write("plain.toml", desk.read("live.toml").replace("stress = [", plain));
+    let services =
+        ["run live.toml", "run plain.toml --output plain"].map(|arguments| Service::start(&desk, arguments));
+    let (sender, mut clock) = (Sender::to(&cluster.bootstrap_servers()), Clock(160, 0));
+    let compare = |rows: [Vec<Value>; 2]| {
+        let [kept, mut plain] = rows;
+        plain.retain(|row| row["scenario"] != "mixed" && row["scenario"] != "run");
+        assert_near_rows(&kept, &plain, 1e-12, true);
+    };
+    let wild = (2, 1e12);
+    for (step, (factor, times)) in
+        [(4, 1.02), (2, 0.95), wild, (2, 0.96), (7, 1.1), (1, 0.98), (0, 1.01), (4, 0.9), (3, 1.2)]
+            .into_iter()
+            .enumerate()
+    {
+        let trade = |id: &str, book: &str, quantity: i32| json!({ "id": id, "book": book, "quantity": quantity, "type": "spot", "currency": "USD", "factor": "IDX" });
+        if let Some(mut message) =
+            [(4, trade("new", "C/D", 50)), (6, trade("p2", "A/X", -70)), (7, trade("new", "C/D", 0))]
+                .into_iter()
+                .find(|own| own.0 == step)
+                .map(|own| own.1)
+        {
+            message["ts"] = clock.next().into();
+            sender.send("positions", 0, "", Some(message.to_string().as_bytes()));
+            services.iter().for_each(|service| Clock::wait(service, message["ts"].as_str().unwrap()));
+        }
+        clock.tick(&sender, &services[0], bank::NAMES[factor], market[160][factor] * times);
+        Clock::wait(&services[1], services[0].rows("risk")[0]["as_of"].as_str().unwrap());
+        ["risk", "stress", "limits"]
+            .into_iter()
+            .for_each(|route| compare(services.each_ref().map(|service| service.rows(route))));
+        for trades in [vec![trade("a", "A/X", 70), trade("b", "E", -5)], vec![trade("c", "B", 40)]]
+            .into_iter()
+            .filter(|_| (factor, times) != wild)
+        {
+            let body = json!({ "trades": trades }).to_string();
+            let answers: [Value; 2] = services.each_ref().map(|service| {
+                serde_json::from_str(&service.request("POST /api/v1/what-if", "", &body).1).unwrap()
+            });
+            ["risk", "stress", "limits"].into_iter().for_each(|table| {
+                compare(answers.each_ref().map(|answer| answer[table].as_array().unwrap().clone()))
+            });
+            // Near its least, VaR hardly depends on the size, so the VaRs are what must agree.
+            let least = answers.map(|answer| {
+                answer["best_sizes"]
+                    .as_array()
+                    .unwrap()
+                    .iter()
+                    .map(|row| json!({ "var": row["best_var"] }))
+                    .collect::<Vec<_>>()
+            });
+            assert_near_rows(&least[0], &least[1], 1e-9, true);
+        }
+    }
 }
 
 #[test]

@@ -255,6 +255,8 @@ pub(crate) struct Dates<'a> {
     column: usize,
     era: Era,
     pub order: DateOrder,
+    /// Whether any date could be read in another order.
+    pub needs_order: bool,
     /// Whether any has a time of day. Timestamps that are all at midnight are dates.
     pub has_times: bool,
 }
@@ -274,7 +276,7 @@ impl Table {
             Some(order) => order,
             None => self.settle(column, &open, era)?,
         };
-        Ok(Dates { table: self, column, era, order, has_times })
+        Ok(Dates { table: self, column, era, order, needs_order: !open.is_empty(), has_times })
     }
 
     /// The one order in which all these dates exist.

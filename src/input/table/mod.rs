@@ -11,6 +11,7 @@ mod frame;
 mod grid;
 mod numbers;
 mod parquet;
+mod share;
 #[cfg(test)]
 mod tests;
 mod unquoted;
@@ -116,7 +117,11 @@ impl Table {
         dialect: &Dialect,
         inputs: &mut Vec<InputFile>,
     ) -> Result<Self, InputError> {
-        let table = Self::parse(Place::file(path), file::read_file(path, inputs)?, shape, dialect)?;
+        Self::of_file(path, file::read_file(path, inputs)?, shape, dialect)
+    }
+
+    fn of_file(path: &Path, bytes: Vec<u8>, shape: Shape, dialect: &Dialect) -> Result<Self, InputError> {
+        let table = Self::parse(Place::file(path), bytes, shape, dialect)?;
         if let Some(notes) = table.notes_left_out() {
             tracing::info!("{}: {notes}", table.file);
         }

@@ -14,8 +14,9 @@ const BYTES_A_PIECE: usize = 1 << 20;
 /// Some whole lines.
 struct Piece {
     bytes: Range<usize>,
-    /// Counting the one after its last line break, which is blank unless it ends the text.
-    lines: usize,
+    breaks: usize,
+    /// At most how many rows and cells it has.
+    rows: usize,
     cells: usize,
 }
 
@@ -25,11 +26,14 @@ impl Piece {
         let own = &text[bytes.clone()];
         let is_plain =
             memchr(b'"', own).is_none() && memchr_iter(b'\r', own).all(|at| own.get(at + 1) == Some(&b'\n'));
-        let lines = 1 + memchr_iter(b'\n', own).count();
-        is_plain.then(|| Self { bytes, lines, cells: lines + memchr_iter(delimiter, own).count() })
+        let breaks = memchr_iter(b'\n', own).count();
+        let empty_lines = memchr::memmem::find(own, b"\n\n")
+            .map_or(0, |first| own[first..].windows(2).filter(|pair| pair == b"\n\n").count());
+        let rows = 1 + breaks - empty_lines;
+        is_plain.then(|| Self { bytes, breaks, rows, cells: rows + memchr_iter(delimiter, own).count() })
     }
 
-    /// Fills in its rows and cells, whose numbers in the whole start at `before`. `None` if a line is too long,
+    /// Fills in its rows and cells, given the lines and cells `before` it. `None` if a line is too long,
     /// and otherwise whether no cell has two points.
     fn index(
         &self,
@@ -41,7 +45,12 @@ impl Piece {
     ) -> Option<bool> {
         let (text, mut start, mut used) = (&text[self.bytes.clone()], 0, 0);
         let breaks = memchr_iter(b'\n', text.as_bytes()).chain([text.len()]);
-        for ((end, row), number) in breaks.zip(rows).zip(before.0 + 1..) {
+        let mut rows = rows.iter_mut();
+        for (end, number) in breaks.zip(before.0 + 1..) {
+            if start == end {
+                start += 1;
+                continue;
+            }
             let line = Some(&text[start..end]).filter(|line| line.len() < MAX_LINE_BYTES)?;
             let (own, mut width) = (&mut ends[used..], 0);
             // Each byte is taken for the end of a cell, and only a delimiter moves on. That needs no branch.
@@ -54,7 +63,7 @@ impl Piece {
             let width = (0..=width)
                 .rfind(|&cell| !trimmed(&line[from(cell)..own[cell] as usize]).is_empty())
                 .map_or(0, |last| last + 1);
-            *row = (self.bytes.start + start, before.1 + used, width as u32, number as u32);
+            *rows.next()? = (self.bytes.start + start, before.1 + used, width as u32, number as u32);
             (start, used) = (end + 1, used + width);
         }
         let after = |point: usize| {
@@ -77,7 +86,7 @@ pub(super) fn split(text: &Arc<String>, delimiter: u8) -> Option<Grid> {
     let pieces: Vec<Piece> =
         ranges.into_par_iter().map(|range| Piece::new(bytes, range, delimiter)).collect::<Option<_>>()?;
 
-    let mut rows: Vec<Span> = vec![(0, 0, 0, 0); pieces.iter().map(|piece| piece.lines).sum()];
+    let mut rows: Vec<Span> = vec![(0, 0, 0, 0); pieces.iter().map(|piece| piece.rows).sum()];
     let mut ends = vec![0; pieces.iter().map(|piece| piece.cells).sum()];
     let (mut rows_left, mut ends_left, mut before, mut tasks) =
         (&mut rows[..], &mut ends[..], (0, 0), Vec::new());
@@ -85,10 +94,10 @@ pub(super) fn split(text: &Arc<String>, delimiter: u8) -> Option<Grid> {
         tasks.push((
             piece,
             before,
-            rows_left.split_off_mut(..piece.lines)?,
+            rows_left.split_off_mut(..piece.rows)?,
             ends_left.split_off_mut(..piece.cells)?,
         ));
-        before = (before.0 + piece.lines - 1, before.1 + piece.cells);
+        before = (before.0 + piece.breaks, before.1 + piece.cells);
     }
     let indexed = tasks
         .into_par_iter()

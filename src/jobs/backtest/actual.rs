@@ -12,7 +12,7 @@ use crate::error::{Place, Problem, Result, quoted};
 use crate::input;
 use crate::market::Close;
 
-pub(super) struct Actual {
+pub(in crate::jobs) struct Actual {
     file: Place,
     by_book: BTreeMap<BookPath, BTreeMap<Date, f64>>,
 }

@@ -6,18 +6,20 @@ mod range;
 mod recent;
 mod walk;
 
-use std::path::PathBuf;
+use std::ops::Range;
+use std::path::{Path, PathBuf};
 
 use jiff::civil::Date;
 
 pub(crate) use self::recent::RecentExceptions;
 use super::Past;
 use crate::backtest::{Outcomes, Verdicts};
-use crate::basics::{BookPath, Map};
+use crate::basics::{BookPath, Map, Shard};
 use crate::config::Config;
 use crate::desk::Desk;
 use crate::error::Result;
 use crate::html;
+use crate::market::Close;
 use crate::store::Store;
 
 #[derive(Debug, Clone, clap::Args)]
@@ -29,14 +31,38 @@ pub(crate) struct BacktestOptions {
     #[arg(long, value_name = "DATE")]
     to: Option<Date>,
     /// Judge the VaR that was first published in the stored risk table, and compute none
-    #[arg(long)]
+    #[arg(long, conflicts_with = "shard")]
     published: bool,
-    /// A file of actual P&L, with columns date, book and pnl, to judge by
+}
+
+/// How the outcomes are judged and where the verdict goes, once all are known.
+#[derive(Debug, Clone, clap::Args)]
+pub(crate) struct Verdict {
+    /// A file of actual P&L, with columns date, book and pnl, to judge a backtest by
     #[arg(long, value_name = "FILE")]
-    pnl: Option<PathBuf>,
-    /// Also write the results here, for Prometheus' textfile collector
+    pub pnl: Option<PathBuf>,
+    /// Also write a backtest's results here, for Prometheus' textfile collector
     #[arg(long, value_name = "FILE")]
     pub textfile: Option<PathBuf>,
+}
+
+/// Forecasts and their outcomes for some days, and FRTB's figures if those include the last.
+#[derive(Default, serde::Serialize, serde::Deserialize)]
+pub(super) struct Judged {
+    outcomes: Outcomes,
+    frtb: Map<BookPath, crate::backtest::FrtbEs>,
+}
+
+impl Judged {
+    /// With the days that follow.
+    pub fn extend(&mut self, later: Self) {
+        for (book, series) in later.outcomes.iter() {
+            series.days.iter().for_each(|day| {
+                self.outcomes.add(book, (&series.measure, series.confidence, series.horizon_days), *day)
+            });
+        }
+        self.frtb.extend(later.frtb);
+    }
 }
 
 pub(crate) struct Backtest {
@@ -47,35 +73,71 @@ pub(crate) struct Backtest {
     pub folder: PathBuf,
 }
 
-/// `progress` hears how many closes are done, and of how many.
-pub(crate) fn run(
-    mut config: Config,
-    options: &BacktestOptions,
-    progress: impl Fn(usize, usize),
-) -> Result<Backtest> {
-    let actual = options.pnl.as_ref().map(|path| actual::Actual::read(path, &config)).transpose()?;
-    let (store, folder) = (Store::at(&config.output), config.output.join("backtest"));
-    let past = Past::read(&mut config, &store)?;
-    let stored = super::stored_positions::StoredPositions::new(&config, &past.streamed, false, None);
-    let closes = past.closes_after(None, &config.desk, &store)?;
-    let desk = Desk {
+fn desk_of(config: &Config) -> Desk {
+    Desk {
         keeps_liquidity_window: true,
         stress: Vec::new(),
         limits: Vec::new(),
         ..config.desk.headlines_only()
-    };
-    let (mut outcomes, frtb) = if options.published {
-        (published::judge(&desk, &closes, &store, options, progress)?, Map::default())
+    }
+}
+
+/// Returns all closes, those whose P&L the whole backtest judges, and one shard's outcomes.
+pub(super) fn walk_share(
+    config: &mut Config,
+    options: &BacktestOptions,
+    shard: Shard,
+    progress: impl Fn(usize, usize),
+) -> Result<(Vec<Close>, Range<usize>, Judged)> {
+    let (store, desk) = (Store::at(&config.output), desk_of(config));
+    let past = Past::read(config, &store)?;
+    let stored = super::stored_positions::StoredPositions::new(config, &past.streamed, false, None);
+    let closes = past.closes_after(None, &config.desk, &store)?;
+    let range = range::choose(&desk, &config.schedule, &closes, options.from, options.to)?;
+    let positions = walk::Positions { schedule: config.schedule.clone(), stored: &stored, store: &store };
+    let judged = walk::judge(&desk, positions, &closes, range.clone(), shard, progress)?;
+    Ok((closes, range, judged))
+}
+
+/// `progress` hears how many closes are done, and of how many.
+pub(crate) fn run(
+    mut config: Config,
+    options: &BacktestOptions,
+    verdict: &Verdict,
+    progress: impl Fn(usize, usize),
+) -> Result<Backtest> {
+    let actual = verdict.read_actual(&config)?;
+    let (closes, judged) = if options.published {
+        let store = Store::at(&config.output);
+        let closes = Past::read(&mut config, &store)?.closes_after(None, &config.desk, &store)?;
+        let outcomes = published::judge(&desk_of(&config), &closes, &store, options, progress)?;
+        (closes, Judged { outcomes, ..Judged::default() })
     } else {
-        let range = range::choose(&desk, &config.schedule, &closes, options.from, options.to)?;
-        let positions = walk::Positions { schedule: config.schedule, stored: &stored, store: &store };
-        walk::judge(&desk, positions, &closes, range, progress)?
+        let (closes, _, judged) = walk_share(&mut config, options, Shard::WHOLE, progress)?;
+        (closes, judged)
     };
-    actual.iter().try_for_each(|actual| actual.apply(&mut outcomes, &closes))?;
-    Ok(Backtest { desk, outcomes, frtb, folder })
+    Backtest::new(&config, judged, &closes, actual, &config.output)
+}
+
+impl Verdict {
+    pub(super) fn read_actual(&self, config: &Config) -> Result<Option<actual::Actual>> {
+        self.pnl.as_ref().map(|path| actual::Actual::read(path, config)).transpose()
+    }
 }
 
 impl Backtest {
+    pub(super) fn new(
+        config: &Config,
+        judged: Judged,
+        closes: &[Close],
+        actual: Option<actual::Actual>,
+        output: &Path,
+    ) -> Result<Self> {
+        let Judged { mut outcomes, frtb } = judged;
+        actual.iter().try_for_each(|actual| actual.apply(&mut outcomes, closes))?;
+        Ok(Self { desk: desk_of(config), outcomes, frtb, folder: output.join("backtest") })
+    }
+
     pub fn last_date(&self) -> Date {
         self.outcomes
             .iter()

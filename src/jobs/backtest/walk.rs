@@ -5,8 +5,9 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use crate::backtest::{Forecaster, FrtbEs, Outcomes};
-use crate::basics::{BookPath, Map, Quality};
+use super::Judged;
+use crate::backtest::{Forecaster, Outcomes};
+use crate::basics::{Quality, Shard};
 use crate::desk::Desk;
 use crate::engine::{Engine, Learnt, Schedule};
 use crate::error::Result;
@@ -28,18 +29,21 @@ pub(super) struct Positions<'a> {
     pub store: &'a Store,
 }
 
-/// `range` are the closes whose P&L is judged. Periods of several days start with its first.
+/// `range` are the closes whose P&L is judged. Periods of several days start with its first, whichever
+/// shard makes their forecasts.
 pub(super) fn judge(
     desk: &Desk,
     positions: Positions<'_>,
     closes: &[Close],
     range: Range<usize>,
+    shard: Shard,
     progress: impl Fn(usize, usize),
-) -> Result<(Outcomes, Map<BookPath, FrtbEs>)> {
+) -> Result<Judged> {
     let mut engine = Engine::new(Arc::new(desk.clone()), positions.schedule);
-    engine.advance(&closes[..range.start - 1]);
+    let share = shard.of(range.len());
+    engine.advance(&closes[..range.start - 1 + share.start]);
     let mut market = engine.snapshot().market.clone();
-    let changes: Vec<Changes> = closes[range.start - 1..range.end]
+    let changes: Vec<Changes> = closes[range.start - 1 + share.start..range.end]
         .iter()
         .map(|close| market.realise(&desk.universe, &desk.calendar, close))
         .collect();
@@ -57,10 +61,10 @@ pub(super) fn judge(
             .collect::<Vec<&Measure>>()
     };
     let forecast = |step: usize, learnt: &Learnt, portfolio: &Portfolio| {
-        Forecaster { snapshot: learnt.snapshot(desk), portfolio, future: &changes[step + 1..] }
+        Forecaster { snapshot: learnt.snapshot(desk), portfolio, future: &changes[step - share.start + 1..] }
             .days(&due(step))
     };
-    let (steps, mut outcomes): (Vec<usize>, _) = ((0..range.len()).collect(), Outcomes::default());
+    let (steps, mut outcomes): (Vec<usize>, _) = (share.clone().collect(), Outcomes::default());
     let is_small = desk.universe.len() <= SMALL_DESK;
     for steps in steps.chunks(if is_small { DAYS_AT_ONCE } else { 1 }) {
         let mut states = Vec::new();
@@ -82,8 +86,11 @@ pub(super) fn judge(
                     .zip(days)
                     .for_each(|(book, day)| outcomes.add(&book.path, measure.terms(), day));
             }
-            progress(step + 1, range.len());
+            progress(step - share.start + 1, share.len());
         }
+    }
+    if shard.number < shard.count {
+        return Ok(Judged { outcomes, ..Judged::default() });
     }
     let last = &closes[range.end - 1];
     let portfolio = next(&mut engine, last)?;
@@ -99,5 +106,5 @@ pub(super) fn judge(
             .max(stressed.map_or(Quality::Ok, |es| es.quality));
         (book.path.clone(), (recent.and_then(|es| es.value), stressed.and_then(|es| es.value), quality))
     };
-    Ok((outcomes, portfolio.books.iter().enumerate().map(of_book).collect()))
+    Ok(Judged { outcomes, frtb: portfolio.books.iter().enumerate().map(of_book).collect() })
 }

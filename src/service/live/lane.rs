@@ -24,7 +24,11 @@ pub(in crate::service) fn run(
             match last.take().filter(|last| situation.leaves_unchanged(&last.situation, &last.report)) {
                 Some(last) => (last.report, last.products),
                 None => {
-                    let (report, products) = pool.install(|| rounds.next(&situation));
+                    let (report, products) = pool.install(|| match index {
+                        0 => rounds.next(&situation),
+                        // A slow lane's time goes on what sums would not save.
+                        _ => (situation.report(desk.clone()), Default::default()),
+                    });
                     board.metrics.count_round(index);
                     (Arc::new(report), Arc::new(products))
                 }

@@ -41,7 +41,10 @@ impl Sender {
 
     /// Sends one message and waits for the broker to have it. No payload is a tombstone.
     pub fn send(&self, topic: &str, partition: i32, key: &str, payload: Option<&[u8]>) {
-        let record = BaseRecord { payload, ..BaseRecord::to(topic).partition(partition).key(key) };
+        self.send_record(BaseRecord { payload, ..BaseRecord::to(topic).partition(partition).key(key) });
+    }
+
+    pub fn send_record(&self, record: BaseRecord<'_, str, [u8]>) {
         self.0.send(record).map_err(|(cause, _)| cause).unwrap();
         wait_until("delivery", || {
             self.0.poll(std::time::Duration::ZERO);

@@ -119,6 +119,18 @@ impl Desk {
         desk
     }
 
+    /// Copies a folder of the project, such as `config`, to a place in this one.
+    pub fn copy(&self, from: impl AsRef<Path>, to: impl AsRef<Path>) {
+        let (from, to) = (Path::new(env!("CARGO_MANIFEST_DIR")).join(from), self.0.path().join(to));
+        std::fs::create_dir_all(&to).unwrap();
+        for entry in from.read_dir().unwrap().map(Result::unwrap) {
+            match entry.path() {
+                folder if folder.is_dir() => self.copy(folder, to.join(entry.file_name())),
+                file => drop(std::fs::copy(file, to.join(entry.file_name())).unwrap()),
+            }
+        }
+    }
+
     pub fn path(&self, name: &str) -> PathBuf {
         self.0.path().join(name)
     }

@@ -10,7 +10,7 @@ mod tables;
 pub use desk::{Desk, Outcome, riskstream};
 pub use market::*;
 pub use service::{Service, wait_until};
-pub use tables::{assert_same_tables, number, read_table};
+pub use tables::{assert_near_rows, assert_same_tables, number, read_table};
 
 #[track_caller]
 pub fn assert_near(found: f64, expected: f64, tolerance: f64) {

@@ -54,14 +54,28 @@ pub fn assert_same_tables(found: &Path, expected: &Path) {
     ] {
         let (found, expected) = (read_table(&found.join(table)), read_table(&expected.join(table)));
         assert!(!expected.is_empty(), "{table} is empty");
-        assert_eq!(found.len(), expected.len(), "rows of {table}");
-        for (found, expected) in found.iter().zip(&expected) {
-            let is_same =
-                |(column, wanted): (&String, &Value)| match (found[column].as_f64(), wanted.as_f64()) {
-                    (Some(found), Some(wanted)) => (found - wanted).abs() <= 1e-9 * wanted.abs(),
-                    _ => found[column] == *wanted,
-                };
-            assert!(expected.as_object().unwrap().iter().all(is_same), "{table}: {found} is not {expected}");
+        assert_near_rows(&found, &expected, 1e-9, false);
+    }
+}
+
+/// The same rows in the same order. A number may differ by `tolerance` times its own size, or times the largest in
+/// its column if `of_column`, which suits figures that are differences.
+#[track_caller]
+pub fn assert_near_rows(found: &[Value], expected: &[Value], tolerance: f64, of_column: bool) {
+    assert_eq!(found.len(), expected.len());
+    for column in expected[0].as_object().unwrap().keys() {
+        let largest = expected
+            .iter()
+            .filter_map(|row| row[column].as_f64())
+            .fold(0.0, |most: f64, x| most.max(x.abs()));
+        for (found, expected) in found.iter().zip(expected) {
+            let is_same = match (found[column].as_f64(), expected[column].as_f64()) {
+                (Some(found), Some(wanted)) => {
+                    (found - wanted).abs() <= tolerance * if of_column { largest } else { wanted.abs() }
+                }
+                _ => found[column] == expected[column],
+            };
+            assert!(is_same, "{column}: {} is not {} in {expected}", found[column], expected[column]);
         }
     }
 }

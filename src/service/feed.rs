@@ -1,0 +1,116 @@
+//! One topic's consumer, and its messages in batches.
+
+use std::sync::Arc;
+use std::task::{Context, Poll};
+use std::time::Duration;
+
+use futures_util::StreamExt;
+use jiff::Timestamp;
+use rdkafka::consumer::{CommitMode, Consumer, MessageStream, StreamConsumer};
+use rdkafka::error::{KafkaError, KafkaResult, RDKafkaErrorCode};
+use rdkafka::message::BorrowedMessage;
+use rdkafka::{Offset, TopicPartitionList};
+
+use super::kafka::{self, Listener, Throttle};
+use super::live::Offers;
+use super::run::RunOptions;
+use super::survey::{Surveyor, messages_lost};
+use crate::config::KafkaSettings;
+use crate::error::{Error, Result};
+use crate::stream::{Bookmark, Cut, Intake, PartitionId, Source};
+
+/// The most messages that are drawn from one feed at a time.
+pub(super) const BATCH: usize = 2048;
+
+/// One topic. Each has its own consumer, since an end-of-partition event does not name its topic.
+pub(super) struct Feed {
+    pub source: Source,
+    pub topic: String,
+    pub consumer: StreamConsumer<Listener>,
+    pub surveyor: Arc<Surveyor>,
+}
+
+impl Feed {
+    pub fn open_all(settings: &KafkaSettings, options: RunOptions) -> Result<Vec<Self>> {
+        let open = |(source, topic): (Source, &str)| {
+            let consumer = kafka::consumer_config(settings).create_with_context(Listener::default())?;
+            Ok(Self {
+                source,
+                topic: topic.into(),
+                consumer,
+                surveyor: Arc::new(Surveyor::new(settings, source, options.accept_loss)?),
+            })
+        };
+        let feeds = settings.rules.topics().map(open).collect::<KafkaResult<_>>();
+        Ok(feeds.map_err(|cause| kafka::refusal(settings, &cause).at(settings.place.clone()))?)
+    }
+
+    pub fn list(&self, offsets: impl IntoIterator<Item = (i32, i64)>) -> KafkaResult<TopicPartitionList> {
+        let mut list = TopicPartitionList::new();
+        offsets.into_iter().try_for_each(|(index, offset)| {
+            list.add_partition_offset(&self.topic, index, Offset::Offset(offset))
+        })?;
+        Ok(list)
+    }
+
+    /// Starts fetching anew. Events from earlier fetches are dropped, and the end is reported again.
+    pub fn refetch(&self, index: i32, bookmark: Bookmark) -> KafkaResult<()> {
+        self.consumer.seek(&self.topic, index, Offset::Offset(bookmark.next_offset), Duration::ZERO)
+    }
+
+    /// For lag monitors only, so a failure does not matter.
+    pub fn commit(&self, cut: &Cut, mode: CommitMode) {
+        if let Some(offsets) = cut.get(&self.topic) {
+            let _ = self.list(offsets.clone()).and_then(|list| self.consumer.commit(&list, mode));
+        }
+    }
+}
+
+pub(super) fn client_failed(cause: KafkaError) -> Error {
+    Error::failed(
+        format!("the Kafka client failed: {cause}"),
+        "start the service again; it resumes from its checkpoint",
+    )
+}
+
+type Batch<'a> = Vec<(&'a Feed, KafkaResult<BorrowedMessage<'a>>)>;
+
+/// What the feeds have at hand.
+pub(super) fn ready<'a>(
+    streams: &mut [(&'a Feed, MessageStream<'a, Listener>)],
+    offers: &mut Offers<'_>,
+    context: &mut Context<'_>,
+) -> Batch<'a> {
+    let mut batch = Vec::new();
+    for (feed, stream) in streams {
+        for _ in 0..BATCH {
+            let Poll::Ready(Some(event)) = stream.poll_next_unpin(context) else { break };
+            if event.is_ok() {
+                offers.heard(feed.source);
+            }
+            batch.push((*feed, event));
+        }
+    }
+    batch
+}
+
+pub(super) fn take_in(intake: &mut Intake, batch: Batch<'_>, complaints: &Throttle) -> Result<()> {
+    let now = Timestamp::now();
+    for (feed, event) in batch {
+        match event {
+            Ok(message) => intake.take_in(&kafka::record(feed.source, &message), now),
+            Err(KafkaError::PartitionEOF(index)) => {
+                intake.reached_end(PartitionId { source: feed.source, index })
+            }
+            Err(KafkaError::MessageConsumption(RDKafkaErrorCode::AutoOffsetReset)) => {
+                return Err(messages_lost(
+                    &feed.topic,
+                    "its next offset was deleted, or the topic was recreated",
+                ));
+            }
+            Err(fatal @ KafkaError::MessageConsumptionFatal(_)) => return Err(client_failed(fatal)),
+            Err(passing) => complaints.warn(format_args!("topic {:?}: {passing}; retrying", feed.topic)),
+        }
+    }
+    Ok(())
+}
