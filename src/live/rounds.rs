@@ -57,6 +57,6 @@ impl Rounds {
             .opening
             .map(|_| summed(opening, &situation.base.portfolio, Sets::new(snapshot, &[], &[])));
         let snapshot = Snapshot { opening: opening.as_ref(), ..snapshot };
-        (Report::new(situation.date, desk.clone(), Arc::new(portfolio), snapshot), products.clone())
+        (Report::new(situation.date, desk.clone(), Arc::new(portfolio), snapshot), products.lend())
     }
 }

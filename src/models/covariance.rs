@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 
 use nalgebra::{DMatrix, DVector};
+use rayon::prelude::*;
 
 use super::basis::Mix;
 use super::products::{Product, Products};
@@ -108,7 +109,7 @@ impl<'a> Covariance<'a> {
     ) -> Vec<Product> {
         // Only a model's own matrix is the same from one round to the next.
         let memo = memo.filter(|_| matches!(self.moments, Cow::Borrowed(_)));
-        let weights = books.iter().map(|(book, deltas)| (*book, self.weights(deltas)));
+        let weights = books.par_iter().with_min_len(16).map(|(book, deltas)| (*book, self.weights(deltas)));
         Product::all(&self.moments, weights, memo)
     }
 

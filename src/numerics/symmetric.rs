@@ -1,9 +1,12 @@
 //! A symmetric matrix stored as its lower triangle.
 
+use std::ops::Range;
+
 use nalgebra::DMatrix;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
+use super::kernels::sum_picked;
 use super::lanes::WIDE;
 use super::panels::{Picks, sum_rows};
 
@@ -29,6 +32,10 @@ impl Symmetric {
         let mut matrix = Self::zeros(dense.nrows());
         matrix.update_rows(|i, row| row.copy_from_slice(&dense.column(i).as_slice()[..=i]));
         matrix
+    }
+
+    pub fn size(&self) -> usize {
+        self.size
     }
 
     pub fn get(&self, i: usize, j: usize) -> f64 {
@@ -62,13 +69,41 @@ impl Symmetric {
                 cells[start - first..][..8].copy_from_slice(&rows.map(|row| row[i]));
             }
         }
-        for (i, cells) in panel.iter_mut().enumerate().skip(first) {
-            if i >= end {
-                cells.copy_from_slice(&self.row(i)[first..first + WIDE]);
-            } else {
-                cells.iter_mut().zip(first..end).for_each(|(cell, j)| *cell = self.get(i, j));
-            }
+        panel.iter_mut().enumerate().skip(first).for_each(|(i, cells)| self.unpack_row(i, first..end, cells));
+    }
+
+    #[inline]
+    fn unpack_row(&self, i: usize, columns: Range<usize>, cells: &mut [f64; WIDE]) {
+        if i >= columns.end {
+            cells.copy_from_slice(&self.row(i)[columns.start..][..WIDE]);
+        } else {
+            cells.iter_mut().zip(columns).for_each(|(cell, j)| *cell = self.get(i, j));
         }
+    }
+
+    /// `y'M y` for each of some sparse vectors, in half the time of their products.
+    pub fn forms(&self, vectors: &[&Picks]) -> Vec<f64> {
+        // A panel's own columns meet each other, and twice the rows below them.
+        let of_panel = |panel: &mut Vec<[f64; WIDE]>, index: usize| {
+            let (first, end) = (index * WIDE, self.size.min((index + 1) * WIDE));
+            for (i, cells) in panel.iter_mut().enumerate().skip(first) {
+                self.unpack_row(i, first..end, cells);
+                cells.iter_mut().take(if i < end { WIDE } else { 0 }).for_each(|cell| *cell /= 2.0);
+            }
+            let part = |vector: &&Picks| {
+                let from_here = &vector[vector.partition_point(|(i, _)| *i < first)..];
+                let (sums, own) =
+                    (sum_picked(panel, from_here), from_here.iter().take_while(|(i, _)| *i < end));
+                own.fold(0.0, |sum, (i, weight)| sum + 2.0 * weight * sums[i - first])
+            };
+            vectors.iter().map(part).collect::<Vec<_>>()
+        };
+        let panels = (0..if vectors.is_empty() { 0 } else { self.size.div_ceil(WIDE) })
+            .into_par_iter()
+            .with_min_len(4)
+            .with_max_len(8);
+        let parts: Vec<_> = panels.map_init(|| vec![[0.0; WIDE]; self.size], of_panel).collect();
+        (0..vectors.len()).map(|i| parts.iter().map(|parts| parts[i]).sum()).collect()
     }
 
     /// The product with each of some sparse vectors.
@@ -95,9 +130,12 @@ mod tests {
             );
         let sparse = |j: usize| (0..size).step_by(j + 1).map(|i| (i, right[(i, j)])).collect::<Vec<_>>();
         let vectors: Vec<_> = (0..7).map(sparse).collect();
-        let found = matrix.times(&vectors.iter().map(Vec::as_slice).collect::<Vec<_>>()).concat();
+        let (vectors, dense): (Vec<_>, _) =
+            (vectors.iter().map(Vec::as_slice).collect(), DMatrix::from_fn(size, size, entry) * &right);
+        assert!((DMatrix::from_vec(size, 7, matrix.times(&vectors).concat()) - &dense).amax() < 1e-12);
         assert!(
-            (DMatrix::from_vec(size, 7, found) - DMatrix::from_fn(size, size, entry) * &right).amax() < 1e-12
+            (nalgebra::DVector::from(matrix.forms(&vectors)) - right.tr_mul(&dense).diagonal()).amax()
+                < 1e-11
         );
     }
 }

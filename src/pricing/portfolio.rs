@@ -52,6 +52,14 @@ impl Portfolio {
         Self { positions, refusals: Vec::new(), books, sums: Some(sums), summed: None }
     }
 
+    /// The same for the books' own figures, for which positions that are in its sums need not be priced again.
+    pub fn without_summed_positions(self) -> Self {
+        match self.sums {
+            Some(sums) => Self::of_sums(sums, Arc::default()),
+            None => self,
+        }
+    }
+
     /// The sums of each book, in the order of the tree.
     pub(super) fn book_sums(&self) -> impl Iterator<Item = &BookSums> {
         debug_assert!(self.sums.iter().all(|sums| sums.books.len() == self.books.len()));

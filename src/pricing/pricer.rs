@@ -1,13 +1,13 @@
 //! Prices a run of positions of one book, and nets their claims.
 
-use super::claim::{Claim, Delivery, Greeks, years};
+use super::claim::{Claim, Delivery, Greeks};
 use super::instruments::{Parts, Payment};
 use super::netting::Netting;
 use super::prices::{Prices, Unpriced};
 use super::strips::{Strip, Stripper};
 use super::underlying::Underlying;
 use super::{Deltas, Position, Totals};
-use crate::market::{CurrencyId, CurveId, FactorId};
+use crate::market::{CurrencyId, FactorId};
 
 /// One position today, in base currency.
 #[derive(Debug, Clone, Copy, Default)]
@@ -42,32 +42,11 @@ struct Pile {
     others: Vec<(Claim, f64)>,
 }
 
-/// By curve and days to go, what a unit payment is worth and its DV01. Each is worked out when first wanted.
-struct Discounts(Vec<Vec<(f64, f64)>>);
-
-impl Discounts {
-    #[inline]
-    fn get(&mut self, prices: &Prices<'_>, curve: CurveId, days: u32) -> Result<(f64, f64), Unpriced> {
-        match self.0[curve].get(days as usize) {
-            Some(&known) if known.0 != 0.0 => Ok(known),
-            _ => self.work_out(prices, curve, days),
-        }
-    }
-
-    fn work_out(&mut self, prices: &Prices<'_>, curve: CurveId, days: u32) -> Result<(f64, f64), Unpriced> {
-        let (table, discount) = (&mut self.0[curve], prices.discount(curve, years(days))?);
-        table.resize(table.len().max(days as usize + 1), (0.0, 0.0));
-        table[days as usize] = (discount, -years(days) * discount * prices.rate_dv01(curve, years(days)));
-        Ok(table[days as usize])
-    }
-}
-
 /// It can be used for one run after another, and its results do not depend on the earlier ones.
 pub(super) struct Pricer<'a> {
     parts: Parts<'a>,
     /// Those of the position at hand, but for its payments.
     deltas: Deltas,
-    discounts: Discounts,
     piles: Vec<Pile>,
     by_factor: Netting,
     stripper: Stripper,
@@ -78,7 +57,6 @@ impl<'a> Pricer<'a> {
         Self {
             parts: Parts::new(prices),
             deltas: Deltas::new(),
-            discounts: Discounts(vec![Vec::new(); prices.curves.len()]),
             piles: Vec::new(),
             by_factor: Netting::default(),
             stripper: Stripper::default(),
@@ -110,7 +88,7 @@ impl<'a> Pricer<'a> {
 
     #[inline]
     fn price(&mut self, position: &Position) -> Result<Worth, Unpriced> {
-        let (Self { parts, deltas, discounts, .. }, size) = (&mut *self, position.size());
+        let (Self { parts, deltas, .. }, size) = (&mut *self, position.size());
         let prices = parts.prices;
         parts.split(position)?;
         if parts.claims.is_empty() && parts.payments.is_empty() {
@@ -126,7 +104,7 @@ impl<'a> Pricer<'a> {
             dv01 += prices.dv01(factor, delta).unwrap_or(0.0);
         }
         for &Payment { curve, days, amount } in &parts.payments {
-            let (discount, unit_dv01) = discounts.get(prices, curve, days)?;
+            let (discount, unit_dv01) = prices.payment(curve, days)?;
             (value, dv01) = (value + amount * size * discount, dv01 + amount * size * unit_dv01);
         }
         let rate = prices.fx(position.currency)?;
@@ -149,8 +127,10 @@ impl<'a> Pricer<'a> {
     fn keep(&mut self, position: &Position, value: f64, rate: f64) {
         self.deltas.iter().for_each(|(factor, delta)| self.by_factor.add(factor.index(), delta * rate));
         if self.piles.len() <= position.currency.index() {
-            let empty =
-                Pile { payments: vec![Netting::default(); self.discounts.0.len()], ..Pile::default() };
+            let empty = Pile {
+                payments: vec![Netting::default(); self.parts.prices.curves.len()],
+                ..Pile::default()
+            };
             self.piles.resize(position.currency.index() + 1, empty);
         }
         let (pile, size) = (&mut self.piles[position.currency.index()], position.size());
@@ -173,9 +153,10 @@ impl<'a> Pricer<'a> {
     fn net(&mut self, currency: usize) -> Option<Netted> {
         let (pile, prices) = (&mut self.piles[currency], self.parts.prices);
         let (currency, value) = (pile.currency.take()?, std::mem::take(&mut pile.value));
-        for (curve, (payments, discounts)) in pile.payments.iter_mut().zip(&self.discounts.0).enumerate() {
+        for (curve, payments) in pile.payments.iter_mut().enumerate() {
+            let discount = |days| prices.payment(curve, days).map_or(f64::NAN, |(discount, _)| discount);
             payments.drain(|days, amount| {
-                self.stripper.add(prices.universe, curve, days as u32, amount * discounts[days].0)
+                self.stripper.add(prices.universe, curve, days as u32, amount * discount(days as u32))
             });
         }
         let (strips, rate) = (self.stripper.take(), prices.fx(currency).ok()?);

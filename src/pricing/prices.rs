@@ -1,11 +1,12 @@
 //! A state of the market, in the form that pricing reads.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use jiff::civil::Date;
 
 use super::Deltas;
-use crate::market::{CurrencyId, Curve, CurveId, FactorId, Market, Universe};
+use super::claim::years;
+use crate::market::{Bracket, CurrencyId, Curve, CurveId, FactorId, Market, Universe};
 
 /// Why something has no price.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -40,7 +41,14 @@ pub(crate) struct Zeros {
     slopes: Vec<Deltas>,
     /// What each rate does when all quotes fall by one basis point.
     dv01s: Vec<f64>,
+    /// What `Prices::payment` gives for each day, in pages that are filled when first wanted.
+    payments: Vec<OnceLock<Box<Page>>>,
 }
+
+type Page = [(f64, f64); DAYS_A_PAGE];
+const DAYS_A_PAGE: usize = 32;
+/// Fifty years.
+const PAGES: usize = 50 * 366 / DAYS_A_PAGE;
 
 pub(crate) struct Prices<'a> {
     pub universe: &'a Universe,
@@ -118,7 +126,12 @@ impl<'a> Prices<'a> {
         let slopes: Vec<Deltas> = curve.jacobian(&quotes, &rates).into_iter().map(slopes).collect();
         let dv01 =
             |slopes: &Deltas| slopes.iter().filter_map(|&(factor, slope)| self.dv01(factor, slope)).sum();
-        Zeros { dv01s: slopes.iter().map(dv01).collect(), slopes, rates }
+        Zeros {
+            dv01s: slopes.iter().map(dv01).collect(),
+            slopes,
+            rates,
+            payments: vec![OnceLock::new(); PAGES],
+        }
     }
 
     #[inline]
@@ -138,7 +151,12 @@ impl<'a> Prices<'a> {
     }
 
     pub fn zero_rate(&self, curve: CurveId, years: f64) -> Result<f64, Unpriced> {
-        let (nodes, at) = (&self.universe.curves[curve].nodes, self.universe.curves[curve].bracket(years));
+        self.rate_at(curve, self.universe.curves[curve].bracket(years))
+    }
+
+    #[inline]
+    fn rate_at(&self, curve: CurveId, at: Bracket) -> Result<f64, Unpriced> {
+        let nodes = &self.universe.curves[curve].nodes;
         Some(at.mix(&self.curves[curve].rates)).filter(|rate| rate.is_finite()).ok_or_else(|| {
             let missing = nodes[..=at.high].iter().rev().find_map(|node| self.level(node.factor).err());
             missing.unwrap_or(Unpriced::NoBootstrap(curve))
@@ -149,9 +167,25 @@ impl<'a> Prices<'a> {
         self.zero_rate(curve, years).map(|rate| (-rate * years).exp())
     }
 
-    /// The DV01 of something whose derivative by that zero rate is one.
-    pub fn rate_dv01(&self, curve: CurveId, years: f64) -> f64 {
-        self.universe.curves[curve].bracket(years).mix(&self.curves[curve].dv01s)
+    /// The value of a unit payment some days on, and its DV01.
+    #[inline]
+    pub fn payment(&self, curve: CurveId, days: u32) -> Result<(f64, f64), Unpriced> {
+        let (page, line) = (days as usize / DAYS_A_PAGE, days as usize % DAYS_A_PAGE);
+        let fill = || {
+            Box::new(std::array::from_fn(|line| {
+                self.work_out(curve, (page * DAYS_A_PAGE + line) as u32).unwrap_or((f64::NAN, f64::NAN))
+            }))
+        };
+        match self.curves[curve].payments.get(page).map(|page| page.get_or_init(fill)[line]) {
+            Some(known) if !known.0.is_nan() => Ok(known),
+            _ => self.work_out(curve, days),
+        }
+    }
+
+    fn work_out(&self, curve: CurveId, days: u32) -> Result<(f64, f64), Unpriced> {
+        let at = self.universe.curves[curve].bracket(years(days));
+        let discount = (-self.rate_at(curve, at)? * years(days)).exp();
+        Ok((discount, -years(days) * discount * at.mix(&self.curves[curve].dv01s)))
     }
 
     /// Adds the sensitivities of something whose derivative by that zero rate is `by_rate`.

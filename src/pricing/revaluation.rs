@@ -10,7 +10,7 @@ use super::shocked::{Shocked, leg_move};
 use super::valuation::Run;
 use super::{BookId, Valuation};
 use crate::market::FactorId;
-use crate::numerics::kernels::{MOMENTS, Term, add_scaled, add_terms};
+use crate::numerics::kernels::{MOMENTS, add_scaled, add_terms};
 use crate::numerics::lanes::WIDE;
 use crate::numerics::panels::{Picks, sum_rows};
 use crate::scenarios::{ScenarioSet, Scenarios};
@@ -65,11 +65,12 @@ impl<'a> Revaluation<'a> {
             .map(|piece| piece.series(&shocked))
             .collect();
         let least = (CELLS_A_TASK * runs.len()).div_ceil((valuation.positions.len() * count).max(1));
-        let mut from_assets = assets_pnl(valuation, &shocked).into_iter();
-        let from_assets: Vec<Vec<_>> =
-            runs.iter().map(|run| from_assets.by_ref().take(run.netted.len()).collect()).collect();
-        let of_run = |(run, from_assets)| run_pnl(valuation, &shocked, &series, run, from_assets);
-        let vectors: Vec<_> = runs.par_iter().zip(from_assets).with_min_len(least).map(of_run).collect();
+        let mut linear = linear_pnl(valuation, &shocked, &series).into_iter();
+        let linear: Vec<Vec<_>> =
+            runs.iter().map(|run| linear.by_ref().take(run.netted.len()).collect()).collect();
+        let of_run =
+            |(run, linear): (&Run, Vec<_>)| run_pnl(valuation, &shocked, run, linear.into_iter().collect());
+        let vectors: Vec<_> = runs.par_iter().zip(linear).with_min_len(least).map(of_run).collect();
         let mut own = vec![vec![0.0; count]; valuation.books.len()];
         runs.iter().zip(vectors).for_each(|(run, pnl)| add_scaled(&mut own[run.book], 1.0, &pnl));
         Self::with_own(valuation, shocked, own)
@@ -137,82 +138,91 @@ fn position_pnl(valuation: &Valuation<'_>, shocked: &Shocked<'_>, position: usiz
     }
 }
 
-/// What the quoted prices that are held make, for each run and currency in turn.
-fn assets_pnl(valuation: &Valuation<'_>, shocked: &Shocked<'_>) -> Vec<Vec<f64>> {
-    let lists: Vec<&Picks> =
-        valuation.runs.iter().flat_map(|run| &run.netted).map(|netted| &*netted.assets).collect();
-    let (factors, width) = (valuation.prices.universe.len(), shocked.scenarios.width());
-    let moves = |factor: usize| shocked.scenarios.moves(FactorId::new(factor));
-    // Panels pay only if their rows are used several times.
-    if !width.is_multiple_of(WIDE) || lists.iter().map(|list| list.len()).sum::<usize>() < 4 * factors {
-        let of_list = |list: &&Picks| {
-            let mut pnl = vec![0.0; width];
-            add_terms(
-                &mut pnl,
-                &list.iter().map(|&(factor, units)| (units, moves(factor))).collect::<Vec<_>>(),
-            );
-            pnl
-        };
-        return lists.iter().map(of_list).collect();
-    }
-    let mut is_held = vec![false; factors];
-    lists.iter().copied().flatten().for_each(|(factor, _)| is_held[*factor] = true);
-    let rows: Vec<Option<&[f64]>> = is_held
-        .par_iter()
-        .with_min_len(64)
-        .enumerate()
-        .map(|(factor, is_held)| is_held.then(|| moves(factor)))
-        .collect();
-    sum_rows(&lists, (factors, width), |first, panel| {
-        panel.iter_mut().zip(&rows).for_each(|(cells, row)| {
-            row.iter().for_each(|row| cells.copy_from_slice(&row[first..first + WIDE]))
-        });
-    })
-}
-
-/// `series` has the rows of each of the valuation's pieces, where they hold.
-fn run_pnl(
+/// What quoted prices and payments make, for each run and currency in turn. Both are weighted sums of rows: the
+/// factors' moves, and the `series` of each piece of a curve. `None` where one of those does not hold.
+fn linear_pnl(
     valuation: &Valuation<'_>,
     shocked: &Shocked<'_>,
     series: &[Option<Vec<Vec<f64>>>],
+) -> Vec<Option<Vec<f64>>> {
+    let (factors, width) = (valuation.prices.universe.len(), shocked.scenarios.width());
+    let (mut terms, mut starts): (Vec<&[f64]>, _) = (Vec::new(), Vec::new());
+    for rows in series {
+        starts.push(rows.as_ref().map(|rows| (factors + terms.len(), rows.len())));
+        terms.extend(rows.iter().flatten().map(Vec::as_slice));
+    }
+    let row =
+        |i: usize| if i < factors { shocked.scenarios.moves(FactorId::new(i)) } else { terms[i - factors] };
+    let picks = |netted: &Netted| {
+        let mut picks = Vec::with_capacity(netted.assets.len() + MOMENTS * netted.strips.len());
+        picks.extend_from_slice(&netted.assets);
+        for strip in &netted.strips {
+            let (start, count) = starts[valuation.pieces.binary_search(&strip.piece).ok()?]?;
+            picks.extend((start..start + count).zip(strip.moments));
+        }
+        Some(picks)
+    };
+    let netted: Vec<&Netted> = valuation.runs.iter().flat_map(|run| &run.netted).collect();
+    let picks: Vec<_> = netted.into_par_iter().with_min_len(64).map(picks).collect();
+    let (lists, rows): (Vec<&Picks>, _) =
+        (picks.iter().flatten().map(Vec::as_slice).collect(), factors + terms.len());
+
+    // Panels pay only if their rows are used several times.
+    let sums = if !width.is_multiple_of(WIDE) || lists.iter().map(|list| list.len()).sum::<usize>() < 4 * rows
+    {
+        let of_list = |list: &&Picks| {
+            let mut pnl = vec![0.0; width];
+            add_terms(&mut pnl, &list.iter().map(|&(i, weight)| (weight, row(i))).collect::<Vec<_>>());
+            pnl
+        };
+        lists.par_iter().with_min_len(64).map(of_list).collect()
+    } else {
+        let mut is_used = vec![false; rows];
+        lists.iter().copied().flatten().for_each(|(i, _)| is_used[*i] = true);
+        let used: Vec<_> = is_used
+            .par_iter()
+            .with_min_len(64)
+            .enumerate()
+            .map(|(i, is_used)| is_used.then(|| row(i)))
+            .collect();
+        sum_rows(&lists, (rows, width), |first, panel| {
+            for (cells, row) in panel.iter_mut().zip(&used) {
+                row.inspect(|row| cells.copy_from_slice(&row[first..first + WIDE]));
+            }
+        })
+    };
+    let mut sums = sums.into_iter();
+    picks.iter().map(|picks| picks.as_ref().and_then(|_| sums.next())).collect()
+}
+
+/// Adds the other claims to each currency's `linear` P&L. Without that, it takes the positions one by one.
+fn run_pnl(
+    valuation: &Valuation<'_>,
+    shocked: &Shocked<'_>,
     run: &Run,
-    from_assets: Vec<Vec<f64>>,
+    linear: Option<Vec<Vec<f64>>>,
 ) -> Vec<f64> {
     let zeros = || vec![0.0; shocked.scenarios.width()];
-    let of_claims = |claims: &[(Claim, f64)]| {
-        let mut sum = zeros();
-        claims.iter().for_each(|(claim, amount)| claim.revalue(shocked, *amount, &mut sum));
-        sum
-    };
-    let of_currency = |(netted, mut pnl): (&Netted, Vec<f64>)| {
-        let mut terms: Vec<Term<'_>> = Vec::new();
-        for strip in &netted.strips {
-            let rows = series[valuation.pieces.binary_search(&strip.piece).ok()?].as_ref()?;
-            terms.extend(strip.moments.into_iter().zip(rows.iter().map(Vec::as_slice)));
-        }
-        let others: Vec<_> = match netted.others.len() {
-            0 => Vec::new(),
-            1..=OPTIONS_A_TASK => vec![of_claims(&netted.others)],
-            _ => netted.others.par_chunks(OPTIONS_A_TASK).map(of_claims).collect(),
-        };
-        for mut values in others {
-            shocked.rebase(&mut values);
-            add_scaled(&mut pnl, 1.0, &values);
-        }
-        add_terms(&mut pnl, &terms);
-        shocked.convert(netted.currency, netted.value, &mut pnl);
-        Some(pnl)
-    };
     let mut sum = zeros();
-    match run.netted.iter().zip(from_assets).map(of_currency).collect::<Option<Vec<_>>>() {
-        Some(vectors) => vectors.iter().for_each(|pnl| add_scaled(&mut sum, 1.0, pnl)),
-        None => {
-            let mut pnl = Vec::new();
-            for position in run.positions.clone() {
-                position_pnl(valuation, shocked, position, &mut pnl);
-                add_scaled(&mut sum, 1.0, &pnl);
-            }
+    let Some(linear) = linear else {
+        let mut pnl = Vec::new();
+        for position in run.positions.clone() {
+            position_pnl(valuation, shocked, position, &mut pnl);
+            add_scaled(&mut sum, 1.0, &pnl);
         }
+        return sum;
+    };
+    let of_claims = |claims: &[(Claim, f64)]| {
+        let mut values = zeros();
+        claims.iter().for_each(|(claim, amount)| claim.revalue(shocked, *amount, &mut values));
+        shocked.rebase(&mut values);
+        values
+    };
+    for (netted, mut pnl) in run.netted.iter().zip(linear) {
+        let others: Vec<_> = netted.others.par_chunks(OPTIONS_A_TASK).map(of_claims).collect();
+        others.iter().for_each(|others| add_scaled(&mut pnl, 1.0, others));
+        shocked.convert(netted.currency, netted.value, &mut pnl);
+        add_scaled(&mut sum, 1.0, &pnl);
     }
     sum
 }

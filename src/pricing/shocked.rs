@@ -20,7 +20,7 @@ pub(super) struct Shocked<'a> {
     fx_moves: Vec<OnceLock<Vec<f64>>>,
     fx_logs: Vec<OnceLock<Vec<f64>>>,
     /// By factor, for those whose scenarios lack them.
-    logs: Vec<OnceLock<Vec<f64>>>,
+    logs: OnceLock<Vec<OnceLock<Vec<f64>>>>,
     /// By curve and node, the move of the zero rate. Par curves are bootstrapped anew in each scenario.
     zero_moves: Vec<OnceLock<Vec<Vec<f64>>>>,
 }
@@ -32,7 +32,7 @@ impl<'a> Shocked<'a> {
             zeros: vec![0.0; scenarios.width()],
             fx_moves: empty(currencies),
             fx_logs: empty(currencies),
-            logs: empty(universe.len()),
+            logs: OnceLock::new(),
             zero_moves: empty(universe.curves.len()),
             prices,
             scenarios,
@@ -57,7 +57,7 @@ impl<'a> Shocked<'a> {
     /// The change in a factor's logarithm, and minus infinity where it ends at or below zero.
     pub fn logs(&self, factor: FactorId) -> &[f64] {
         self.scenarios.logs(factor).unwrap_or_else(|| {
-            self.logs[factor.index()].get_or_init(|| {
+            self.logs.get_or_init(|| empty(self.prices.universe.len()))[factor.index()].get_or_init(|| {
                 let level = self.prices.level(factor).unwrap_or(f64::NAN);
                 self.scenarios
                     .moves(factor)

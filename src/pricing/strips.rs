@@ -17,7 +17,7 @@ use crate::numerics::lanes::NARROW;
 const MOST_DAYS: u32 = 1461;
 
 /// Days to go, from `first` to `last`, among which a curve has no node. A day on a node is a piece of its own.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(super) struct Piece {
     curve: CurveId,
     first: u32,

@@ -53,7 +53,7 @@ impl<'a> Valuation<'a> {
                 tasks.extend(rest.split_off_mut(..range.len()).map(|worths| (book, range, worths)));
             }
         }
-        // A pricer's tables are worth keeping from one run to the next.
+        // A pricer's scratch space is worth keeping from one run to the next.
         let idle = Mutex::new(Vec::new());
         let price = |(book, range, worths): (BookId, Range<usize>, &mut [_])| {
             let mut pricer =
@@ -90,8 +90,10 @@ impl<'a> Valuation<'a> {
             books[book].all = Arc::new(Totals::sum(std::iter::once(&*books[book].own).chain(below)));
         }
         let strips = runs.iter().flat_map(|run| &run.netted).flat_map(|netted| &netted.strips);
-        let pieces: std::collections::BTreeSet<Piece> = strips.map(|strip| strip.piece).collect();
-        Self { portfolio, prices, positions, books, runs, pieces: pieces.into_iter().collect() }
+        let mut pieces =
+            Vec::from_iter(strips.map(|strip| strip.piece).collect::<foldhash::HashSet<Piece>>());
+        pieces.sort_unstable();
+        Self { portfolio, prices, positions, books, runs, pieces }
     }
 
     pub fn totals(&self, book: BookId) -> &Totals {

@@ -11,7 +11,6 @@ use crate::numerics::kernels::add_exp_m1;
 use crate::numerics::lanes::{NARROW, WIDE};
 
 /// One factor in each scenario.
-#[derive(Default)]
 struct Row {
     moves: Vec<f64>,
     /// The change in its logarithm, if that is what the moves were made from.
@@ -24,7 +23,7 @@ struct Row {
 /// nothing moves.
 pub(crate) struct Scenarios<'a> {
     count: usize,
-    rows: Vec<OnceLock<Row>>,
+    rows: Vec<OnceLock<Box<Row>>>,
     make: Box<dyn Fn(FactorId) -> Row + Send + Sync + 'a>,
 }
 
@@ -72,7 +71,7 @@ impl<'a> Scenarios<'a> {
     }
 
     fn row(&self, factor: FactorId) -> &Row {
-        self.rows[factor.index()].get_or_init(|| (self.make)(factor))
+        self.rows[factor.index()].get_or_init(|| Box::new((self.make)(factor)))
     }
 
     pub fn moves(&self, factor: FactorId) -> &[f64] {

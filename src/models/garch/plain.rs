@@ -4,13 +4,21 @@ use nalgebra::{DMatrix, DVector, Matrix3, Vector3};
 
 use super::Garch;
 use super::search::best_peak;
-use crate::numerics::newton::Objective;
+use crate::numerics::newton::{Objective, minimise};
 
 /// For changes whose mean square is one.
 pub(super) fn fit(changes: &[f64]) -> Option<Garch> {
     let likelihood = Likelihood { squares: changes.iter().map(|x| x * x).collect() };
     let start = |persistence: f64, share| DVector::from_row_slice(&[1.0 - persistence, persistence, share]);
-    let (omega, alpha, beta) = Likelihood::model(&best_peak(&likelihood, &BOUNDS, start)?);
+    let mut best = best_peak(&likelihood, &BOUNDS, start)?;
+    // With little clustering a search can end on the ridge where α is zero, beside a low peak that is yet higher.
+    let more_starts: &[_] =
+        if best[2] == 0.0 { &[(0.985, 0.005), (0.965, 0.002), (0.94, 0.01)] } else { &[] };
+    for &(persistence, share) in more_starts {
+        let found = minimise(&likelihood, start(persistence, share), &BOUNDS);
+        best = found.filter(|found| found.value < likelihood.value(&best)).map_or(best, |found| found.x);
+    }
+    let (omega, alpha, beta) = Likelihood::model(&best);
     Some(Garch { omega, alpha: vec![alpha], beta: vec![beta], ..Garch::default() })
 }
 

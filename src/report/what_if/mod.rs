@@ -180,7 +180,9 @@ impl WhatIf {
         let with = |trades: &[Position]| {
             held.changed(trades.to_vec(), (portfolio, &BTreeSet::new()), &books, &prices)
         };
-        let report = |portfolio| Report::new(date, brief.clone(), Arc::new(portfolio), snapshot);
+        let report = |portfolio: Portfolio| {
+            Report::new(date, brief.clone(), Arc::new(portfolio.without_summed_positions()), snapshot)
+        };
         let alike = alike(portfolio, trades);
         let netted = net(alike.iter().map(|&i| portfolio.positions[i].clone()).collect(), trades);
         let (before, after) =

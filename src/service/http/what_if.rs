@@ -10,7 +10,6 @@ use serde::Deserialize;
 use serde_json::{Map, Value};
 
 use super::{Answer, MOST_REQUEST_BYTES, Refusal, Server, answer, api};
-use crate::models::Products;
 use crate::report::WhatIf;
 use crate::risk::Snapshot;
 use crate::service::board::Figures;
@@ -44,7 +43,7 @@ pub(super) async fn handle(State(server): State<Arc<Server>>, body: Result<Bytes
     };
     let trades: Vec<_> = (1..).zip(&trades).map(read).collect::<Result<_, _>>()?;
     let work = move || {
-        let (products, desk) = (Products::clone(&products), &situation.base.desk);
+        let (products, desk) = (products.lend(), &situation.base.desk);
         let (snapshot, standing) =
             (Snapshot { memo: Some(&products), ..situation.snapshot() }, is_whole.then_some(&*report));
         let outcome = WhatIf::new(situation.date, desk, &situation.portfolio, &trades, snapshot, standing);

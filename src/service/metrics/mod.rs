@@ -19,9 +19,9 @@ use crate::desk::Desk;
 use crate::stream::{Bookmark, Reason, Tally};
 
 /// In milliseconds.
-const LATENCY_BUCKETS: [f64; 22] = [
-    1., 2., 3., 5., 7.5, 10., 12.5, 15., 20., 30., 40., 50., 60., 70., 80., 100., 250., 500., 1e3, 2.5e3,
-    5e3, 1e4,
+const LATENCY_BUCKETS: [f64; 24] = [
+    1., 2., 5., 7.5, 10., 12.5, 15., 20., 30., 40., 50., 60., 70., 80., 90., 100., 110., 125., 150., 250.,
+    500., 1e3, 2.5e3, 1e4,
 ];
 
 fn pace(lane: usize) -> [&'static str; 1] {
