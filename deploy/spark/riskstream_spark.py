@@ -16,7 +16,7 @@ from pathlib import Path
 
 from pyspark import SparkConf, SparkContext, SparkFiles
 
-BAD_INPUT = 2
+BAD_INPUT, FAIL_ON = 2, 3
 
 
 @dataclass(frozen=True)
@@ -38,16 +38,18 @@ class Pass:
     def run(self, spark: SparkContext) -> int:
         """Returns the worst exit code."""
         outcomes = spark.parallelize(range(1, self.shards + 1), self.shards).map(self).collect()
-        sys.stderr.writelines(dict.fromkeys(log for _, log in outcomes))
-        return max(code for code, _ in outcomes)
+        # Shards give much the same warnings, so the log of the worst stands for all.
+        code, log = max(outcomes, key=lambda outcome: outcome[0])
+        sys.stderr.write(log)
+        return code
 
 
 def options(arguments: list[str]) -> argparse.Namespace:
     parser = argparse.ArgumentParser(epilog="Flags after -- go to each shard: --date, --from, --to or --positions.")
     parser.add_argument("job", choices=["eod", "backtest"])
     parser.add_argument("config", type=Path, help="the desk's TOML file")
-    parser.add_argument("--shards", type=int, help="default: one for each core of the cluster")
-    parser.add_argument("--binary", default="riskstream", help="a build for the executors' system; default: from the path")
+    parser.add_argument("--shards", type=int, required=True, help="how many tasks to make")
+    parser.add_argument("--binary", default="riskstream", help="it runs on driver and executors; default: from the path")
     parser.add_argument("--work", type=Path, help="a shared folder for the shards; default: the desk's")
     parser.add_argument(
         "--by-position", action="store_true", help="for eod: add the pass that gives positions' contributions"
@@ -60,7 +62,7 @@ def options(arguments: list[str]) -> argparse.Namespace:
     chosen = parser.parse_args(arguments[:end], argparse.Namespace(merge=[], flags=arguments[end + 1 :]))
     if not (binary := shutil.which(chosen.binary)):
         parser.error(f"{chosen.binary} is not a program; name the riskstream binary with --binary")
-    if chosen.shards is not None and chosen.shards < 1:
+    if chosen.shards < 1:
         parser.error("--shards must be at least 1")
     if chosen.by_position and chosen.job != "eod":
         parser.error("--by-position is for eod")
@@ -68,25 +70,30 @@ def options(arguments: list[str]) -> argparse.Namespace:
     return chosen
 
 
-def main() -> int:
-    chosen = options(sys.argv[1:])
-    # With a new folder for each run, no shard of an earlier one can be taken for this one's.
-    work = (chosen.work or chosen.config.parent).absolute() / f"shards-{uuid.uuid4().hex[:12]}"
+def run_shards(chosen: argparse.Namespace, work: Path) -> int:
     with SparkContext(conf=SparkConf().setIfMissing("spark.app.name", f"riskstream {chosen.job}")) as spark:
         spark.addFile(str(chosen.binary))
         threads = spark.getConf().get("spark.task.cpus") or "1"
         arguments = [chosen.job, str(chosen.config), *chosen.flags, "--output", str(work), "--threads", threads]
-        shards = chosen.shards or spark.defaultParallelism
-        code = Pass(chosen.binary.name, arguments, shards).run(spark)
+        code = Pass(chosen.binary.name, arguments, chosen.shards).run(spark)
         if code == 0 and chosen.by_position:
-            code = Pass(chosen.binary.name, [*arguments, "--second-pass"], shards).run(spark)
-    if code == 0:
-        code = subprocess.run([chosen.binary, "merge", chosen.config, work, *chosen.merge], check=False).returncode
-    if code in (0, 3):
-        shutil.rmtree(work, ignore_errors=True)
-    elif work.exists():
-        print(f"The shards that were finished are in {work}.", file=sys.stderr)
-    return code
+            return Pass(chosen.binary.name, [*arguments, "--second-pass"], chosen.shards).run(spark)
+        return code
+
+
+def main() -> int:
+    chosen = options(sys.argv[1:])
+    # With a new folder for each run, no shard of an earlier one can be taken for this one's.
+    work = (chosen.work or chosen.config.parent).absolute() / f"shards-{uuid.uuid4().hex[:12]}"
+    try:
+        merge = [chosen.binary, "merge", chosen.config, work, *chosen.merge]
+        code = run_shards(chosen, work) or subprocess.run(merge, check=False).returncode
+        if code in (0, FAIL_ON):
+            shutil.rmtree(work, ignore_errors=True)
+        return code
+    finally:
+        if work.exists():
+            print(f"The shards that were finished are in {work}.", file=sys.stderr)
 
 
 if __name__ == "__main__":

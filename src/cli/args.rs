@@ -118,7 +118,8 @@ pub(super) enum Command {
         /// Exit with code 3 if this holds
         #[arg(long, value_enum, conflicts_with = "shard")]
         fail_on: Option<FailOn>,
-        /// Revalue only the I-th of N shares of the positions, and leave the result in OUTPUT/shards for `merge`
+        /// Revalue only the I-th of N shares of the positions, and leave the result in OUTPUT/shards for `merge`.
+        /// Stored days are read from the configured folder, even with --output
         #[arg(long, value_name = "I/N", value_parser = Shard::parse)]
         shard: Option<Shard>,
         /// Find the contributions of this shard's positions, once all shards have run. Name their output folders,

@@ -131,3 +131,54 @@ impl Tracker {
         (self.places, self.still, self.portfolio) = (places, still, Some(portfolio.clone()));
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::engine::Engine;
+    use crate::market::Close;
+    use crate::risk::Snapshot;
+    use crate::testing::{assert_near, day};
+
+    #[test]
+    fn only_positions_whose_factors_moved_lately_are_revalued_and_the_sums_are_those_of_all() {
+        let config =
+            "base_currency = 'USD'\nmeasure = [{ name = 'm', method = 'historical', confidence = 0.5 }]";
+        let held = "id,book,type,quantity,currency,factor\na,X,spot,1,USD,A\nb,X,spot,2,USD,B\nc,Y,spot,3,USD,C\nd,Y,spot,4,USD,D";
+        let mut engine =
+            Engine::from_text(config, "factor,kind\nA,price\nB,price\nC,price\nD,price", held).unwrap();
+        (0..3).for_each(|n| {
+            engine.close(day(n), ["A", "B", "C", "D"].map(|name| (name, 10.0 + n as f64))).unwrap()
+        });
+        let (portfolio, closed, mut tracker) = (engine.holdings.on(day(2)), engine.snapshot(), None);
+        let mut open = Close { date: day(3), values: vec![None; 4] };
+        for round in 0..2 * ROUNDS_A_REVIEW {
+            // Three prices tick once each, and then only the first goes on.
+            open.values[if round < 4 { round.saturating_sub(1) as usize } else { 0 }] =
+                Some(12.0 + f64::from(round) / 100.0);
+            let (market, _) = closed.market.during_day(closed.universe, closed.calendar, &open);
+            let (tracker, prices) = (
+                tracker.get_or_insert_with(|| Tracker::new(&market, 4)),
+                Prices::new(closed.universe, &market, day(3)),
+            );
+            let sets = Sets::new(Snapshot { market: &market, ..closed }, &engine.desk.measures, &[]);
+            let (kept, afresh) = (
+                tracker.sums(&portfolio, &market, &prices, &sets),
+                sets.sums(&Valuation::new(&portfolio, &prices)),
+            );
+            assert!(kept.books.keys().eq(afresh.books.keys()));
+            for (kept, afresh) in kept.books.values().zip(afresh.books.values()) {
+                assert_eq!(kept.totals.deltas, afresh.totals.deltas);
+                kept.pnl
+                    .concat()
+                    .into_iter()
+                    .zip(afresh.pnl.concat())
+                    .for_each(|(kept, afresh)| assert_near(kept, afresh, 1e-13));
+            }
+            assert_eq!(
+                tracker.moving.positions.len(),
+                if round + 1 < 2 * ROUNDS_A_REVIEW { round.min(3) as usize } else { 1 }
+            );
+        }
+    }
+}

@@ -17,12 +17,17 @@ use crate::basics::Quality;
 use crate::market::FactorId;
 use crate::pricing::{BookId, Deltas, Valuation};
 
+/// The share of a book's gross exposure below which its risk is what rounding leaves of a perfect hedge.
+const ROUNDING: f64 = 1e-14;
+
 /// What a method makes of one book.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Estimate {
     pub risk: Risk,
     /// Whether an approximation or a fit that it rests on has failed.
     pub is_poor: bool,
+    /// Whether the book has no risk but for rounding. It then has no tail, and its members no components.
+    pub is_flat: bool,
     pub risk_adjusted_cost: Option<f64>,
     /// The sampling error, for random scenarios.
     pub standard_error: Option<Risk>,
@@ -161,7 +166,18 @@ impl<'a> Evaluation<'a> {
     }
 
     fn estimate(&self, book: BookId) -> Option<Estimate> {
-        let estimate = self.method.estimate(book)?;
+        let mut estimate = self.method.estimate(book)?;
+        let noise = ROUNDING * self.subjects.valuation.totals(book).gross_exposure;
+        if estimate.risk.var.abs().max(estimate.risk.es.abs()) <= noise {
+            let standard_error = estimate.standard_error.map(|_| Risk::default());
+            estimate = Estimate {
+                is_flat: true,
+                standard_error,
+                risk_adjusted_cost: estimate.risk_adjusted_cost,
+                pnl: estimate.pnl,
+                ..Estimate::default()
+            };
+        }
         let gain = self.expected_gain(&self.subjects.deltas[book]);
         let risk = estimate.risk.scaled(self.scale).less(gain);
         let risk_adjusted_cost = estimate.risk_adjusted_cost.map(|cost| cost * self.scale - gain);
@@ -184,8 +200,9 @@ impl<'a> Evaluation<'a> {
             }
             let gain = self.expected_gain(&deltas);
             for (book, slot) in task.books(&self.subjects).zip(&mut slots) {
+                let is_flat = self.estimates[book].as_ref().is_some_and(|estimate| estimate.is_flat);
                 let adjust = |split: Split| Split {
-                    component: split.component.scaled(self.scale).less(gain),
+                    component: split.component.scaled(if is_flat { 0.0 } else { self.scale }).less(gain),
                     var_without: split.var_without * self.scale - (gains[book] - gain),
                 };
                 *slot = slot.map(adjust).filter(|split| {

@@ -229,6 +229,7 @@ impl Attribution for Simulation<'_> {
         Some(Estimate {
             risk: reading.risk,
             is_poor: reading.is_poor,
+            is_flat: false,
             risk_adjusted_cost: self.costs[book],
             standard_error: is_random.then_some(reading.standard_error),
             tail: if is_random { Vec::new() } else { reading.scenarios.clone() },

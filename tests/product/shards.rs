@@ -130,7 +130,7 @@ fn merge_refuses_shards_that_are_missing_doubled_damaged_or_from_other_inputs() 
     refused("eod desk.toml --shard 1/4 --second-pass 1 2 3", &["this pass has 4"]);
     refused("merge desk.toml 1 2 3 2", &["shard 2/3 is there twice"]);
     refused("merge desk.toml 1 2 3 nowhere", &["nowhere: there is no shard"]);
-    refused("merge desk.toml 1 2 3 --fail-on red", &["no shard of the job"]);
+    refused("merge desk.toml 1 2 3 --fail-on red", &["these are shards of `eod`"]);
     refused("eod desk.toml --shard 0/3", &["I from 1"]);
     for (other, phrase) in
         [("3/4", "one of 4 shards"), (&format!("3/3 --date {}", day(98)), "another range of days")]
@@ -149,7 +149,7 @@ fn merge_refuses_shards_that_are_missing_doubled_damaged_or_from_other_inputs() 
         desk.replace(file, from, to);
         desk.ok("eod desk.toml --shard 3/3 --output other");
         refused("merge desk.toml 1 2 other", &["different inputs than 1", file]);
-        refused("merge desk.toml 1 2 3", &["different inputs than this configuration", file]);
+        refused("merge desk.toml 1 2 3", &["different inputs than this command", file]);
         desk.write(file, before);
     }
     let path = desk.path(&format!("2/shards/eod_{}_2-of-3.shard", day(99)));
@@ -161,6 +161,51 @@ fn merge_refuses_shards_that_are_missing_doubled_damaged_or_from_other_inputs() 
         }
     }
     assert_eq!((desk.manifest(99), desk.table("risk").len()), (None, 0));
+}
+
+#[test]
+fn stored_days_keep_their_positions_and_none_that_the_shards_did_not_see_is_replaced() {
+    let (desk, eod) = (Desk::new(), format!("eod desk.toml --from {}", day(98)));
+    desk.ok(&eod);
+    desk.ok(&format!("{eod} --output other"));
+    desk.replace("positions.csv", "spot,300", "spot,900");
+    desk.ok(&format!("{eod} --shard 1/1 --output other")).assert(0, &["using the positions stored in"]);
+    desk.run("merge desk.toml other --output other").assert(2, &["which the shards did not see"]);
+    desk.ok("merge desk.toml other --output out");
+    assert_eq!(desk.row("positions", 98, "id", "index")["quantity"], 300.0);
+}
+
+#[test]
+fn a_perfect_hedge_has_no_risk_however_it_is_added_up() {
+    let pair = |i: usize| {
+        [1.0, -1.0].map(|side| {
+            format!("{i}{side},H,{},bond,USD,,U,{}Y,3.7,,,,,\n", side * 1.1e8 * i as f64, 20 + i % 2)
+        })
+    };
+    let desk = Desk::empty();
+    bank::write(
+        &desk,
+        &bank::all_measures().replace(", benchmark = 'B'", ""),
+        &(1..9).flat_map(pair).collect::<Vec<_>>(),
+        &bank::market(3, 190),
+    );
+    desk.ok("eod desk.toml --output whole");
+    shards(&desk, "eod desk.toml", 3);
+    shards(&desk, "eod desk.toml --second-pass", 3);
+    desk.ok("merge desk.toml out");
+    for folder in ["out", "whole"] {
+        // A drift leaves its own rounding in the figures.
+        let rows = |table: &str| {
+            read_table(&desk.path(folder).join(table)).into_iter().filter(|row| {
+                !["linear stressed", "sample smooth"].map(Value::from).contains(&row["measure"])
+            })
+        };
+        rows("risk").for_each(|row| {
+            assert!(row["var"] == 0.0 && row["es"] == 0.0 && row["quality"] == "ok", "{row}")
+        });
+        rows("contributions")
+            .for_each(|row| assert!(row["component_var"] == 0.0 && row["share"].is_null(), "{row}"));
+    }
 }
 
 #[test]

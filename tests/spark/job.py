@@ -105,5 +105,5 @@ def test_bad_input_ends_the_job_with_its_message_and_writes_no_table(folder):
     with (folder / "positions.csv").open("a") as positions:
         positions.write("slip,Rates,csah,1,USD\n")
     done = submit(folder, "eod")
-    assert done.returncode == 2 and 'did you mean "cash"' in done.stderr, done.stderr
+    assert done.returncode == 2 and 'unknown type "csah"' in done.stdout, done.stdout
     assert not (folder / "out").exists()

@@ -13,7 +13,7 @@ use crate::basics::{BookPath, Shard};
 use crate::config::Config;
 use crate::desk::Desk;
 use crate::engine::Engine;
-use crate::error::{Place, Result};
+use crate::error::{Place, Problem, Result};
 use crate::input::{self, Shape, Table};
 use crate::jobs::PositionsFrom;
 use crate::jobs::eod::{Days, Warmed};
@@ -21,7 +21,7 @@ use crate::jobs::stored_positions::StoredPositions;
 use crate::pricing::{Portfolio, Prices, Sums, Valuation};
 use crate::report::{ContributionRow, PositionRow, Report};
 use crate::risk::{Contributions, Sets};
-use crate::store::{self, ShardFile, Store};
+use crate::store::{self, Manifest, ShardFile, Store};
 
 /// What the first pass finds for one shard and close.
 #[derive(Serialize, Deserialize)]
@@ -66,6 +66,12 @@ pub(crate) fn run(
         let (source, portfolio) = match stored.on(date, &store)? {
             None => ("the file's".into(), engine.holdings.on(date)),
             Some((day, whole)) => {
+                if paths.is_empty() {
+                    tracing::warn!(
+                        "using the positions stored in {} for {day}; `--positions file` takes the file's",
+                        store.root().display()
+                    );
+                }
                 let own =
                     whole.part((0..whole.positions.len()).filter(|&i| shard.holds(&whole.positions[i].id)));
                 let refusals =
@@ -184,6 +190,22 @@ fn all_positions(files: &[&ShardFile], desk: &Desk, sums: &Sums) -> Result<Portf
     Ok(Portfolio::new(positions, refusals, &sums.books.keys().cloned().collect::<Vec<_>>()))
 }
 
+/// One process would build on the days in the folder that it writes to, but shards see only the configured one.
+fn refuse_unseen_days(config: &Config, target: &Store, days: &[Date]) -> Result<()> {
+    if target.root().canonicalize().ok() == config.output.canonicalize().ok() {
+        return Ok(());
+    }
+    for manifest in target.dates()?.into_iter().filter_map(|date| target.manifest(date).transpose()) {
+        let Manifest { date, offsets, inputs, .. } = manifest?;
+        if offsets.is_some() || (days.contains(&date) && inputs != config.inputs) {
+            let what = format!("it has the close of {date}, which the shards did not see");
+            let remedy = "merge into another folder; or set `output` in the configuration to this one, and run the shards again";
+            return Err(Problem::new(what, remedy).at(Place::file(target.root())).into());
+        }
+    }
+    Ok(())
+}
+
 pub(super) fn merge(
     mut config: Config,
     shards: &Gathered,
@@ -201,6 +223,7 @@ pub(super) fn merge(
         Ok((shards.all_of(Stage::Sums(*date))?, second.unwrap_or_default()))
     };
     let files: Vec<_> = shards.days().iter().map(files_of).collect::<Result<_>>()?;
+    refuse_unseen_days(&config, &store, shards.days())?;
     if !shards.has_second_pass()
         && desk.measures.iter().any(|measure| measure.contributions == Contributions::Positions)
     {

@@ -120,13 +120,15 @@ impl Gathered {
             found.extend(job.is_none_or(|job| job == label.stage.job()).then_some((file, label)));
         }
         let mut found = found.into_iter();
-        let first = found.next().ok_or_else(|| {
-            Problem::new(
-                "there is no shard of the job that the flags are for",
-                "check the folder, --job and --fail-on",
-            )
-            .at(place.clone())
-        })?;
+        let Some(first) = found.next() else {
+            let (what, remedy) = match job {
+                Some(Job::Backtest) => {
+                    ("these are shards of `eod`", "--fail-on red, --pnl and --textfile are for `backtest`")
+                }
+                _ => ("these are shards of `backtest`", "--fail-on breach and --second-pass are for `eod`"),
+            };
+            return Err(Problem::new(what, format!("check the folder and --job; {remedy}")).at(place).into());
+        };
         let (model, mut files) =
             (&first.1, BTreeMap::from([((first.1.stage, first.1.shard.number), first.0.clone())]));
         for (file, Label { origin, stage, shard }) in found {
@@ -179,9 +181,7 @@ impl Gathered {
     /// Refuses shards that were not made from what is at hand now.
     pub fn check_origin(&self, here: &Origin) -> Result<()> {
         let refuse = |difference| {
-            self.refuse(format!(
-                "it was made from different inputs than this configuration has: {difference}"
-            ))
+            self.refuse(format!("it was made from different inputs than this command has: {difference}"))
         };
         self.first.1.origin.difference(here).map(refuse).map_or(Ok(()), Err)
     }
