@@ -156,7 +156,7 @@ impl Engine {
         };
         let desk = desk(&file, document.top(), &factors, &no_files)?;
         let schedule = PositionsFile::new(None, dialect, false, &desk, document.top())
-            .of_table(Some(&positions), &desk, None)?
+            .of_table(Some(positions), &desk, None)?
             .schedule;
         Ok(Self::new(desk, schedule))
     }

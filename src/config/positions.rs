@@ -47,7 +47,7 @@ impl PositionsFile {
             Some(shard) => Table::open_share(path, POSITIONS_SHAPE, &self.dialect, shard, &mut inputs),
             None => Table::open(path, POSITIONS_SHAPE, &self.dialect, &mut inputs),
         };
-        let positions = self.of_table(self.path.as_ref().map(open).transpose()?.as_ref(), desk, shard)?;
+        let positions = self.of_table(self.path.as_ref().map(open).transpose()?, desk, shard)?;
         Ok(Positions { file: inputs.pop(), ..positions })
     }
 
@@ -58,12 +58,14 @@ impl PositionsFile {
 
     pub(super) fn of_table(
         &self,
-        table: Option<&Table>,
+        table: Option<Table>,
         desk: &Desk,
         shard: Option<Shard>,
     ) -> Result<Positions, InputError> {
-        let read = |table| input::read_positions(table, &desk.universe, |book| desk.covers(book), shard);
-        let (schedule, readings) = table.map(read).transpose()?.unwrap_or_default();
+        let read =
+            |table: Table| input::read_positions(&table, &desk.universe, |book| desk.covers(book), shard);
+        let (rows, readings) = table.map(read).transpose()?.unwrap_or_default();
+        let schedule = rows.into_schedule();
         if shard.is_none() && !self.named.is_empty() {
             self.check_books(&schedule.books())?;
         }

@@ -1,5 +1,6 @@
 //! The positions file, and the `positions` table of a stored day.
 
+use std::collections::BTreeMap;
 use std::hash::BuildHasher;
 
 use rayon::prelude::*;
@@ -54,7 +55,7 @@ pub(crate) fn read_positions(
     universe: &Universe,
     covers: impl Fn(&BookPath) -> bool + Sync,
     shard: Option<Shard>,
-) -> Result<(Schedule, Readings), InputError> {
+) -> Result<(Rows, Readings), InputError> {
     let date = Column::optional("date", Kind::Date, "The day from which the row applies.");
     if table.rows() == 0 {
         tracing::warn!("{}: there are no positions", table.file);
@@ -110,17 +111,14 @@ pub(crate) fn read_positions(
         records.first_errors(|_, fields| read(fields, None, &mut Batch::default())).unwrap_or(any)
     })?;
 
-    let mut all = Batch::default();
+    let (mut rows, mut keys) = (Rows::default(), Vec::with_capacity(table.rows()));
     for batch in batches {
-        all.runs.extend(batch.runs);
-        all.dated.extend(batch.dated);
-        all.keys.extend(batch.keys);
+        batch.runs.into_iter().for_each(|run| rows.undated.entry(run[0].book.clone()).or_default().push(run));
+        rows.dated.extend(batch.dated);
+        keys.extend(batch.keys);
     }
-    let repeated = || {
-        all.keys.par_sort_unstable();
-        all.keys.windows(2).filter(|pair| pair[0] == pair[1]).map(|pair| pair[0]).collect::<Vec<_>>()
-    };
-    let (undated, repeated) = rayon::join(|| in_order(all.runs), repeated);
+    keys.par_sort_unstable();
+    let repeated: Vec<u64> = keys.windows(2).filter(|pair| pair[0] == pair[1]).map(|pair| pair[0]).collect();
     let (mut seen, mut fields) = (Map::default(), Fields::default());
     for row in (0..table.rows()).take_while(|_| !repeated.is_empty()) {
         let key = records
@@ -136,20 +134,27 @@ pub(crate) fn read_positions(
             return Err(records.locate(row, Problem::new(what, "give each position its own id").of("id")));
         }
     }
-    Ok((Schedule::new(undated, all.dated), records.readings()))
+    Ok((rows, records.readings()))
 }
 
-/// Joins runs that each have one book into one list in book order.
-fn in_order(mut runs: Vec<Vec<Position>>) -> Vec<Position> {
-    runs.sort_by(|a, b| a[0].book.cmp(&b[0].book));
-    let lengths: Vec<usize> =
-        runs.chunk_by(|a, b| a[0].book == b[0].book).map(|runs| runs.iter().map(Vec::len).sum()).collect();
-    let mut all = Vec::with_capacity(lengths.iter().sum());
-    runs.into_iter().for_each(|mut run| all.append(&mut run));
-    let mut rest = all.as_mut_slice();
-    let books: Vec<_> = lengths.into_iter().filter_map(|length| rest.split_off_mut(..length)).collect();
-    books.into_par_iter().for_each(|book| book.par_sort_unstable_by(|a, b| a.id.cmp(&b.id)));
-    all
+/// The rows of a positions file, not yet in order. Ordering them copies them, so the table had best be dropped first.
+#[derive(Default)]
+pub(crate) struct Rows {
+    undated: Map<BookPath, Vec<Vec<Position>>>,
+    dated: Vec<ScheduledRow>,
+}
+
+impl Rows {
+    pub fn into_schedule(self) -> Schedule {
+        let books = BTreeMap::from_iter(self.undated);
+        let lengths: Vec<usize> = books.values().map(|runs| runs.iter().map(Vec::len).sum()).collect();
+        let mut all = Vec::with_capacity(lengths.iter().sum());
+        books.into_values().flatten().for_each(|mut run| all.append(&mut run));
+        let mut rest = all.as_mut_slice();
+        let books: Vec<_> = lengths.into_iter().filter_map(|length| rest.split_off_mut(..length)).collect();
+        books.into_par_iter().for_each(|book| book.par_sort_unstable_by(|a, b| a.id.cmp(&b.id)));
+        Schedule::new(all, self.dated)
+    }
 }
 
 pub(crate) fn read_stored_positions(
