@@ -13,7 +13,7 @@ JOB = Path(__file__).resolve().parents[2] / "deploy/spark/riskstream_spark.py"
 def submit(binary: Path, *arguments: str) -> Run:
     home = next(Path(sys.prefix).glob("lib/*/site-packages/pyspark"))
     os.environ.update(SPARK_HOME=str(home), SPARK_SCALA_VERSION="2.13", PYSPARK_PYTHON=sys.executable)
-    os.environ.update(SPARK_LOCAL_IP="127.0.0.1", SPARK_LOCAL_HOSTNAME="127.0.0.1")
+    os.environ.update(SPARK_LOCAL_IP="127.0.0.1", SPARK_LOCAL_HOSTNAME="127.0.0.1", PYTHONWARNINGS="ignore")
     Path("log4j2.properties").write_text("rootLogger.level = off")
     cluster = ["--master=local-cluster[2,1,1024]", "--conf=spark.ui.enabled=false"]
     cluster += ["--driver-java-options=-Dlog4j2.configurationFile=log4j2.properties"]
