@@ -72,7 +72,7 @@ fn play(mut engine: Engine, saved: SavedIntake, lines: &[u8]) {
         std::hint::black_box((
             report.risk().count(),
             report.contributions().count(),
-            report.positions().count(),
+            report.positions_in_parts().into_iter().flatten().count(),
         ));
     });
 }
