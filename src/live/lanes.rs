@@ -2,14 +2,14 @@
 
 use crate::desk::Desk;
 use crate::models::{Correlation, Estimator};
-use crate::risk::{Limit, Measure, Method, Source, Watched};
+use crate::risk::{Limit, Measure, Method, Watched};
 use crate::scenarios::{Stress, StressKind};
 
 fn is_slow(measure: &Measure) -> bool {
-    matches!(measure.method, Method::Scenarios(Source::Random(..), _) | Method::Quadratic(_))
+    !measure.is_factorwise()
+        || matches!(measure.method, Method::Quadratic(_))
         || measure.covariance().is_some_and(|spec| {
-            spec.correlation_stress.is_some()
-                || matches!(spec.estimator, Estimator::Sample { .. } | Estimator::Garch(_, Correlation::Dcc))
+            matches!(spec.estimator, Estimator::Sample { .. } | Estimator::Garch(_, Correlation::Dcc))
         })
 }
 

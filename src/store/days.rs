@@ -20,11 +20,10 @@ type Encode<'a> = Box<dyn FnOnce(&mut (dyn Write + Send)) -> std::io::Result<usi
 
 /// The bytes of a Parquet file with these rows.
 pub(crate) fn encode<R: Row>(date: Date, parts: Vec<impl Iterator<Item = R> + Send>) -> Result<Vec<u8>> {
-    let (mut encoders, mut bytes) = (Encoders { date, tables: Vec::new() }, Vec::new());
-    encoders.table_in_parts(parts);
-    let failed =
-        |cause| Error::failed(format!("cannot encode table {}: {cause}", R::TABLE), "report this as a bug");
-    encoders.tables.into_iter().try_for_each(|(_, encode)| encode(&mut bytes).map(drop)).map_err(failed)?;
+    let mut bytes = Vec::new();
+    parquet::write_parts(&mut bytes, date, parts).map_err(|cause| {
+        Error::failed(format!("cannot encode table {}: {cause}", R::TABLE), "report this as a bug")
+    })?;
     Ok(bytes)
 }
 
@@ -44,8 +43,7 @@ struct Encoders<'a> {
 impl<'a> Sink<'a> for Encoders<'a> {
     fn table_in_parts<R: Row>(&mut self, parts: Vec<impl Iterator<Item = R> + Send + 'a>) {
         let date = self.date;
-        let parts = parts.into_iter().map(move |rows| rows.map(move |row| (date, row)));
-        self.tables.push((R::TABLE, Box::new(move |out| parquet::write_parts(out, parts))));
+        self.tables.push((R::TABLE, Box::new(move |out| parquet::write_parts(out, date, parts))));
     }
 }
 

@@ -236,18 +236,19 @@ pub(super) fn write<R: Row>(
     write().map_err(io_error)
 }
 
-/// The same with a row group for each part. They are encoded on all cores, and written in order as they are ready.
+/// The same for one day, with a row group for each part. They are encoded on all cores, and written in order.
 pub(super) fn write_parts<R: Row>(
     out: impl Write + Send,
-    parts: impl Iterator<Item = impl Iterator<Item = (Date, R)> + Send> + Send,
+    date: Date,
+    parts: Vec<impl Iterator<Item = R> + Send>,
 ) -> std::io::Result<usize> {
     let write = || {
         let (encoder, file) = Encoder::new::<R, _>(out)?;
         // The file, the index of its next part, its rows so far, and the parts that came early.
         let shared = Mutex::new((file, 0, 0, BTreeMap::new()));
         let poisoned = || ParquetError::General("a thread that was writing died".into());
-        parts.enumerate().par_bridge().try_for_each(|(index, rows)| {
-            let group = encoder.group(index, rows)?;
+        parts.into_iter().enumerate().par_bridge().try_for_each(|(index, rows)| {
+            let group = encoder.group(index, rows.map(|row| (date, row)))?;
             let (file, next, rows, early) = &mut *shared.lock().map_err(|_| poisoned())?;
             early.insert(index, group);
             while let Some(group) = early.remove(next) {
