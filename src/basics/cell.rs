@@ -20,6 +20,15 @@ super::keywords! {
     }
 }
 
+/// A column's name without its letter case, stray spaces or choice of word separator.
+pub(crate) fn fold(name: &str) -> String {
+    name.split(|c: char| c.is_whitespace() || matches!(c, '_' | '-' | '<' | '>'))
+        .filter(|word| !word.is_empty())
+        .collect::<Vec<_>>()
+        .join("_")
+        .to_lowercase()
+}
+
 /// A column of an input file, a message or an output table.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Column {

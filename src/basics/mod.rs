@@ -10,7 +10,7 @@ mod quality;
 mod shard;
 
 pub(crate) use book::BookPath;
-pub(crate) use cell::{Cell, Column, Kind, Moment};
+pub(crate) use cell::{Cell, Column, Kind, Moment, fold};
 pub(crate) use confidence::Confidence;
 pub(crate) use currency::Currency;
 pub(crate) use fields::Fields;

@@ -8,11 +8,11 @@ use rayon::prelude::*;
 use super::records::{Readings, Records, limit_rows};
 use super::table::{Key, Number};
 use super::{Shape, Table};
-use crate::basics::{BookPath, Cell, Column, Fields, Keyword, Kind, Map, Shard};
+use crate::basics::{BookPath, Cell, Column, Fields, Keyword, Kind, Map, Shard, fold};
 use crate::engine::{Schedule, ScheduledRow};
 use crate::error::{InputError, Problem, quoted};
 use crate::market::Universe;
-use crate::pricing::{InstrumentType, POSITION_COLUMNS, Position, Refusal};
+use crate::pricing::{InstrumentType, POSITION_COLUMNS, Position, Refusal, SIDE_NAMES, is_sale};
 
 const MAX_POSITIONS: usize = 50_000_000;
 /// The text of this many rows stays in the processor's cache while it is read out of order.
@@ -25,14 +25,18 @@ pub(crate) const POSITIONS_SHAPE: Shape = Shape::Named(&[
 
 /// The sign of `quantity` says which way a position is. A column that says otherwise must not be ignored.
 fn refuse_other_side(table: &Table) -> Result<(), InputError> {
-    let names = ["side", "direction", "buy_sell", "buy/sell", "b/s", "long_short", "long/short"];
-    let Some(side) = names.iter().find_map(|name| table.column(name).ok()?) else { return Ok(()) };
+    let is_side = |column: &usize| SIDE_NAMES.contains(&fold(&table.header()[*column]).as_str());
+    let sides: Vec<usize> = (0..table.header().len()).filter(is_side).collect();
+    if sides.is_empty() {
+        return Ok(());
+    }
     let quantities = table.numbers(table.need_column("quantity")?)?;
-    let is_contrary = |&row: &usize| {
-        crate::pricing::is_sale(&table.cell(row, side).to_string())
+    let is_contrary = |&(row, side): &(usize, usize)| {
+        matches!(table.cell(row, side), Cell::Text(word) if is_sale(word))
             && quantities.get(row).is_ok_and(|quantity| quantity.is_some_and(|quantity| quantity.value > 0.0))
     };
-    (0..table.rows()).find(is_contrary).map_or(Ok(()), |row| {
+    let mut cells = (0..table.rows()).flat_map(|row| sides.iter().map(move |&side| (row, side)));
+    cells.find(is_contrary).map_or(Ok(()), |(row, side)| {
         let remedy = "make the quantity negative: only its sign says that a position is short";
         Err(Problem::new("this is a sale, but its quantity is positive", remedy).at(table.place(row, side)))
     })

@@ -3,8 +3,8 @@
 use rayon::prelude::*;
 
 use super::Table;
-use super::table::{Cells, Dates, Era, Numbers, fold, is_missing_word};
-use crate::basics::{Cell, Column, Fields, Kind};
+use super::table::{Cells, Dates, Era, Numbers, is_missing_word};
+use crate::basics::{Cell, Column, Fields, Kind, fold};
 use crate::error::{FieldError, InputError, MOST_ERRORS, Problem, quoted};
 
 /// Columns and how each was read, in words.

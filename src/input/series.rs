@@ -5,9 +5,9 @@ use std::path::Path;
 
 use jiff::civil::DateTime;
 
-use super::table::{Dates, Era, Number, fold, looks_like_date};
+use super::table::{Dates, Era, Number, looks_like_date};
 use super::{Dialect, Shape, Table};
-use crate::basics::{Cell, Moment};
+use crate::basics::{Cell, Moment, fold};
 use crate::error::{InputError, Problem, quoted};
 
 /// Where a file keeps its values.

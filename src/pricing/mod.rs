@@ -29,7 +29,7 @@ pub(crate) use curvature::Curvature;
 pub(crate) use instruments::InstrumentType;
 pub(crate) use ledger::Ledger;
 pub(crate) use portfolio::{Portfolio, Refusal, in_book_order};
-pub(crate) use position::{POSITION_COLUMNS, Position, PositionCells, is_sale};
+pub(crate) use position::{POSITION_COLUMNS, Position, PositionCells, SIDE_NAMES, is_sale};
 pub(crate) use pricer::Worth;
 pub(crate) use prices::{Prices, Unpriced};
 pub(crate) use revaluation::Revaluation;

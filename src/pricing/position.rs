@@ -81,7 +81,11 @@ pub(crate) struct Position {
     pub instrument: Instrument,
 }
 
-/// Whether a word under a name such as `side` means short.
+/// Names under which other systems say which way a position is. Here only the sign of `quantity` does.
+pub(crate) const SIDE_NAMES: [&str; 9] =
+    ["side", "direction", "buy_sell", "buysell", "buy/sell", "b/s", "long_short", "longshort", "long/short"];
+
+/// Whether a word under one of those means short.
 pub(crate) fn is_sale(side: &str) -> bool {
     ["sell", "sold", "short", "s"].iter().any(|word| word.eq_ignore_ascii_case(side.trim()))
 }

@@ -9,10 +9,10 @@ use serde_json::value::RawValue;
 use serde_json::{Map, Value};
 
 use super::scan;
-use crate::basics::{BookPath, Cell, Fields};
+use crate::basics::{BookPath, Cell, Fields, fold};
 use crate::desk::Desk;
 use crate::error::{Problem, quoted};
-use crate::pricing::{POSITION_COLUMNS, Position};
+use crate::pricing::{POSITION_COLUMNS, Position, SIDE_NAMES, is_sale};
 
 const MOST_BYTES: usize = 64 << 10;
 
@@ -116,11 +116,10 @@ fn position_fields(object: &Map<String, Value>) -> (Fields<'_>, Option<String>) 
         fields.set(column.name, cell);
     }
 
-    let is_sale = ["side", "direction"]
-        .iter()
-        .filter_map(|key| object.get(*key)?.as_str())
-        .any(crate::pricing::is_sale);
-    if is_sale && fields.number("quantity").is_ok_and(|quantity| quantity > Some(0.0)) {
+    let says_sale = |(key, value): (&String, &Value)| {
+        value.as_str().is_some_and(is_sale) && SIDE_NAMES.contains(&fold(key).as_str())
+    };
+    if object.iter().any(says_sale) && fields.number("quantity").is_ok_and(|quantity| quantity > Some(0.0)) {
         fault.get_or_insert_with(|| "this is a sale, but its quantity is positive; make it negative".into());
     }
     (fields, fault)
@@ -175,5 +174,24 @@ impl PositionMessage {
             None => Position::read(self.id.clone(), &fields, &desk.universe)
                 .map_err(|error| (book, error.problem.to_string())),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+
+    #[test]
+    fn a_sale_with_a_positive_quantity_is_a_fault_under_any_name_for_its_side() {
+        let fault = |key: &str, side: &str, quantity: i32| {
+            position_fields(json!({ "quantity": quantity, key: side }).as_object().unwrap()).1
+        };
+        for key in ["side", "Side", "buy_sell", "buySell", "Buy-Sell", "B/S", "long_short"] {
+            assert!(fault(key, "SELL", 5).is_some_and(|fault| fault.contains("make it negative")), "{key}");
+            assert_eq!((fault(key, "sell", -5), fault(key, "buy", 5)), (None, None), "{key}");
+        }
+        assert_eq!(fault("trader", "S", 5), None);
     }
 }

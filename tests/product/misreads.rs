@@ -45,6 +45,7 @@ fn a_column_that_would_change_a_position_is_not_ignored() {
         ("Mult", "50", 2, "multiplier"),
         ("Spread (bp)", "200", 2, "spread_bp"),
         ("side", "Sell", 2, "negative"),
+        ("side,Buy Sell", "Asia,S", 2, "column 8 (Buy Sell)"),
         ("multiplier", "#N/A", 2, "error value"),
         ("side", "Buy", 0, "not read"),
     ] {

@@ -27,7 +27,7 @@ pub(crate) use self::numbers::{DecimalMark, Number, is_missing_word};
 use self::parquet::TypedColumn;
 pub(super) use self::{dates::Dates, dates::looks_like as looks_like_date, numbers::Numbers};
 use super::file::{self, InputFile};
-use crate::basics::Cell;
+use crate::basics::{Cell, fold};
 use crate::error::{InputError, Place, Problem, quoted};
 
 /// What a file may be unable to say of itself.
@@ -91,15 +91,6 @@ pub(crate) struct Table {
     frame: Frame,
     /// The decimal mark on which all columns that show one agree.
     shared_mark: OnceLock<Option<DecimalMark>>,
-}
-
-/// A column's name without its letter case, stray spaces or choice of word separator.
-pub(super) fn fold(name: &str) -> String {
-    name.split(|c: char| c.is_whitespace() || matches!(c, '_' | '-' | '<' | '>'))
-        .filter(|word| !word.is_empty())
-        .collect::<Vec<_>>()
-        .join("_")
-        .to_lowercase()
 }
 
 /// Runs a library's parser, which may panic on a damaged file.
