@@ -9,7 +9,11 @@ use crate::error::{Problem, quoted};
 pub(crate) struct Currency([u8; 8]);
 
 impl Currency {
+    #[inline]
     pub fn parse(text: &str) -> Result<Self, Problem> {
+        if let &[a @ b'A'..=b'Z', b @ b'A'..=b'Z', c @ b'A'..=b'Z'] = text.as_bytes() {
+            return Ok(Self([a, b, c, 0, 0, 0, 0, 0]));
+        }
         let text = text.trim();
         // Vendors write pence this way. Folding the case would value them as pounds.
         if text == "GBp" {

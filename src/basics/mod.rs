@@ -8,6 +8,7 @@ pub(crate) mod display;
 mod fields;
 mod quality;
 mod shard;
+mod text_map;
 
 pub(crate) use book::BookPath;
 pub(crate) use cell::{Cell, Column, Kind, Moment, fold};
@@ -16,6 +17,7 @@ pub(crate) use currency::Currency;
 pub(crate) use fields::Fields;
 pub use quality::Quality;
 pub(crate) use shard::Shard;
+pub(crate) use text_map::{TextMap, packed};
 
 use crate::error::Problem;
 

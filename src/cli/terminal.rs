@@ -177,15 +177,17 @@ fn suspects(report: &Report) -> String {
 }
 
 fn left_out(report: &Report) -> String {
-    let rows = report
-        .positions_left_out()
+    let mut all = report.positions_left_out().fuse();
+    let rows: Vec<_> = all
+        .by_ref()
         .take(MOST_DAYS)
-        .map(|(id, book, why)| vec![id.into(), book.into(), why.into()]);
+        .map(|(id, book, why)| vec![id.into(), book.into(), why.into()])
+        .collect();
     let title = format!(
         "Positions that are not in the figures{}",
-        shown("first", MOST_DAYS, report.positions_left_out().count())
+        shown("first", MOST_DAYS, rows.len() + all.count())
     );
-    grid(&title, words(["Position", "Book", "Why"]), rows.collect(), &[0, 1, 2])
+    grid(&title, words(["Position", "Book", "Why"]), rows, &[0, 1, 2])
 }
 
 /// The whole portfolio and its first-level books, a column each.

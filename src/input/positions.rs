@@ -52,6 +52,20 @@ struct Batch {
     keys: Vec<u64>,
 }
 
+/// The hashes that occur more than once, in order. Only those whose low bits meet another's need be sorted.
+fn repeated(mut hashes: Vec<u64>) -> Vec<u64> {
+    let mut marks = vec![(0_u32, 0_u32); (hashes.len() / 4).next_power_of_two()];
+    let (words, bit) = (marks.len(), |hash: u64| 1 << (hash % 32));
+    let word = |hash: u64| (hash / 32) as usize & (words - 1);
+    for &hash in &hashes {
+        let (once, twice) = &mut marks[word(hash)];
+        (*once, *twice) = (*once | bit(hash), *twice | *once & bit(hash));
+    }
+    hashes.retain(|&hash| marks[word(hash)].1 & bit(hash) != 0);
+    hashes.par_sort_unstable();
+    hashes.windows(2).filter(|pair| pair[0] == pair[1]).map(|pair| pair[0]).collect()
+}
+
 /// Rows in books that `covers` turns down are left to another service, so they may name unknown factors. Those of
 /// other shards are not read.
 pub(crate) fn read_positions(
@@ -79,7 +93,7 @@ pub(crate) fn read_positions(
         let is_foreign = || {
             fields.parsed("book", BookPath::parse).is_ok_and(|book| book.is_some_and(|book| !covers(&book)))
         };
-        let dated = from.map(|from| (from, id.clone()));
+        let dated = from.map(|from| (from, id.clone().into()));
         let position = match Position::read_in(book, id, fields, universe) {
             Err(_) if is_foreign() => None,
             read => read?.filter(|position| covers(&position.book)),
@@ -121,8 +135,7 @@ pub(crate) fn read_positions(
         rows.dated.extend(batch.dated);
         keys.extend(batch.keys);
     }
-    keys.par_sort_unstable();
-    let repeated: Vec<u64> = keys.windows(2).filter(|pair| pair[0] == pair[1]).map(|pair| pair[0]).collect();
+    let repeated = repeated(keys);
     let (mut seen, mut fields) = (Map::default(), Fields::default());
     for row in (0..table.rows()).take_while(|_| !repeated.is_empty()) {
         let key = records
@@ -166,14 +179,21 @@ pub(crate) fn read_stored_positions(
     universe: &Universe,
 ) -> Result<(Vec<Position>, Vec<Refusal>), InputError> {
     let unpriced = Column::required("unpriced", Kind::Text, "Why a message was refused.");
-    let records = Records::new(table, &[POSITION_COLUMNS, &[unpriced]].concat(), &|_| true)?;
+    let records = Records::without_warning(table, &[POSITION_COLUMNS, &[unpriced]].concat(), &|_| true)?;
     let rows = records.read_all(|_, fields| {
         let id = Position::read_id(fields)?;
         Ok(match fields.cell("type") {
             Some(_) => (Position::read(id, fields, universe)?, None),
             None => {
                 let reason = fields.text("unpriced").unwrap_or_default().into_owned();
-                (None, Some(Refusal { id, book: fields.need_parsed("book", BookPath::parse)?, reason }))
+                (
+                    None,
+                    Some(Refusal {
+                        id: id.into(),
+                        book: fields.need_parsed("book", BookPath::parse)?,
+                        reason,
+                    }),
+                )
             }
         })
     })?;

@@ -25,19 +25,39 @@ pub(super) struct Records<'a> {
     is_name: &'a (dyn Fn(&str) -> bool + Sync),
 }
 
+fn other_columns<'a>(table: &'a Table, known: &[Column]) -> impl Iterator<Item = &'a str> {
+    table
+        .header()
+        .iter()
+        .map(String::as_str)
+        .filter(|name| known.iter().all(|column| column.name != fold(name)))
+}
+
 impl<'a> Records<'a> {
-    /// Other columns are ignored, unless one looks like a slip for a known one.
+    /// For a user's table. Other columns are ignored with a warning, unless one looks like a slip for a known one.
     pub fn new(
         table: &'a Table,
         known: &[Column],
         is_name: &'a (dyn Fn(&str) -> bool + Sync),
     ) -> Result<Self, InputError> {
-        let others: Vec<&str> = table
-            .header()
-            .iter()
-            .filter(|name| known.iter().all(|column| column.name != fold(name)))
-            .map(String::as_str)
-            .collect();
+        let ignored: Vec<_> =
+            other_columns(table, known).filter(|name| !name.is_empty()).map(quoted).collect();
+        if !ignored.is_empty() {
+            tracing::warn!(
+                "{}: these columns are not read, and change no figure: {}",
+                table.file,
+                ignored.join(", ")
+            );
+        }
+        Self::without_warning(table, known, is_name)
+    }
+
+    pub fn without_warning(
+        table: &'a Table,
+        known: &[Column],
+        is_name: &'a (dyn Fn(&str) -> bool + Sync),
+    ) -> Result<Self, InputError> {
+        let others: Vec<&str> = other_columns(table, known).collect();
         let read = |column: &Column| {
             let Some(index) = table.column(column.name)? else {
                 column
@@ -58,15 +78,6 @@ impl<'a> Records<'a> {
             };
             Ok(Some((*column, index, parser)))
         };
-        let ignored: Vec<_> =
-            others.iter().filter(|name| !name.is_empty()).map(|name| quoted(name)).collect();
-        if !ignored.is_empty() && known.iter().all(|column| column.name != "unpriced") {
-            tracing::warn!(
-                "{}: these columns are not read, and change no figure: {}",
-                table.file,
-                ignored.join(", ")
-            );
-        }
         let columns: Vec<_> = known.par_iter().with_max_len(1).map(read).collect();
         Ok(Self {
             table,

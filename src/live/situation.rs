@@ -89,6 +89,6 @@ impl Situation {
             (&desk.measures, &desk.stress),
             limit,
         );
-        parts.into_iter().map(|(i, amount)| (portfolio.positions[i].id.clone(), amount)).collect()
+        parts.into_iter().map(|(i, amount)| (portfolio.positions[i].id.clone().into(), amount)).collect()
     }
 }

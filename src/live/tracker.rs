@@ -127,7 +127,8 @@ impl Tracker {
             .books
             .iter()
             .flat_map(|book| places[&book.path].iter().map(|place| book.own.start + place));
-        self.moving = Portfolio::of_sorted(portfolio.part(moving).positions, portfolio.refusals.clone(), &[]);
+        let moving = Arc::new(moving.map(|i| portfolio.positions[i].clone()).collect());
+        self.moving = Portfolio::of_sorted(moving, portfolio.refusals.clone(), &[]);
         (self.places, self.still, self.portfolio) = (places, still, Some(portfolio.clone()));
     }
 }

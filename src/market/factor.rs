@@ -215,6 +215,7 @@ impl Factor {
     }
 
     /// Whether `value` may become this factor's level.
+    #[inline]
     pub fn admit(&self, value: f64) -> Result<(), Problem> {
         let refuse =
             |why: String, remedy| Err(Problem::new(format!("{} is {value:?}, {why}", self.name), remedy));

@@ -28,6 +28,8 @@ pub(crate) struct Leg {
 #[derive(Debug, Clone)]
 pub(crate) struct FxRoutes {
     codes: Vec<Currency>,
+    /// The same as text, which a large table asks for in every row.
+    names: Vec<String>,
     /// The leg of each currency after the base.
     legs: Vec<Leg>,
 }
@@ -40,7 +42,7 @@ impl FxRoutes {
             .enumerate()
             .filter_map(|(i, factor)| Some((FactorId::new(i), factor.pair?)))
             .collect();
-        let mut routes = Self { codes: vec![base], legs: Vec::new() };
+        let mut routes = Self { codes: vec![base], names: Vec::new(), legs: Vec::new() };
         let mut reached = 0;
         while let Some(&known) = routes.codes.get(reached) {
             for &(factor, pair) in &pairs {
@@ -53,7 +55,7 @@ impl FxRoutes {
             }
             reached += 1;
         }
-        routes
+        Self { names: routes.codes.iter().map(Currency::to_string).collect(), ..routes }
     }
 
     pub fn base(&self) -> &Currency {
@@ -62,6 +64,10 @@ impl FxRoutes {
 
     pub fn code(&self, currency: CurrencyId) -> &Currency {
         &self.codes[currency.index()]
+    }
+
+    pub fn name(&self, currency: CurrencyId) -> &str {
+        &self.names[currency.index()]
     }
 
     pub fn find(&self, code: Currency) -> Result<CurrencyId, Problem> {

@@ -4,13 +4,13 @@ use wildmatch::WildMatch;
 
 use super::curve::Node;
 use super::{CurrencyId, Curve, CurveId, CurveSettings, Factor, FactorId, FxRoutes};
-use crate::basics::{Currency, Map};
+use crate::basics::{Currency, TextMap};
 use crate::error::{FieldError, Problem, quoted};
 
 #[derive(Debug, Clone)]
 pub(crate) struct Universe {
     factors: Vec<Factor>,
-    by_name: Map<String, FactorId>,
+    by_name: TextMap<FactorId>,
     proxies: Vec<Option<FactorId>>,
     pub fx: FxRoutes,
     pub curves: Vec<Curve>,
@@ -23,9 +23,9 @@ impl Universe {
         factors: Vec<Factor>,
         curves: &[CurveSettings],
     ) -> Result<Self, (usize, FieldError)> {
-        let mut by_name = Map::default();
+        let mut by_name = TextMap::default();
         for (i, factor) in factors.iter().enumerate() {
-            if by_name.insert(factor.name.clone(), FactorId::new(i)).is_some() {
+            if by_name.insert(factor.name.as_bytes(), FactorId::new(i)).is_some() {
                 let what = format!("factor {} is listed twice", quoted(&factor.name));
                 return Err((i, Problem::new(what, "remove or rename one").of("factor")));
             }
@@ -94,8 +94,9 @@ impl Universe {
         &self.factors
     }
 
+    #[inline]
     pub fn get(&self, name: &str) -> Option<FactorId> {
-        self.by_name.get(name).copied()
+        self.by_name.get(name.as_bytes())
     }
 
     pub fn find(&self, name: &str) -> Result<FactorId, Problem> {

@@ -91,8 +91,10 @@ impl Window {
     pub fn fill(&self, series: usize, out: &mut [f64]) -> Quality {
         let slots = &self.series[series].slots;
         if self.is_whole(series, out.len()) {
-            let start = slots.len() - out.len();
-            slots.range(start..).zip(out).for_each(|(x, slot)| *slot = *x);
+            let (older, newer) = slots.as_slices();
+            let (first, second) = out.split_at_mut(out.len().saturating_sub(newer.len()));
+            first.copy_from_slice(&older[older.len() - first.len()..]);
+            second.copy_from_slice(&newer[newer.len() - second.len()..]);
             return Quality::Ok;
         }
         let mut newest_first = slots.iter().rev();

@@ -1,6 +1,7 @@
 //! A read-only view of a model's forecast covariance of the quoted factors' next changes.
 
 use std::borrow::Cow;
+use std::sync::Arc;
 
 use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
@@ -106,7 +107,7 @@ impl<'a> Covariance<'a> {
         &self,
         books: &[(&BookPath, &[(FactorId, f64)])],
         memo: Option<&Products>,
-    ) -> Vec<Product> {
+    ) -> Vec<Arc<Product>> {
         // Only a model's own matrix is the same from one round to the next.
         let memo = memo.filter(|_| matches!(self.moments, Cow::Borrowed(_)));
         let weights = books.par_iter().with_min_len(16).map(|(book, deltas)| (*book, self.weights(deltas)));

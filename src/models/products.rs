@@ -19,52 +19,53 @@ const ROUNDING: f64 = 1e-14;
 /// How many entries of the matrix a full product reads in the time that a single one is looked up.
 const ENTRIES_A_LOOKUP: usize = 16;
 
+/// How the entries of `M y` are found.
 #[derive(Debug)]
-struct Anchor {
-    /// By rising index.
-    weights: Vec<(usize, f64)>,
-    /// Left out when the weights were far from the last anchor's, as the next will likely be from these.
-    product: Option<Vec<f64>>,
-    form: f64,
+enum Entries {
+    Stored(Vec<f64>),
+    /// From an anchor's, and `y − y₀` by rising index.
+    Near(Arc<Product>, Vec<(usize, f64)>),
+    /// When the weights were far from the last anchor's, as the next will likely be from these.
+    LeftOut,
 }
 
-impl Anchor {
-    fn entry(&self, matrix: &Symmetric, i: usize) -> f64 {
-        match &self.product {
-            Some(product) => product[i],
-            None => self.weights.iter().fold(0.0, |sum, &(j, weight)| sum + matrix.get(i, j) * weight),
-        }
-    }
+#[derive(Debug)]
+pub(crate) struct Product {
+    /// By rising index.
+    weights: Vec<(usize, f64)>,
+    entries: Entries,
+    /// `y'M y`
+    pub form: f64,
 }
 
 /// By the address of the matrix, and the book.
-type Anchors = Map<(usize, BookPath), Arc<Anchor>>;
+type Latest = Map<(usize, BookPath), Arc<Product>>;
 
-/// The anchors of one close's models. They must not outlive those models.
+/// The latest products with one close's models. They must not outlive those models.
 #[derive(Debug, Default)]
 pub(crate) struct Products {
-    anchors: Mutex<Anchors>,
-    /// Whether it serves one question, for which a missing product is not worth making.
+    latest: Mutex<Latest>,
+    /// Whether it serves one question. That starts from the latest products themselves, which differ only by its trades.
     is_passing: bool,
 }
 
 impl Products {
-    fn anchors(&self) -> MutexGuard<'_, Anchors> {
-        self.anchors.lock().unwrap_or_else(PoisonError::into_inner)
+    fn latest(&self) -> MutexGuard<'_, Latest> {
+        self.latest.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// A copy of the anchors as they are now, for one question.
+    /// A copy as they are now, for one question.
     pub fn lend(&self) -> Self {
-        Self { anchors: Mutex::new(self.anchors().clone()), is_passing: true }
+        Self { latest: Mutex::new(self.latest().clone()), is_passing: true }
     }
-}
 
-pub(crate) struct Product {
-    anchor: Arc<Anchor>,
-    /// `y − y₀`, by rising index.
-    difference: Vec<(usize, f64)>,
-    /// `y'M y`
-    pub form: f64,
+    fn anchor(&self, key: &(usize, BookPath)) -> Option<Arc<Product>> {
+        let latest = self.latest().get(key)?.clone();
+        Some(match &latest.entries {
+            Entries::Near(anchor, _) if !self.is_passing => anchor.clone(),
+            _ => latest,
+        })
+    }
 }
 
 /// The entries in which two sparse vectors differ, or `None` if there are more than `most`.
@@ -91,16 +92,16 @@ fn difference(now: &Picks, mut then: &Picks, most: usize) -> Option<Vec<(usize, 
 
 /// What is left to do for one book.
 enum Work {
-    Done(Product),
+    Done(Entries, f64),
     Product,
     FormAlone,
 }
 
 impl Product {
-    fn near(anchor: Arc<Anchor>, matrix: &Symmetric, weights: &Picks, is_passing: bool) -> Work {
+    fn near(anchor: Arc<Self>, matrix: &Symmetric, weights: &Picks, is_passing: bool) -> Work {
         let most = (anchor.weights.len() * matrix.size() / ENTRIES_A_LOOKUP).isqrt();
         let Some(difference) = difference(weights, &anchor.weights, most) else { return Work::FormAlone };
-        if anchor.product.is_none() && !is_passing && !difference.is_empty() {
+        if matches!(anchor.entries, Entries::LeftOut) && !is_passing && !difference.is_empty() {
             return Work::Product;
         }
         let mut form = anchor.form;
@@ -109,10 +110,18 @@ impl Product {
             let with_earlier: f64 = difference[..k].iter().map(|&(j, earlier)| row[j] * earlier).sum();
             form += d * (2.0 * (anchor.entry(matrix, i) + with_earlier) + d * row[i]);
         }
-        if form.is_finite() && form >= LEAST_SHARE * anchor.form {
-            Work::Done(Self { anchor, difference, form })
+        if form.is_finite() && form >= LEAST_SHARE * anchor.largest_form() {
+            Work::Done(Entries::Near(anchor, difference), form)
         } else {
             Work::Product
+        }
+    }
+
+    /// Of its own form and those that it was worked out from.
+    fn largest_form(&self) -> f64 {
+        match &self.entries {
+            Entries::Near(anchor, _) => self.form.max(anchor.largest_form()),
+            _ => self.form,
         }
     }
 
@@ -120,11 +129,10 @@ impl Product {
         matrix: &Symmetric,
         books: impl ParallelIterator<Item = (&'b BookPath, Vec<(usize, f64)>)>,
         memo: Option<&Products>,
-    ) -> Vec<Self> {
+    ) -> Vec<Arc<Self>> {
         let key = |book: &BookPath| (std::ptr::from_ref(matrix).addr(), book.clone());
         let plan = |(book, weights): (&'b BookPath, Vec<_>)| {
-            let known =
-                memo.and_then(|memo| Some((memo.anchors().get(&key(book))?.clone(), memo.is_passing)));
+            let known = memo.and_then(|memo| Some((memo.anchor(&key(book))?, memo.is_passing)));
             (
                 known.map_or(Work::Product, |(anchor, is_passing)| {
                     Self::near(anchor, matrix, &weights, is_passing)
@@ -140,25 +148,32 @@ impl Product {
         let mut products = matrix.times(&those(|work| matches!(work, Work::Product))).into_iter();
         let mut forms = matrix.forms(&those(|work| matches!(work, Work::FormAlone))).into_iter();
         let finish = |(work, book, weights): (Work, &BookPath, Vec<(usize, f64)>)| {
-            let (product, form) = match work {
-                Work::Done(done) => return Some(done),
-                Work::FormAlone => (None, forms.next()?),
+            let (entries, form) = match work {
+                Work::Done(entries, form) => (entries, form),
+                Work::FormAlone => (Entries::LeftOut, forms.next()?),
                 Work::Product => {
                     let product = products.next()?;
                     let form = weights.iter().fold(0.0, |sum, &(i, weight)| sum + weight * product[i]);
-                    (Some(product), form)
+                    (Entries::Stored(product), form)
                 }
             };
-            let anchor = Arc::new(Anchor { weights, product, form });
-            memo.inspect(|memo| drop(memo.anchors().insert(key(book), anchor.clone())));
-            Some(Self { anchor, difference: Vec::new(), form })
+            let (is_whole, product) =
+                (matches!(entries, Entries::Stored(_)), Arc::new(Self { weights, entries, form }));
+            memo.filter(|memo| is_whole || !memo.is_passing)
+                .inspect(|memo| drop(memo.latest().insert(key(book), product.clone())));
+            Some(product)
         };
         books.into_iter().filter_map(finish).collect()
     }
 
     /// One entry of `M y`.
     pub(super) fn entry(&self, matrix: &Symmetric, i: usize) -> f64 {
-        self.difference.iter().fold(self.anchor.entry(matrix, i), |sum, &(j, d)| sum + matrix.get(i, j) * d)
+        let (start, weights) = match &self.entries {
+            Entries::Stored(product) => return product[i],
+            Entries::Near(anchor, difference) => (anchor.entry(matrix, i), difference),
+            Entries::LeftOut => (0.0, &self.weights),
+        };
+        weights.iter().fold(start, |sum, &(j, weight)| sum + matrix.get(i, j) * weight)
     }
 }
 
@@ -193,9 +208,17 @@ mod tests {
                 let found = Product::all(&matrix, [(&book, weights)].into_par_iter(), Some(memo)).remove(0);
                 assert_near(found.form / y.dot(&(&dense * &y)), 1.0, 1e-13);
                 assert_near(found.entry(&matrix, 5) / (&dense * &y)[5], 1.0, 1e-12);
-                found.difference.len()
+                if let Entries::Near(_, difference) = &found.entries { difference.len() } else { 0 }
             });
             assert_eq!(differing[1], from_anchor);
+            // A question starts from that last product, however far it has come from its anchor.
+            let mut traded = y.clone();
+            traded[40] += 0.25;
+            let weights = traded.iter().copied().enumerate().collect();
+            let asked =
+                Product::all(&matrix, [(&book, weights)].into_par_iter(), Some(&memo.lend())).remove(0);
+            assert_near(asked.form / traded.dot(&(&dense * &traded)), 1.0, 1e-13);
+            assert!(matches!(&asked.entries, Entries::Near(_, difference) if difference.len() == 1));
         }
     }
 }

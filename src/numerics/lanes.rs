@@ -134,6 +134,20 @@ impl<S: Simd, const N: usize> Lanes<S, N> {
         S::as_mut_simd_f64s(&mut row[at..][..Self::COUNT]).0.copy_from_slice(&self.parts);
     }
 
+    /// Asks for as many numbers of `row` as `load` takes to be brought into the cache.
+    #[inline(always)]
+    #[allow(unused_variables)]
+    pub fn prefetch(self, row: &[f64], at: usize) {
+        #[cfg(target_arch = "x86_64")]
+        if let Some(sse) = pulp::core_arch::x86::Sse::try_new() {
+            for line in (0..Self::COUNT).step_by(NARROW) {
+                sse._mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(
+                    row.as_ptr().wrapping_add(at + line).cast(),
+                );
+            }
+        }
+    }
+
     /// `self × by + plus`
     #[inline(always)]
     pub fn mul_add(self, by: Self, plus: Self) -> Self {

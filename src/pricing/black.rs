@@ -52,6 +52,8 @@ pub(super) struct Black<'a> {
     /// The changes in the logarithms of the two discount factors.
     pub rate: [Term<'a>; 2],
     pub income: Option<[Term<'a>; 2]>,
+    /// Rows that the next option will read. Waiting for memory would otherwise take a third of the time.
+    pub ahead: Option<[&'a [f64]; 3]>,
 }
 
 #[inline(always)]
@@ -60,6 +62,11 @@ fn run<S: Simd, const N: usize>(simd: S, sum: &mut [f64], option: &Black<'_>) {
     // A put is a call less the forward, which shifts the step that each N(d) makes at zero.
     let (after, before) = if option.is_call { (zero.all(1.0), zero) } else { (zero, zero.all(-1.0)) };
     for at in (0..sum.len()).step_by(Lanes::<S, N>::COUNT) {
+        if let Some([moves, logs, vols]) = option.ahead {
+            zero.prefetch(moves, at);
+            zero.prefetch(logs, at);
+            zero.prefetch(vols, at);
+        }
         let discounting = zero.plus_row(option.rate[0], at).plus_row(option.rate[1], at);
         let mut asset = zero.all(option.asset).plus_row(option.asset_moves, at);
         let mut moneyness = zero.load(option.asset_logs, at) + moneyness - discounting;

@@ -54,7 +54,7 @@ impl Delivery {
     #[inline]
     fn terms(self, prices: &Prices<'_>) -> Result<(f64, f64), Unpriced> {
         let level = self.asset.map_or(Ok(1.0), |asset| asset.level(prices))?;
-        Ok((level, self.due.map_or(Ok(1.0), |(curve, days)| prices.discount(curve, years(days)))?))
+        Ok((level, self.due.map_or(Ok(1.0), |(curve, days)| prices.discount(curve, days))?))
     }
 
     #[inline]
@@ -102,11 +102,15 @@ impl Claim {
         }
     }
 
-    /// Adds the value of `amount` units in each scenario, give or take a constant.
-    pub(super) fn revalue(&self, shocked: &Shocked<'_>, amount: f64, sum: &mut [f64]) {
-        match self {
-            Self::Delivery(delivery) => delivery.revalue(shocked, amount, sum),
-            Self::Option(option) => option.revalue(shocked, amount, sum),
+    /// Adds the value of `amount` units in each scenario, give or take a constant. Knowing the `next` claim to be
+    /// revalued only saves time.
+    pub(super) fn revalue(&self, shocked: &Shocked<'_>, amount: f64, sum: &mut [f64], next: Option<&Self>) {
+        match (self, next) {
+            (Self::Delivery(delivery), _) => delivery.revalue(shocked, amount, sum),
+            (Self::Option(option), Some(Self::Option(next))) => {
+                option.revalue(shocked, amount, sum, Some(next))
+            }
+            (Self::Option(option), _) => option.revalue(shocked, amount, sum, None),
         }
     }
 }

@@ -145,8 +145,18 @@ impl European {
         Ok((value, Greeks { delta, gamma: discount * growth * growth * at.by_forward_twice, vega }))
     }
 
+    /// The rows of its factors, if it is on a quoted one.
+    fn rows<'a>(&self, shocked: &'a Shocked<'_>) -> Option<[&'a [f64]; 3]> {
+        let Underlying::Factor(factor) = self.underlying else { return None };
+        let vols = match self.vol {
+            Vol::Fixed(_) => &shocked.zeros,
+            Vol::Factor(vol, _) => shocked.scenarios.moves(vol),
+        };
+        Some([shocked.scenarios.moves(factor), shocked.scenarios.logs(factor).unwrap_or(vols), vols])
+    }
+
     /// Adds the value of `amount` units in each scenario.
-    pub(super) fn revalue(&self, shocked: &Shocked<'_>, amount: f64, sum: &mut [f64]) {
+    pub(super) fn revalue(&self, shocked: &Shocked<'_>, amount: f64, sum: &mut [f64], next: Option<&Self>) {
         let (years, level) = (self.years, self.underlying.level(shocked.prices).unwrap_or(f64::NAN));
         let (moves, root) = (self.underlying.moves(shocked, level), years.sqrt());
         let spread = self.vol(shocked.prices).unwrap_or(f64::NAN) * root;
@@ -177,6 +187,7 @@ impl European {
             spread_moves,
             rate,
             income: matches!(income, Rate::Curve(_)).then_some(earning),
+            ahead: next.and_then(|next| next.rows(shocked)),
         };
         add_values(sum, &option);
     }

@@ -1,6 +1,6 @@
 //! One holding in one book.
 
-use std::sync::Arc;
+use smol_str::SmolStr;
 
 use super::instruments::{Instrument, Reading};
 use crate::basics::{BookPath, Cell, Column, Fields, Keyword, Kind};
@@ -73,7 +73,8 @@ const LARGEST_QUANTITY: f64 = 1e24;
 
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Position {
-    pub id: Arc<str>,
+    /// A short one is held in place, so that a pass over many positions follows no pointer for it.
+    pub id: SmolStr,
     pub book: BookPath,
     pub quantity: f64,
     pub multiplier: f64,
@@ -91,19 +92,19 @@ pub(crate) fn is_sale(side: &str) -> bool {
 }
 
 impl Position {
-    pub fn read_id(fields: &Fields<'_>) -> Result<Arc<str>, FieldError> {
+    pub fn read_id(fields: &Fields<'_>) -> Result<SmolStr, FieldError> {
         fields.need_parsed("id", |id| Ok(id.into()))
     }
 
     /// `None` when the quantity is zero, which removes a position and needs no other field.
-    pub fn read(id: Arc<str>, fields: &Fields<'_>, universe: &Universe) -> Result<Option<Self>, FieldError> {
+    pub fn read(id: SmolStr, fields: &Fields<'_>, universe: &Universe) -> Result<Option<Self>, FieldError> {
         Self::read_in(None, id, fields, universe)
     }
 
     /// The same where the row's book may already be known, and can be shared.
     pub fn read_in(
         book: Option<&BookPath>,
-        id: Arc<str>,
+        id: SmolStr,
         fields: &Fields<'_>,
         universe: &Universe,
     ) -> Result<Option<Self>, FieldError> {
@@ -150,7 +151,7 @@ impl Position {
         fields.set("book", Cell::Text(self.book.as_str()));
         fields.set("type", Cell::Text(self.instrument.kind().word()));
         fields.set("quantity", Cell::Number(self.quantity));
-        fields.set("currency", Cell::Text(universe.fx.code(self.currency).as_str()));
+        fields.set("currency", Cell::Text(universe.fx.name(self.currency)));
         fields.set("multiplier", Cell::Number(self.multiplier));
         self.instrument.write(universe, fields);
     }

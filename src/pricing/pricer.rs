@@ -32,13 +32,13 @@ pub(super) struct Netted {
 }
 
 /// The same while it is being added up.
-#[derive(Default, Clone)]
+#[derive(Default)]
 struct Pile {
     currency: Option<CurrencyId>,
     value: f64,
     assets: Netting,
-    /// By curve, amounts by days to go.
-    payments: Vec<Netting>,
+    /// By curve.
+    payments: Vec<Stripper>,
     others: Vec<(Claim, f64)>,
 }
 
@@ -49,7 +49,6 @@ pub(super) struct Pricer<'a> {
     deltas: Deltas,
     piles: Vec<Pile>,
     by_factor: Netting,
-    stripper: Stripper,
 }
 
 impl<'a> Pricer<'a> {
@@ -59,7 +58,6 @@ impl<'a> Pricer<'a> {
             deltas: Deltas::new(),
             piles: Vec::new(),
             by_factor: Netting::default(),
-            stripper: Stripper::default(),
         }
     }
 
@@ -103,9 +101,10 @@ impl<'a> Pricer<'a> {
         for &(factor, delta) in &*deltas {
             dv01 += prices.dv01(factor, delta).unwrap_or(0.0);
         }
-        for &Payment { curve, days, amount } in &parts.payments {
-            let (discount, unit_dv01) = prices.payment(curve, days)?;
-            (value, dv01) = (value + amount * size * discount, dv01 + amount * size * unit_dv01);
+        for Payment { curve, days, amount } in &mut parts.payments {
+            let ((discount, unit_dv01), held) = (prices.payment(*curve, *days)?, *amount * size);
+            *amount = held * discount;
+            (value, dv01) = (value + *amount, dv01 + held * unit_dv01);
         }
         let rate = prices.fx(position.currency)?;
         if !(deltas.iter().fold(value + dv01, |sum, (_, delta)| sum + delta) * rate).is_finite() {
@@ -122,16 +121,16 @@ impl<'a> Pricer<'a> {
         })
     }
 
-    /// Adds the position that has just been priced to the sums.
+    /// Adds the position that has just been priced to the sums. Its payments have become their present values.
     #[inline]
     fn keep(&mut self, position: &Position, value: f64, rate: f64) {
         self.deltas.iter().for_each(|(factor, delta)| self.by_factor.add(factor.index(), delta * rate));
         if self.piles.len() <= position.currency.index() {
-            let empty = Pile {
-                payments: vec![Netting::default(); self.parts.prices.curves.len()],
+            let payments = || self.parts.prices.curves.iter().map(|_| Stripper::default()).collect();
+            self.piles.resize_with(position.currency.index() + 1, || Pile {
+                payments: payments(),
                 ..Pile::default()
-            };
-            self.piles.resize(position.currency.index() + 1, empty);
+            });
         }
         let (pile, size) = (&mut self.piles[position.currency.index()], position.size());
         (pile.currency, pile.value) = (Some(position.currency), pile.value + value);
@@ -145,7 +144,7 @@ impl<'a> Pricer<'a> {
             }
         }
         for &Payment { curve, days, amount } in &self.parts.payments {
-            pile.payments[curve].add(days as usize, amount * size);
+            pile.payments[curve].add(self.parts.prices.universe, curve, days, amount);
         }
     }
 
@@ -153,15 +152,9 @@ impl<'a> Pricer<'a> {
     fn net(&mut self, currency: usize) -> Option<Netted> {
         let (pile, prices) = (&mut self.piles[currency], self.parts.prices);
         let (currency, value) = (pile.currency.take()?, std::mem::take(&mut pile.value));
-        for (curve, payments) in pile.payments.iter_mut().enumerate() {
-            let discount = |days| prices.payment(curve, days).map_or(f64::NAN, |(discount, _)| discount);
-            payments.drain(|days, amount| {
-                self.stripper.add(prices.universe, curve, days as u32, amount * discount(days as u32))
-            });
-        }
-        let (strips, rate) = (self.stripper.take(), prices.fx(currency).ok()?);
+        let (mut strips, rate) = (Vec::new(), prices.fx(currency).ok()?);
         self.deltas.clear();
-        strips.iter().for_each(|strip| strip.add_deltas(prices, &mut self.deltas));
+        pile.payments.iter_mut().for_each(|payments| payments.take(prices, &mut strips, &mut self.deltas));
         prices.add_fx_deltas(currency, value, &mut self.deltas);
         self.deltas.iter().for_each(|(factor, delta)| self.by_factor.add(factor.index(), delta * rate));
         let others = pile.others.drain(..).collect();

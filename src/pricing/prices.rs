@@ -163,8 +163,11 @@ impl<'a> Prices<'a> {
         })
     }
 
-    pub fn discount(&self, curve: CurveId, years: f64) -> Result<f64, Unpriced> {
-        self.zero_rate(curve, years).map(|rate| (-rate * years).exp())
+    pub fn discount(&self, curve: CurveId, days: u32) -> Result<f64, Unpriced> {
+        // A few payments are not worth a page.
+        let page = self.curves[curve].payments.get(days as usize / DAYS_A_PAGE).and_then(OnceLock::get);
+        let known = page.map(|page| page[days as usize % DAYS_A_PAGE]).filter(|known| !known.0.is_nan());
+        Ok(known.map_or_else(|| self.work_out(curve, days), Ok)?.0)
     }
 
     /// The value of a unit payment some days on, and its DV01.

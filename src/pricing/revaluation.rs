@@ -131,7 +131,9 @@ fn position_pnl(valuation: &Valuation<'_>, shocked: &Shocked<'_>, position: usiz
     if let (Some(parts), Ok(worth), Ok(rate)) =
         (valuation.parts(position), valuation.positions[position], valuation.prices.fx(held.currency))
     {
-        parts.all_claims().for_each(|(claim, amount)| claim.revalue(shocked, amount * held.size(), pnl));
+        parts
+            .all_claims()
+            .for_each(|(claim, amount)| claim.revalue(shocked, amount * held.size(), pnl, None));
         if !parts.has_matured {
             shocked.convert(held.currency, worth.value / rate, pnl);
         }
@@ -214,7 +216,9 @@ fn run_pnl(
     };
     let of_claims = |claims: &[(Claim, f64)]| {
         let mut values = zeros();
-        claims.iter().for_each(|(claim, amount)| claim.revalue(shocked, *amount, &mut values));
+        for (i, (claim, amount)) in claims.iter().enumerate() {
+            claim.revalue(shocked, *amount, &mut values, claims.get(i + 1).map(|(next, _)| next));
+        }
         shocked.rebase(&mut values);
         values
     };

@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 use super::Prices;
 use crate::market::{CurrencyId, CurveId, FactorId};
 use crate::numerics::kernels::Term;
-use crate::scenarios::Scenarios;
+use crate::scenarios::{Scenarios, log_change};
 
 fn empty<T>(count: usize) -> Vec<OnceLock<T>> {
     (0..count).map(|_| OnceLock::new()).collect()
@@ -59,11 +59,7 @@ impl<'a> Shocked<'a> {
         self.scenarios.logs(factor).unwrap_or_else(|| {
             self.logs.get_or_init(|| empty(self.prices.universe.len()))[factor.index()].get_or_init(|| {
                 let level = self.prices.level(factor).unwrap_or(f64::NAN);
-                self.scenarios
-                    .moves(factor)
-                    .iter()
-                    .map(|movement| (movement / level).max(-1.0).ln_1p())
-                    .collect()
+                self.scenarios.moves(factor).iter().map(|movement| log_change(level, *movement)).collect()
             })
         })
     }

@@ -96,52 +96,82 @@ pub(super) struct Strip {
     pub moments: [f64; MOMENTS],
 }
 
-impl Strip {
-    pub fn add_deltas(&self, prices: &Prices<'_>, deltas: &mut Deltas) {
-        for (node, exponent) in self.piece.exponents(prices.universe) {
-            let by_rate = exponent.iter().zip(&self.moments).map(|(q, moment)| q * moment).sum();
-            prices.add_node_deltas(self.piece.curve, node, by_rate, deltas);
-        }
+/// How many payments of a piece wait before they are added to its moments.
+const WAITING: usize = 8 * NARROW;
+
+/// One piece's payments while they are being added up.
+struct Bin {
+    piece: Piece,
+    exponents: [(usize, [f64; 3]); 2],
+    moments: Option<[f64; MOMENTS]>,
+    count: usize,
+    values: [f64; WAITING],
+    days: [u32; WAITING],
+}
+
+impl Bin {
+    fn add_waiting(&mut self) {
+        let (count, (middle, half)) = (std::mem::take(&mut self.count), self.piece.span());
+        let (length, step, mut places) = (count.next_multiple_of(NARROW), 1.0 / half, [0.0; WAITING]);
+        self.values[count..length].fill(0.0);
+        places
+            .iter_mut()
+            .zip(&self.days[..count])
+            .for_each(|(u, days)| *u = (f64::from(*days as i32) - middle) * step);
+        let more = moments(&self.values[..length], &places[..length]);
+        self.moments.get_or_insert([0.0; MOMENTS]).iter_mut().zip(more).for_each(|(sum, more)| *sum += more);
     }
 }
 
-/// Gathers payments, which come by curve and rising day, into strips.
+/// Gathers the payments on one curve into strips. It keeps what it has learnt of the pieces for its next use.
 #[derive(Default)]
 pub(super) struct Stripper {
-    /// With its middle, and the step in `u` of one day.
-    open: Option<(Piece, f64, f64)>,
-    values: Vec<f64>,
-    places: Vec<f64>,
-    strips: Vec<Strip>,
+    /// By days to go, the index of the bin, if there is one yet.
+    places: Vec<u16>,
+    bins: Vec<Bin>,
+    /// Their indices, by rising piece.
+    order: Vec<usize>,
 }
 
 impl Stripper {
+    #[cold]
+    fn open(&mut self, piece: Piece, universe: &Universe) -> usize {
+        let (index, days) = (self.bins.len(), piece.first as usize..piece.last as usize + 1);
+        self.places.resize(self.places.len().max(days.end), u16::MAX);
+        self.places[days].fill(index as u16);
+        self.order.insert(self.order.partition_point(|&i| self.bins[i].piece < piece), index);
+        let (exponents, values, days) = (piece.exponents(universe), [0.0; WAITING], [0; WAITING]);
+        self.bins.push(Bin { piece, exponents, moments: None, count: 0, values, days });
+        index
+    }
+
     #[inline]
     pub fn add(&mut self, universe: &Universe, curve: CurveId, days: u32, value: f64) {
-        let (_, middle, step) = match self.open {
-            Some(open @ (piece, ..)) if piece.curve == curve && days <= piece.last => open,
-            _ => {
-                self.close();
-                let piece = Piece::holding(universe, curve, days);
-                *self.open.insert((piece, piece.span().0, 1.0 / piece.span().1))
-            }
+        let index = match self.places.get(days as usize) {
+            Some(&index) if index != u16::MAX => index.into(),
+            _ => self.open(Piece::holding(universe, curve, days), universe),
         };
-        self.values.push(value);
-        self.places.push((f64::from(days) - middle) * step);
+        let bin = &mut self.bins[index];
+        (bin.values[bin.count], bin.days[bin.count]) = (value, days);
+        bin.count += 1;
+        if bin.count == WAITING {
+            bin.add_waiting();
+        }
     }
 
-    fn close(&mut self) {
-        let Some((piece, ..)) = self.open.take() else { return };
-        let length = self.values.len().next_multiple_of(NARROW);
-        self.values.resize(length, 0.0);
-        self.places.resize(length, 0.0);
-        self.strips.push(Strip { piece, moments: moments(&self.values, &self.places) });
-        self.values.clear();
-        self.places.clear();
-    }
-
-    pub fn take(&mut self) -> Vec<Strip> {
-        self.close();
-        std::mem::take(&mut self.strips)
+    /// Moves the payments so far to `strips`, in order, and adds their sensitivities to `deltas`.
+    pub fn take(&mut self, prices: &Prices<'_>, strips: &mut Vec<Strip>, deltas: &mut Deltas) {
+        for &index in &self.order {
+            let bin = &mut self.bins[index];
+            if bin.count > 0 {
+                bin.add_waiting();
+            }
+            let Some(moments) = bin.moments.take() else { continue };
+            for (node, exponent) in bin.exponents {
+                let by_rate = exponent.iter().zip(&moments).map(|(q, moment)| q * moment).sum();
+                prices.add_node_deltas(bin.piece.curve, node, by_rate, deltas);
+            }
+            strips.push(Strip { piece: bin.piece, moments });
+        }
     }
 }

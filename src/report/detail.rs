@@ -96,6 +96,7 @@ impl Report {
         }
     }
 
+    #[inline]
     fn worth(&self, position: usize) -> Result<&Worth, &str> {
         self.positions[position].as_ref().map_err(|why| self.reasons.get(why).map_or("", String::as_str))
     }

@@ -6,6 +6,9 @@ use super::evaluation::{Evaluation, Task};
 use super::{Contributions, Member, Risk};
 use crate::pricing::{Book, BookId, Portfolio};
 
+/// Bounds the memory of results that are not yet parts.
+const TASKS_AT_A_TIME: usize = 1 << 17;
+
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Part {
     pub component: Risk,
@@ -55,25 +58,33 @@ impl Decomposition {
             }));
             this.members_of.push(start..members.len());
         }
-        let mut next = tasks.len();
-        for (book, node) in tree.iter().enumerate().filter(|_| depth == Contributions::Positions) {
-            // A position is revalued once, however many books lie above it.
-            let levels = node.depth + 1;
-            tasks.extend(node.own.clone().map(|position| Task {
+        let (mut next, holders) =
+            (tasks.len(), tree.iter().enumerate().filter(|_| depth == Contributions::Positions));
+        for (_, node) in holders.clone() {
+            this.positions_at.push(next);
+            next += (node.depth + 1) * node.own.len();
+        }
+        // A position is revalued once, however many books lie above it.
+        let of_positions = holders.flat_map(|(book, node)| {
+            let task = move |position| Task {
                 member: Member::Position(position),
                 weight: 1.0,
                 book,
-                levels,
-            }));
-            this.positions_at.push(next);
-            next += levels * node.own.len();
-        }
-        let pairs = tasks.iter().flat_map(|task| task.books(subjects).map(|book| (task.member, book)));
+                levels: node.depth + 1,
+            };
+            node.own.clone().map(task)
+        });
         let part = |((member, book), split): ((Member, BookId), Option<super::evaluation::Split>)| {
             let incremental_var = evaluation.estimates[book].as_ref()?.risk.var - split?.var_without;
             Some(Part { component: split?.component, incremental_var, exposure: subjects.exposure(member)? })
         };
-        this.parts = pairs.zip(evaluation.split(&tasks)).map(part).collect();
+        let mut rest = tasks.into_iter().chain(of_positions).peekable();
+        this.parts.reserve_exact(next);
+        while rest.peek().is_some() {
+            let tasks: Vec<Task> = rest.by_ref().take(TASKS_AT_A_TIME).collect();
+            let pairs = tasks.iter().flat_map(|task| task.books(subjects).map(|book| (task.member, book)));
+            this.parts.extend(pairs.zip(evaluation.split(&tasks)).map(part));
+        }
         this
     }
 

@@ -15,7 +15,7 @@ pub(super) struct Parametric<'a> {
     /// VaR and ES for a standard deviation of one.
     per_deviation: Risk,
     /// `Σδ` for each book.
-    products: Vec<Product>,
+    products: Vec<Arc<Product>>,
 }
 
 impl<'a> Parametric<'a> {

@@ -6,7 +6,7 @@ use super::simulation::blocks;
 use super::{Measure, Method, Scaling, Snapshot, Source};
 use crate::basics::Quality;
 use crate::models::Covariance;
-use crate::pricing::{Curvature, Prices, Revaluation, Sums, Valuation};
+use crate::pricing::{BookSums, Curvature, Prices, Revaluation, Sums, Valuation};
 use crate::scenarios::{Purpose, Replay, ScenarioSet, Stress, StressKind, previous_close};
 
 /// `None` if there is no history to make them from.
@@ -114,17 +114,41 @@ impl<'a> Sets<'a> {
         self.sets.iter().map(trace).collect()
     }
 
-    pub fn sums(&self, valuation: &Valuation<'_>) -> Sums {
-        let mut books = valuation.book_sums();
-        for (index, set) in self.sets.iter().enumerate() {
-            for block in blocks(valuation, set.count).into_iter().filter(|_| !valuation.totals(0).is_empty())
-            {
-                let revaluation = Revaluation::new(valuation, set, block);
-                for (book, sums) in books.iter_mut().enumerate().filter(|(_, sums)| !sums.totals.is_empty()) {
-                    sums.pnl.resize(index + 1, Vec::new());
-                    sums.pnl[index].extend_from_slice(revaluation.own(book));
-                }
+    /// The indices of the sets, in groups that are revalued together: each option is then set up once for all. Only
+    /// a group's first set may have several scenarios. Stress tests keep apart from those, since one large move
+    /// lengthens the series for all.
+    fn groups(&self) -> Vec<Vec<usize>> {
+        let today = self.sets.len() - 1;
+        let (single, long): (Vec<usize>, _) = (0..today).partition(|&index| self.sets[index].count == 1);
+        let mut groups: Vec<Vec<usize>> = long.into_iter().map(|index| vec![index]).collect();
+        groups.extend((!single.is_empty() || groups.is_empty()).then_some(single));
+        groups.last_mut().into_iter().for_each(|last| last.push(today));
+        groups
+    }
+
+    /// Sets each book's vectors for one group, unless the book is empty.
+    fn revalue(&self, group: &[usize], valuation: &Valuation<'_>, books: &mut [BookSums]) {
+        let (first, level) = (&self.sets[group[0]], |id| valuation.prices.level(id).unwrap_or(f64::NAN));
+        for block in blocks(valuation, first.count) {
+            let riders = if block.end == first.count { &group[1..] } else { &[] };
+            let more = riders.iter().map(|&index| (self.sets[index].block)(0..1)).collect();
+            let revaluation =
+                Revaluation::of(valuation, (first.block)(block.clone()).followed_by(more, level));
+            for (book, sums) in books.iter_mut().enumerate().filter(|(_, sums)| !sums.totals.is_empty()) {
+                let (own, more) = revaluation.own(book).split_at(block.len());
+                sums.pnl.resize(self.sets.len(), Vec::new());
+                sums.pnl[group[0]].extend_from_slice(own);
+                riders.iter().zip(more).for_each(|(&index, pnl)| sums.pnl[index].push(*pnl));
             }
+        }
+    }
+
+    /// For a portfolio that has its positions at hand.
+    pub fn sums(&self, valuation: &Valuation<'_>) -> Sums {
+        debug_assert!(valuation.portfolio.sums.is_none());
+        let mut books = valuation.book_sums();
+        if !valuation.totals(0).is_empty() {
+            self.groups().iter().for_each(|group| self.revalue(group, valuation, &mut books));
         }
         if self.has_quadratic {
             books

@@ -13,6 +13,6 @@ pub(crate) use basel::{BaselShock, BaselSizes};
 pub(crate) use draws::{Draws, PATHS_A_CHUNK, generator};
 pub(crate) use episodes::Episodes;
 pub(crate) use replay::Replay;
-pub(crate) use set::{Purpose, ScenarioSet, Scenarios};
+pub(crate) use set::{Purpose, ScenarioSet, Scenarios, log_change};
 pub(crate) use shock::{Shock, resolve_shocks, twist};
 pub(crate) use stress::{Shocks, Stress, StressKind, previous_close};

@@ -32,6 +32,11 @@ fn padded(count: usize) -> usize {
     (count + 1).next_multiple_of(if count < NARROW { NARROW } else { WIDE })
 }
 
+/// The change in a level's logarithm, and minus infinity where it ends at or below zero.
+pub(crate) fn log_change(level: f64, movement: f64) -> f64 {
+    (movement / level).max(-1.0).ln_1p()
+}
+
 impl<'a> Scenarios<'a> {
     fn new(factors: usize, count: usize, make: impl Fn(FactorId) -> Row + Send + Sync + 'a) -> Self {
         Self { count, rows: (0..factors).map(|_| OnceLock::new()).collect(), make: Box::new(make) }
@@ -60,6 +65,21 @@ impl<'a> Scenarios<'a> {
     /// For work that reads no scenario. Every move is unknown.
     pub fn unread(factors: usize, count: usize) -> Self {
         Self::new(factors, count, move |_| Row { moves: vec![f64::NAN; padded(count)], logs: None })
+    }
+
+    /// These scenarios, and after them the first of each of `more`.
+    pub fn followed_by(self, more: Vec<Self>, level: impl Fn(FactorId) -> f64 + Send + Sync + 'a) -> Self {
+        let (width, Self { count, rows, make }) = (padded(self.count + more.len()), self);
+        Self::new(rows.len(), count + more.len(), move |factor| {
+            let mut row = make(factor);
+            row.moves.resize(width, 0.0);
+            row.logs.iter_mut().for_each(|logs| logs.resize(width, 0.0));
+            for (s, single) in (count..).zip(&more) {
+                row.moves[s] = (single.make)(factor).moves[0];
+                row.logs.iter_mut().for_each(|logs| logs[s] = log_change(level(factor), row.moves[s]));
+            }
+            row
+        })
     }
 
     pub fn count(&self) -> usize {

@@ -171,7 +171,7 @@ impl PositionMessage {
         match fault {
             _ if book.as_ref().is_some_and(|book| !desk.covers(book)) => Ok(None),
             Some(fault) => Err((book, fault)),
-            None => Position::read(self.id.clone(), &fields, &desk.universe)
+            None => Position::read(self.id.clone().into(), &fields, &desk.universe)
                 .map_err(|error| (book, error.problem.to_string())),
         }
     }

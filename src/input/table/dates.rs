@@ -349,6 +349,7 @@ impl Dates<'_> {
     }
 
     /// The same for a cell of the column.
+    #[inline]
     pub fn read(&self, cell: Cell<'_>) -> Result<Option<Moment>, Problem> {
         let read = |written: Written| {
             Some(Moment {

@@ -136,8 +136,8 @@ impl Frame {
         };
         let header: Vec<String> = header.into_iter().map(plain).collect();
         let has_dates = |&column: &usize| {
-            (0..rows.min(SAMPLE_ROWS))
-                .any(|row| dates::looks_like(columns[column].cell(row), is_time_name(&header[column])))
+            let is_named = is_time_name(&header[column]);
+            (0..rows.min(SAMPLE_ROWS)).any(|row| dates::looks_like(columns[column].cell(row), is_named))
         };
         let dated = (0..columns.len()).filter(has_dates).min_by_key(|&column| !is_time_name(&header[column]));
         let time = dated.or(matches!(shape, Shape::Dated).then_some(0));

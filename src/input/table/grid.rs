@@ -32,15 +32,16 @@ pub(super) struct Grid {
 }
 
 /// Without the spaces and invisible marks around it.
-#[inline]
+#[inline(always)]
 pub(super) fn trimmed(text: &str) -> &str {
-    match text.as_bytes() {
-        [] => text,
-        [first, .., last] if first.is_ascii_graphic() && last.is_ascii_graphic() => text,
-        _ => text.trim_matches(|c: char| {
+    #[inline(never)]
+    fn trim(text: &str) -> &str {
+        text.trim_matches(|c: char| {
             c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}' | '\0' | '\u{1a}')
-        }),
+        })
     }
+    let is_kept = |end: Option<&u8>| end.is_none_or(u8::is_ascii_graphic);
+    if is_kept(text.as_bytes().first()) && is_kept(text.as_bytes().last()) { text } else { trim(text) }
 }
 
 #[derive(Clone, Copy)]
@@ -55,10 +56,8 @@ impl<'a> Row<'a> {
     #[inline(always)]
     fn text(self, column: usize) -> &'a str {
         let Some(&end) = self.ends.get(column) else { return "" };
-        trimmed(
-            &self.text
-                [column.checked_sub(1).map_or(0, |before| self.ends[before] as usize + 1)..end as usize],
-        )
+        let start = column.checked_sub(1).map_or(0, |before| self.ends[before] + 1);
+        if start == end { "" } else { trimmed(&self.text[start as usize..end as usize]) }
     }
 
     #[inline(always)]

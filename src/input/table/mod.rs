@@ -70,14 +70,11 @@ enum CellsOf<'a> {
 
 impl<'a> Cells<'a> {
     /// Text comes without the spaces around it.
-    #[inline]
+    #[inline(always)]
     pub fn get(&self, column: usize) -> Cell<'a> {
         match self.0 {
             CellsOf::Grid(row) => row.cell(column),
-            CellsOf::Typed(columns, row) => match columns[column].cell(row) {
-                Cell::Text(text) => Cell::Text(text.trim()),
-                other => other,
-            },
+            CellsOf::Typed(columns, row) => columns[column].cell(row),
         }
     }
 }
@@ -159,10 +156,7 @@ impl Table {
 
     #[inline]
     pub fn cell(&self, row: usize, column: usize) -> Cell<'_> {
-        match &self.body {
-            Body::Grid(grid) => grid.cell(self.frame.rows[row], column),
-            Body::Typed(columns) => columns[column].cell(row),
-        }
+        self.row(row).get(column)
     }
 
     #[inline]

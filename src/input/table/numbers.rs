@@ -19,13 +19,17 @@ pub(crate) struct Number {
     pub is_percent: bool,
 }
 
-#[inline]
+#[inline(always)]
 pub(crate) fn is_missing_word(text: &str) -> bool {
+    let is_usual = |first: &u8| first.is_ascii_alphanumeric() && !matches!(first, b'N' | b'n');
+    !matches!(text.as_bytes(), [first, ..] if is_usual(first))
+        && !matches!(text.as_bytes(), [b'-' | b'/', second, ..] if is_usual(second))
+        && is_listed_as_missing(text)
+}
+
+fn is_listed_as_missing(text: &str) -> bool {
     const WORDS: [&str; 16] =
         ["", ".", "..", "-", "--", "–", "—", "N/A", "NA", "n.a.", "ND", "NaN", "NaT", "null", "None", "<NA>"];
-    if text.starts_with(|first: char| first.is_ascii_alphanumeric() && !matches!(first, 'N' | 'n')) {
-        return false;
-    }
     // Terminals give a reason after `#N/A`.
     WORDS.iter().any(|word| word.eq_ignore_ascii_case(text))
         || text.get(..4).is_some_and(|start| start.eq_ignore_ascii_case("#N/A"))

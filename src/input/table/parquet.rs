@@ -102,7 +102,7 @@ impl TypedColumn {
 }
 
 fn text(text: &str) -> Cell<'_> {
-    if text.is_empty() { Cell::Empty } else { Cell::Text(text) }
+    Some(text.trim()).filter(|text| !text.is_empty()).map_or(Cell::Empty, Cell::Text)
 }
 
 /// The columns' names, the number of rows, and the columns.

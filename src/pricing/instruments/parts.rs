@@ -76,6 +76,14 @@ impl<'a> Parts<'a> {
     pub(super) fn pay(&mut self, curve: CurveId, days: i32, amount: f64) {
         self.deliver(None, Some((curve, days)), amount);
     }
+
+    /// The same, but netted with the last payment if that is on the same day, so that what cancels leaves nothing.
+    pub(super) fn pay_net(&mut self, curve: CurveId, days: i32, amount: f64) {
+        match self.payments.last_mut().filter(|last| (last.curve, last.days) == (curve, days as u32)) {
+            Some(last) => last.amount += amount,
+            None => self.pay(curve, days, amount),
+        }
+    }
 }
 
 /// What a continuous spread of `spread_bp` takes off a payment some days on.

@@ -79,16 +79,16 @@ impl FloatingLeg {
             let (weight, margin) = (weight(end), self.margin_bp.unwrap_or(0.0) * 1e-4 * accrual);
             let at_end = match current_pct {
                 // A forward coupon is worth one unit at its start less one at its end.
-                _ if start > 0 => {
-                    parts.pay(self.curve, start, weight);
-                    margin - 1.0
-                }
+                _ if start > 0 => margin - 1.0,
                 Some(percent) => percent / 100.0 * accrual,
                 None => {
                     (parts.prices.zero_rate(self.curve, years(end))? * years(end - start)).exp_m1() + margin
                 }
             };
-            parts.pay(self.curve, end, weight * at_end);
+            parts.pay_net(self.curve, end, weight * at_end);
+            if start > 0 {
+                parts.pay(self.curve, start, weight);
+            }
         }
         Ok(())
     }

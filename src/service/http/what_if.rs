@@ -34,10 +34,11 @@ pub(super) async fn handle(State(server): State<Arc<Server>>, body: Result<Bytes
     if !(1..=MOST_TRADES).contains(&trades.len()) {
         return Err(bad(format!("there are {} trades; send from 1 to {MOST_TRADES}", trades.len())));
     }
-    let view = server.board.view();
-    let Figures { report, situation, products, .. } = api::ready(&view)?.clone();
-    // With one lane, its report has every figure of the desk.
-    let is_whole = view.parts().count() == 1;
+    let (Figures { report, situation, products, .. }, is_whole) = {
+        let view = server.board.view();
+        // With one lane, its report has every figure of the desk.
+        (api::ready(&view)?.clone(), view.parts().count() == 1)
+    };
     let read = |(number, trade)| {
         read_trade(number, trade, &situation.base.desk).map_err(|why| bad(format!("trade {number}: {why}")))
     };

@@ -1,0 +1,67 @@
+//! A hash map by text, for lookups that are made once a row.
+
+use super::Map;
+
+/// Most names are short. Those are held as numbers, which are hashed and compared without following a pointer.
+#[derive(Debug, Clone)]
+pub(crate) struct TextMap<V> {
+    short: Map<u128, V>,
+    long: Map<Box<[u8]>, V>,
+}
+
+/// A number of its own for each text of up to 15 bytes: its length, its start and its end, which may overlap.
+#[inline(always)]
+pub(crate) fn packed(text: &[u8]) -> Option<u128> {
+    let (low, high) = match (text.len(), text.first_chunk().zip(text.last_chunk())) {
+        (16.., _) => return None,
+        (_, Some((start, end))) => (u64::from_le_bytes(*start), u64::from_le_bytes(*end) >> 8),
+        (length, None) => match (text.first_chunk().zip(text.last_chunk()), text.first()) {
+            (Some((start, end)), _) => (u32::from_le_bytes(*start).into(), u32::from_le_bytes(*end).into()),
+            (None, Some(&first)) => {
+                (u64::from(first) << 8 | u64::from(text[length / 2]), text[length - 1].into())
+            }
+            (None, None) => (0, 0),
+        },
+    };
+    Some(u128::from(low) | u128::from(high | (text.len() as u64) << 56) << 64)
+}
+
+impl<V> Default for TextMap<V> {
+    fn default() -> Self {
+        Self { short: Map::default(), long: Map::default() }
+    }
+}
+
+impl<V: Copy> TextMap<V> {
+    #[inline]
+    pub fn get(&self, text: &[u8]) -> Option<V> {
+        packed(text).map_or_else(|| self.long.get(text), |key| self.short.get(&key)).copied()
+    }
+
+    /// Returns the value that it replaces.
+    pub fn insert(&mut self, text: &[u8], value: V) -> Option<V> {
+        match packed(text) {
+            Some(key) => self.short.insert(key, value),
+            None => self.long.insert(text.into(), value),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn texts_that_differ_in_length_or_in_any_one_bit_are_kept_apart() {
+        let of_length = |length: usize| {
+            let with_bit =
+                move |bit: usize| (0..length).map(|i| u8::from(i == bit / 8) << (bit % 8)).collect();
+            (0..=8 * length).map(with_bit)
+        };
+        let (texts, mut map): (Vec<Vec<u8>>, _) = ((0..20).flat_map(of_length).collect(), TextMap::default());
+        for (i, text) in texts.iter().enumerate() {
+            assert_eq!(map.insert(text, i), None, "{text:?}");
+        }
+        assert!(texts.iter().enumerate().all(|(i, text)| map.get(text) == Some(i)));
+    }
+}

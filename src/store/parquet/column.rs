@@ -1,0 +1,310 @@
+//! Cells to the pages of one column of a row group.
+//!
+//! The `parquet` crate writes the headers and the footer. The values are laid out here, as going through Arrow arrays
+//! took a third of a large close. Pages are of version 1, plain or through a dictionary, and compressed with Snappy.
+
+use std::io::Write as _;
+
+use bytes::Bytes;
+use jiff::civil::Date;
+use parquet::basic::{Compression, Encoding};
+use parquet::column::page::{CompressedPage, Page, PageWriter};
+use parquet::errors::{ParquetError, Result};
+use parquet::file::metadata::ColumnChunkMetaData;
+use parquet::file::statistics::Statistics;
+use parquet::file::writer::{SerializedPageWriter, TrackedWrite};
+use parquet::schema::types::ColumnDescPtr;
+
+use crate::basics::{Cell, Column, Kind, TextMap, packed};
+
+pub(super) const PAGE_ROWS: usize = 8192;
+/// Once a dictionary is this large, the pages that follow are plain.
+const MOST_DICTIONARY_BYTES: usize = 1 << 20;
+
+fn days_since_epoch(date: Date) -> i32 {
+    (date.duration_since(Date::constant(1970, 1, 1)).as_hours() / 24) as i32
+}
+
+/// Starts a run in the hybrid encoding of levels and indices: of one repeated value, or of groups of eight packed ones.
+fn start_run(out: &mut Vec<u8>, values: usize, is_packed: bool) {
+    let mut header = if is_packed { values.div_ceil(8) << 1 | 1 } else { values << 1 };
+    while header >= 0x80 {
+        out.push(header as u8 | 0x80);
+        header >>= 7;
+    }
+    out.push(header as u8);
+}
+
+fn write_indices(out: &mut Vec<u8>, indices: &[u16]) {
+    let (any, all) = indices.iter().fold((0, u16::MAX), |(any, all), index| (any | index, all & index));
+    let width = (u16::BITS - any.leading_zeros()).max(1) as usize;
+    out.push(width as u8);
+    if any == all {
+        start_run(out, indices.len(), false);
+        out.extend_from_slice(&any.to_le_bytes()[..width.div_ceil(8)]);
+    } else if !indices.is_empty() {
+        start_run(out, indices.len(), true);
+        for group in indices.chunks(8) {
+            let bits = group.iter().rev().fold(0, |bits, index| bits << width | u128::from(*index));
+            out.extend_from_slice(&bits.to_le_bytes());
+            out.truncate(out.len() - 16 + width);
+        }
+    }
+}
+
+/// Text and bytes come after their length.
+#[inline(always)]
+fn write_plain(out: &mut Vec<u8>, kind: Kind, value: &[u8]) {
+    if matches!(kind, Kind::Text | Kind::Bytes) {
+        out.extend_from_slice(&(value.len() as u32).to_le_bytes());
+    }
+    out.extend_from_slice(value);
+}
+
+#[derive(Default)]
+struct Dictionary {
+    known: TextMap<u16>,
+    count: usize,
+    /// Its entries, as a plain page has them.
+    plain: Vec<u8>,
+    /// The last short value and its index: a column often repeats itself.
+    last: Option<(u128, u16)>,
+    /// Those of the open page.
+    indices: Vec<u16>,
+}
+
+impl Dictionary {
+    #[inline(always)]
+    fn push(&mut self, kind: Kind, value: &[u8]) {
+        let key = packed(value);
+        let index = match self.last {
+            Some((last, index)) if key == Some(last) => index,
+            _ => self.known.get(value).unwrap_or_else(|| self.add(kind, value)),
+        };
+        self.last = key.map(|key| (key, index));
+        self.indices.push(index);
+    }
+
+    fn add(&mut self, kind: Kind, value: &[u8]) -> u16 {
+        let index = self.count as u16;
+        self.known.insert(value, index);
+        self.count += 1;
+        write_plain(&mut self.plain, kind, value);
+        index
+    }
+
+    fn has_room_for_a_page(&self) -> bool {
+        self.count + PAGE_ROWS <= 1 << u16::BITS && self.plain.len() < MOST_DICTIONARY_BYTES
+    }
+
+    /// The least and the greatest entry, of dates or of text.
+    fn range(&self, kind: Kind, nulls: u64) -> Option<Statistics> {
+        if kind == Kind::Date {
+            let days = self.plain.as_chunks().0.iter().map(|days| i32::from_le_bytes(*days));
+            return Some(Statistics::int32(days.clone().min(), days.max(), None, Some(nulls), false));
+        }
+        let mut rest = self.plain.as_slice();
+        let next = || {
+            let (length, after) = rest.split_first_chunk()?;
+            rest = after;
+            rest.split_off(..u32::from_le_bytes(*length) as usize)
+        };
+        let texts: Vec<&[u8]> = std::iter::from_fn(next).collect();
+        let [min, max] =
+            [texts.iter().min(), texts.iter().max()].map(|text| text.map(|text| text.to_vec().into()));
+        (kind == Kind::Text).then(|| Statistics::byte_array(min, max, None, Some(nulls), false))
+    }
+}
+
+/// Space that the columns of a row group share.
+pub(super) struct Compressor {
+    snappy: snap::raw::Encoder,
+    plain: Vec<u8>,
+    compressed: Vec<u8>,
+}
+
+impl Compressor {
+    pub fn new() -> Self {
+        Self { snappy: snap::raw::Encoder::new(), plain: Vec::new(), compressed: Vec::new() }
+    }
+
+    /// Makes a page of `plain`, and empties that.
+    fn page(&mut self, of: impl FnOnce(Bytes) -> Page) -> Result<CompressedPage> {
+        let size = self.plain.len();
+        self.compressed.resize(self.compressed.len().max(snap::raw::max_compress_len(size)), 0);
+        let length = self.snappy.compress(&self.plain, &mut self.compressed).map_err(std::io::Error::from)?;
+        self.plain.clear();
+        Ok(CompressedPage::new(of(Bytes::copy_from_slice(&self.compressed[..length])), size))
+    }
+}
+
+pub(super) struct ColumnWriter {
+    column: Column,
+    /// A bit for each row of the open page that has a value.
+    present: [u8; PAGE_ROWS / 8],
+    /// The open page's values, unless they go through the dictionary.
+    plain: Vec<u8>,
+    dictionary: Dictionary,
+    uses_dictionary: bool,
+    /// For a cell that becomes text.
+    text: Vec<u8>,
+    pages: Vec<CompressedPage>,
+    rows: usize,
+    nulls: u64,
+}
+
+impl ColumnWriter {
+    pub fn new(column: Column) -> Self {
+        // Figures and ids seldom repeat, so a dictionary of them would only cost time.
+        let uses_dictionary =
+            !matches!(column.kind, Kind::Number | Kind::Switch) && !["id", "member"].contains(&column.name);
+        let (plain, dictionary, text, pages, rows, nulls) = Default::default();
+        Self {
+            column,
+            present: [0; PAGE_ROWS / 8],
+            plain,
+            dictionary,
+            uses_dictionary,
+            text,
+            pages,
+            rows,
+            nulls,
+        }
+    }
+
+    /// Rows of the open page come in order. A cell of another type stays null, except that anything can be text.
+    #[inline(always)]
+    pub fn set(&mut self, row: usize, cell: Cell<'_>) {
+        match cell {
+            Cell::Empty => return,
+            Cell::Number(number) if self.column.kind == Kind::Number => {
+                self.plain.extend_from_slice(&number.to_le_bytes())
+            }
+            Cell::Text(text) if self.column.kind == Kind::Text => self.push(text.as_bytes()),
+            other if self.push_other(other) => {}
+            _ => return,
+        }
+        self.present[row / 8] |= 1 << (row % 8);
+    }
+
+    fn push(&mut self, value: &[u8]) {
+        if self.uses_dictionary {
+            self.dictionary.push(self.column.kind, value);
+        } else {
+            write_plain(&mut self.plain, self.column.kind, value);
+        }
+    }
+
+    fn push_other(&mut self, cell: Cell<'_>) -> bool {
+        match (self.column.kind, cell) {
+            (Kind::Date, Cell::Date(date)) => self.push(&days_since_epoch(date).to_le_bytes()),
+            (Kind::Integer | Kind::Time, Cell::Integer(number)) => self.push(&number.to_le_bytes()),
+            (Kind::Switch, Cell::Switch(switch)) => self.plain.push(switch.into()),
+            (Kind::Bytes, Cell::Bytes(bytes)) => self.push(bytes),
+            (Kind::Text, other) => {
+                let mut text = std::mem::take(&mut self.text);
+                text.clear();
+                // Writing to memory cannot fail.
+                let _ = write!(text, "{other}");
+                self.push(&text);
+                self.text = text;
+            }
+            _ => return false,
+        }
+        true
+    }
+
+    /// Says which of the open page's rows have a value.
+    fn write_levels(&mut self, out: &mut Vec<u8>, rows: usize) -> Result<()> {
+        let present = &mut self.present[..rows.div_ceil(8)];
+        let nulls = rows - present.iter().map(|bits| bits.count_ones() as usize).sum::<usize>();
+        if self.column.optional {
+            let (mut levels, is_mixed) = (Vec::new(), nulls > 0 && nulls < rows);
+            start_run(&mut levels, rows, is_mixed);
+            levels.extend_from_slice(if is_mixed {
+                present
+            } else if nulls == 0 {
+                &[1]
+            } else {
+                &[0]
+            });
+            write_plain(out, Kind::Bytes, &levels);
+        } else if nulls > 0 {
+            return Err(ParquetError::General(format!("column {} lacks a value", self.column.name)));
+        }
+        present.fill(0);
+        (self.rows, self.nulls) = (self.rows + rows, self.nulls + nulls as u64);
+        Ok(())
+    }
+
+    pub fn end_page(&mut self, rows: usize, compressor: &mut Compressor) -> Result<()> {
+        let out = &mut compressor.plain;
+        self.write_levels(out, rows)?;
+        if self.uses_dictionary {
+            write_indices(out, &self.dictionary.indices);
+        } else if self.column.kind == Kind::Switch {
+            out.extend(
+                self.plain.chunks(8).map(|bits| bits.iter().rev().fold(0, |byte, bit| byte << 1 | bit)),
+            );
+        } else {
+            out.extend_from_slice(&self.plain);
+        }
+        self.pages.push(compressor.page(|buf| Page::DataPage {
+            buf,
+            num_values: rows as u32,
+            encoding: if self.uses_dictionary { Encoding::RLE_DICTIONARY } else { Encoding::PLAIN },
+            def_level_encoding: Encoding::RLE,
+            rep_level_encoding: Encoding::RLE,
+            statistics: None,
+        })?);
+        self.plain.clear();
+        self.dictionary.indices.clear();
+        self.uses_dictionary &= self.dictionary.has_room_for_a_page();
+        Ok(())
+    }
+
+    /// The column's bytes, and what the footer says of them.
+    pub fn close(
+        self,
+        of: ColumnDescPtr,
+        compressor: &mut Compressor,
+    ) -> Result<(Bytes, ColumnChunkMetaData)> {
+        let Self { column, dictionary, mut pages, .. } = self;
+        let mut about = ColumnChunkMetaData::builder(of);
+        let mut encodings = vec![Encoding::PLAIN, Encoding::RLE];
+        if pages.first().is_some_and(|page| page.encoding() == Encoding::RLE_DICTIONARY) {
+            compressor.plain.extend_from_slice(&dictionary.plain);
+            let (num_values, encoding) = (dictionary.count as u32, Encoding::PLAIN);
+            pages.insert(
+                0,
+                compressor.page(|buf| Page::DictionaryPage {
+                    buf,
+                    num_values,
+                    encoding,
+                    is_sorted: false,
+                })?,
+            );
+            about = about.set_dictionary_page_offset(Some(0));
+            encodings.push(Encoding::RLE_DICTIONARY);
+        }
+        // Rows are in order of these, so their ranges let a reader skip row groups and files.
+        let has_range = self.uses_dictionary && ["date", "book"].contains(&column.name);
+        if let Some(range) = has_range.then(|| dictionary.range(column.kind, self.nulls)).flatten() {
+            about = about.set_statistics(range);
+        }
+        let room = pages.iter().map(|page| page.compressed_size() + 32).sum();
+        let (mut out, mut size, mut data_at) = (TrackedWrite::new(Vec::with_capacity(room)), 0, None);
+        for page in pages {
+            data_at = data_at.or(page.compressed_page().is_data_page().then_some(out.bytes_written()));
+            size += SerializedPageWriter::new(&mut out).write_page(page)?.uncompressed_size;
+        }
+        let about = about
+            .set_compression(Compression::SNAPPY)
+            .set_encodings(encodings)
+            .set_num_values(self.rows as i64)
+            .set_data_page_offset(data_at.unwrap_or(0) as i64)
+            .set_total_uncompressed_size(size as i64)
+            .set_total_compressed_size(out.bytes_written() as i64);
+        Ok((out.into_inner()?.into(), about.build()?))
+    }
+}
