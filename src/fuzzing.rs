@@ -5,7 +5,7 @@ use jiff::{SignedDuration, Timestamp};
 use crate::Engine;
 use crate::error::Place;
 use crate::input::{self, FACTORS_SHAPE, POSITIONS_SHAPE, SeriesFile, Shape, Table};
-use crate::store::Checkpoint;
+use crate::store::{Checkpoint, SavedModels};
 use crate::stream::{PartitionId, Record, SavedIntake, Source, StreamRules};
 
 const CONFIG: &str = "base_currency = 'USD'\ncurve.C.quotes = 'par'\ncalendar.timezone = 'UTC'
@@ -82,14 +82,13 @@ pub fn messages(bytes: &[u8]) {
     engine().into_iter().for_each(|engine| play(engine, SavedIntake::default(), bytes));
 }
 
-/// Any checkpoint file. No fuzzer finds a checksum, so the bytes after it are also tried without one.
+/// Any checkpoint file. No fuzzer finds a checksum, so only the bytes after it are tried.
 pub fn checkpoint(bytes: &[u8]) {
-    let unchecked = || rmp_serde::from_slice(bytes.get(44..)?).ok();
-    let (Some(mut engine), Some(checkpoint)) = (engine(), Checkpoint::decode(bytes).ok().or_else(unchecked))
-    else {
+    let body = bytes.get(44..).unwrap_or_default();
+    drop(rmp_serde::from_slice::<SavedModels>(body));
+    let (Some(mut engine), Ok(checkpoint)) = (engine(), rmp_serde::from_slice::<Checkpoint>(body)) else {
         return;
     };
-    drop(checkpoint.models.decode());
     checkpoint.positions.into_iter().for_each(|message| engine.holdings.apply(message));
     play(engine, checkpoint.intake, br#"{"ts":"2026-01-05T12:00:00Z","factor":"SPX","value":1}"#);
 }

@@ -76,6 +76,8 @@ pub(super) struct Closer {
     pub inputs: Vec<InputFile>,
     /// A hash of the settings and closes behind the engine's models.
     pub lineage: String,
+    /// That of the models in the output folder, if they are of any use.
+    pub saved_lineage: Option<String>,
     pub checkpoint: Checkpoint,
     pub exceptions: RecentExceptions,
 }
@@ -184,11 +186,14 @@ impl Closer {
                 first.detail
             );
         }
-        if checkpoint.models.lineage != self.lineage {
-            checkpoint.models = SavedModels::new(self.lineage.clone(), &self.engine.learnt)?;
-        }
         checkpoint.intake = intake;
         checkpoint.positions = self.engine.holdings.messages();
-        self.store.write_checkpoint(checkpoint)
+        self.store.write_checkpoint(checkpoint)?;
+        if self.saved_lineage.as_ref() != Some(&self.lineage) {
+            self.store
+                .write_models(&SavedModels { lineage: self.lineage.clone(), learnt: &self.engine.learnt })?;
+            self.saved_lineage = Some(self.lineage.clone());
+        }
+        Ok(())
     }
 }

@@ -1,6 +1,6 @@
 //! Brings the engine and the intake to where the last run left them.
 //!
-//! The models are a function of the settings and the closes, so the checkpoint's copy is only a
+//! The models are a function of the settings and the closes, so the saved copy is only a
 //! shortcut. It is used if its lineage is what those give now, and otherwise they are rebuilt: that one
 //! rule covers a new factor, a changed decay, a longer history and a restated day.
 
@@ -61,15 +61,11 @@ pub(super) fn start(plan: Plan, control: &Control) -> Result<Option<(Closer, Int
         .resume(config.desk.clone(), rules, past.history_end, cuts, stored_rejects)
         .map_err(|problem| problem.at(Place::named("an open day in the checkpoint")))?;
 
-    let mut lineage = lineage_of_history(&config.desk, &past.history);
-    let mut is_ancestor = lineage == checkpoint.models.lineage;
-    for day in &past.streamed {
-        lineage = lineage_after(&lineage, day);
-        is_ancestor |= lineage == checkpoint.models.lineage;
-    }
-    let mut engine = config.engine();
-    if let Some(learnt) = is_ancestor.then(|| checkpoint.models.decode()).flatten() {
-        engine.learnt = learnt;
+    let mut lineages = vec![lineage_of_history(&config.desk, &past.history)];
+    past.streamed.iter().for_each(|day| lineages.push(lineage_after(&lineages[lineages.len() - 1], day)));
+    let (mut engine, mut saved_lineage) = (config.engine(), None);
+    if let Some(saved) = store.read_models()?.filter(|saved| lineages.contains(&saved.lineage)) {
+        (engine.learnt, saved_lineage) = (saved.learnt, Some(saved.lineage));
         tracing::info!("resuming from the checkpoint");
     }
     let mut exceptions = RecentExceptions::default();
@@ -94,5 +90,6 @@ pub(super) fn start(plan: Plan, control: &Control) -> Result<Option<(Closer, Int
     let mut engine = warming.join().map_err(|_| died())?;
     checkpoint.positions.drain(..).for_each(|message| engine.holdings.apply(message));
 
-    Ok(Some((Closer { engine, store, inputs: config.inputs, lineage, checkpoint, exceptions }, intake)))
+    let (inputs, lineage) = (config.inputs, lineages.pop().unwrap_or_default());
+    Ok(Some((Closer { engine, store, inputs, lineage, saved_lineage, checkpoint, exceptions }, intake)))
 }

@@ -1,11 +1,14 @@
 //! Everything that `run` needs to resume, in one file, with the one before kept as a fallback.
 //!
-//! The file is `RSKCKPT\n`, the format version (4 bytes, little-endian), the SHA-256 of the rest, and then
-//! `Checkpoint` as MessagePack with named fields.
+//! The models are only a shortcut, may take tens of megabytes, and change once a day. So they have a file of their own.
+//!
+//! Each file is `RSKCKPT\n`, the format version (4 bytes, little-endian), the SHA-256 of the rest, and then
+//! MessagePack with named fields.
 
 use std::io::{BufWriter, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
@@ -19,27 +22,11 @@ use crate::stream::{PositionMessage, SavedIntake};
 const MAGIC: &[u8; 8] = b"RSKCKPT\n";
 const FORMAT_VERSION: u32 = 1;
 
-/// The models, encoded apart from the rest: if they cannot be used, they are rebuilt from the closes.
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct SavedModels {
+#[derive(Serialize, Deserialize)]
+pub(crate) struct SavedModels<L = Learnt> {
     /// A hash of the settings and the closes from which they were made.
     pub lineage: String,
-    #[serde(with = "serde_bytes")]
-    encoded: Vec<u8>,
-}
-
-impl SavedModels {
-    pub fn new(lineage: String, learnt: &Learnt) -> Result<Self> {
-        Ok(Self { lineage, encoded: rmp_serde::to_vec_named(learnt).map_err(cannot_encode)? })
-    }
-
-    pub fn decode(&self) -> Option<Learnt> {
-        rmp_serde::from_slice(&self.encoded).ok()
-    }
-}
-
-fn cannot_encode(cause: rmp_serde::encode::Error) -> Error {
-    Error::failed(format!("cannot encode the checkpoint: {cause}"), "report this as a bug")
+    pub learnt: L,
 }
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -52,37 +39,34 @@ pub(crate) struct Checkpoint {
     pub reject_batch: u64,
     /// How many days the stream had stored.
     pub stored_days: usize,
-    pub models: SavedModels,
 }
 
-pub(crate) enum Unreadable {
+enum Unreadable {
     Damaged,
     Newer(u32),
 }
 
-impl Checkpoint {
-    /// The models may take tens of megabytes, so nothing is copied, and the checksum is filled in last.
-    fn encode(&self, out: &mut (impl Write + Seek)) -> std::io::Result<()> {
-        let start = [MAGIC, &FORMAT_VERSION.to_le_bytes()[..]].concat();
-        out.write_all(&[&start[..], &[0; 32]].concat())?;
-        let mut body = BufWriter::new(Hashing::new(&mut *out));
-        rmp_serde::encode::write_named(&mut body, self).map_err(|cause| match cause {
-            rmp_serde::encode::Error::InvalidValueWrite(cause) => cause.into(),
-            other => std::io::Error::other(other),
-        })?;
-        let checksum = body.into_inner()?.digest();
-        out.seek(SeekFrom::Start(start.len() as u64)).and_then(|_| out.write_all(&checksum))
-    }
+/// Nothing is copied, so the checksum is filled in last.
+fn encode(saved: &impl Serialize, out: &mut (impl Write + Seek)) -> std::io::Result<()> {
+    let start = [MAGIC, &FORMAT_VERSION.to_le_bytes()[..]].concat();
+    out.write_all(&[&start[..], &[0; 32]].concat())?;
+    let mut body = BufWriter::with_capacity(1 << 16, Hashing::new(&mut *out));
+    rmp_serde::encode::write_named(&mut body, saved).map_err(|cause| match cause {
+        rmp_serde::encode::Error::InvalidValueWrite(cause) => cause.into(),
+        other => std::io::Error::other(other),
+    })?;
+    let checksum = body.into_inner()?.digest();
+    out.seek(SeekFrom::Start(start.len() as u64)).and_then(|_| out.write_all(&checksum))
+}
 
-    pub fn decode(bytes: &[u8]) -> Result<Self, Unreadable> {
-        let parts = bytes.strip_prefix(MAGIC).and_then(<[u8]>::split_first_chunk::<4>);
-        let (version, rest) = parts.ok_or(Unreadable::Damaged)?;
-        let (checksum, body) = rest.split_at_checked(32).ok_or(Unreadable::Damaged)?;
-        match u32::from_le_bytes(*version) {
-            _ if Sha256::digest(body)[..] != *checksum => Err(Unreadable::Damaged),
-            version if version > FORMAT_VERSION => Err(Unreadable::Newer(version)),
-            _ => rmp_serde::from_slice(body).map_err(|_| Unreadable::Damaged),
-        }
+fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, Unreadable> {
+    let parts = bytes.strip_prefix(MAGIC).and_then(<[u8]>::split_first_chunk::<4>);
+    let (version, rest) = parts.ok_or(Unreadable::Damaged)?;
+    let (checksum, body) = rest.split_at_checked(32).ok_or(Unreadable::Damaged)?;
+    match u32::from_le_bytes(*version) {
+        _ if Sha256::digest(body)[..] != *checksum => Err(Unreadable::Damaged),
+        version if version > FORMAT_VERSION => Err(Unreadable::Newer(version)),
+        _ => rmp_serde::from_slice(body).map_err(|_| Unreadable::Damaged),
     }
 }
 
@@ -91,9 +75,25 @@ impl Store {
         ["current.bin", "previous.bin"].map(|name| self.root.join("checkpoint").join(name))
     }
 
+    fn models_path(&self) -> PathBuf {
+        self.root.join("checkpoint").join("models.bin")
+    }
+
+    pub fn write_models(&self, models: &SavedModels<&Learnt>) -> Result<()> {
+        let path = self.models_path();
+        folder::publish(&self.stage(&path, |file| encode(models, file))?.0, &path)
+    }
+
+    /// `None` if there are none that can be read.
+    pub fn read_models(&self) -> Result<Option<SavedModels>> {
+        let path = self.models_path();
+        let unread = |_: &_| tracing::warn!("{} cannot be read, so the models are rebuilt", path.display());
+        Ok(folder::read(&path)?.and_then(|bytes| decode(&bytes).inspect_err(unread).ok()))
+    }
+
     pub fn write_checkpoint(&self, checkpoint: &Checkpoint) -> Result<()> {
         let [current, previous] = self.checkpoint_paths();
-        let (staged, ()) = self.stage(&current, |file| checkpoint.encode(file))?;
+        let (staged, ()) = self.stage(&current, |file| encode(checkpoint, file))?;
         if current.exists() {
             folder::publish(&current, &previous)?;
         }
@@ -105,7 +105,7 @@ impl Store {
         let mut damaged: Vec<&Path> = Vec::new();
         let paths = self.checkpoint_paths();
         for path in &paths {
-            match folder::read(path)?.as_deref().map(Checkpoint::decode) {
+            match folder::read(path)?.as_deref().map(decode) {
                 None => {}
                 Some(Err(Unreadable::Damaged)) => damaged.push(path),
                 Some(Err(Unreadable::Newer(version))) => return Err(newer_format(path, version)),
@@ -141,14 +141,14 @@ mod tests {
     #[test]
     fn any_cut_or_flipped_byte_is_noticed() {
         let mut file = std::io::Cursor::new(Vec::new());
-        numbered(7).encode(&mut file).unwrap();
+        encode(&numbered(7), &mut file).unwrap();
         let bytes = file.into_inner();
-        assert_eq!(Checkpoint::decode(&bytes).ok(), Some(numbered(7)));
+        assert_eq!(decode(&bytes).ok(), Some(numbered(7)));
         for i in 0..bytes.len() {
             let mut flipped = bytes.clone();
             flipped[i] ^= 0x10;
             assert!(
-                Checkpoint::decode(&flipped).is_err() && Checkpoint::decode(&bytes[..i]).is_err(),
+                decode::<Checkpoint>(&flipped).is_err() && decode::<Checkpoint>(&bytes[..i]).is_err(),
                 "byte {i}"
             );
         }

@@ -17,8 +17,9 @@ fn a_corrupt_checkpoint_falls_back_to_the_one_before() {
         desk.ok("run live.toml --until-end");
     }
     desk.write("out/checkpoint/current.bin", "rubbish");
+    desk.write("out/checkpoint/models.bin", "rubbish");
     desk.ok(&format!("publish live.toml --from {}", day(96)));
-    desk.ok("run live.toml --until-end").assert(0, &["current.bin"]);
+    desk.ok("run live.toml --until-end").assert(0, &["current.bin", "the models are rebuilt"]);
     assert_equals_eod(&desk, 90);
     ["current", "previous"]
         .iter()
