@@ -17,7 +17,7 @@ pub(crate) use currency::Currency;
 pub(crate) use fields::Fields;
 pub use quality::Quality;
 pub(crate) use shard::Shard;
-pub(crate) use text_map::{TextMap, packed};
+pub(crate) use text_map::{Packed, TextMap, packed};
 
 use crate::error::Problem;
 

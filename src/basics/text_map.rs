@@ -5,13 +5,15 @@ use super::Map;
 /// Most names are short. Those are held as numbers, which are hashed and compared without following a pointer.
 #[derive(Debug, Clone)]
 pub(crate) struct TextMap<V> {
-    short: Map<u128, V>,
+    short: Map<Packed, V>,
     long: Map<Box<[u8]>, V>,
 }
 
-/// A number of its own for each text of up to 15 bytes: its length, its start and its end, which may overlap.
+/// A text of up to 15 bytes as its start, its end and its length. The two may overlap.
+pub(crate) type Packed = (u64, u64);
+
 #[inline(always)]
-pub(crate) fn packed(text: &[u8]) -> Option<u128> {
+pub(crate) fn packed(text: &[u8]) -> Option<Packed> {
     let (low, high) = match (text.len(), text.first_chunk().zip(text.last_chunk())) {
         (16.., _) => return None,
         (_, Some((start, end))) => (u64::from_le_bytes(*start), u64::from_le_bytes(*end) >> 8),
@@ -23,7 +25,7 @@ pub(crate) fn packed(text: &[u8]) -> Option<u128> {
             (None, None) => (0, 0),
         },
     };
-    Some(u128::from(low) | u128::from(high | (text.len() as u64) << 56) << 64)
+    Some((low, high | (text.len() as u64) << 56))
 }
 
 impl<V> Default for TextMap<V> {
@@ -35,7 +37,10 @@ impl<V> Default for TextMap<V> {
 impl<V: Copy> TextMap<V> {
     #[inline]
     pub fn get(&self, text: &[u8]) -> Option<V> {
-        packed(text).map_or_else(|| self.long.get(text), |key| self.short.get(&key)).copied()
+        match packed(text) {
+            Some(key) => self.short.get(&key).copied(),
+            None => self.long.get(text).copied(),
+        }
     }
 
     /// Returns the value that it replaces.

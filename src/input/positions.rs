@@ -1,22 +1,24 @@
 //! The positions file, and the `positions` table of a stored day.
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::hash::BuildHasher;
+use std::ops::Range;
 
 use rayon::prelude::*;
 
 use super::records::{Readings, Records, limit_rows};
 use super::table::{Key, Number};
 use super::{Shape, Table};
-use crate::basics::{BookPath, Cell, Column, Fields, Keyword, Kind, Map, Shard, fold};
+use crate::basics::{BookPath, Cell, Column, Fields, Keyword, Kind, Map, Shard, TextMap, fold};
 use crate::engine::{Schedule, ScheduledRow};
 use crate::error::{InputError, Problem, quoted};
 use crate::market::Universe;
 use crate::pricing::{InstrumentType, POSITION_COLUMNS, Position, Refusal, SIDE_NAMES, is_sale};
 
 const MAX_POSITIONS: usize = 50_000_000;
-/// The text of this many rows stays in the processor's cache while it is read out of order.
-const ROWS_A_BATCH: usize = 1 << 13;
+/// The text of this many rows stays in the processor's cache while it is read twice.
+const ROWS_A_BATCH: usize = 1 << 12;
 
 pub(crate) const POSITIONS_SHAPE: Shape = Shape::Named(&[
     Key { name: "type", fits: |text| InstrumentType::from_word(text).is_some() },
@@ -52,6 +54,23 @@ struct Batch {
     keys: Vec<u64>,
 }
 
+/// For each row, the number of its text in a column, and for each of those how many rows have it.
+fn places_by_text(table: &Table, column: usize, rows: Range<usize>) -> (Vec<usize>, Vec<usize>) {
+    let (mut known, mut counts) = (TextMap::default(), Vec::new());
+    let place = |row| {
+        let cells = table.row(row);
+        let text = cells.text(column).map_or_else(|| cells.get(column).to_string().into(), Cow::Borrowed);
+        let place = known.get(text.as_bytes()).unwrap_or_else(|| {
+            known.insert(text.as_bytes(), counts.len());
+            counts.push(0);
+            counts.len() - 1
+        });
+        counts[place] += 1;
+        place
+    };
+    (rows.map(place).collect(), counts)
+}
+
 /// The hashes that occur more than once, in order. Only those whose low bits meet another's need be sorted.
 fn repeated(mut hashes: Vec<u64>) -> Vec<u64> {
     let mut marks = vec![(0_u32, 0_u32); (hashes.len() / 4).next_power_of_two()];
@@ -83,50 +102,46 @@ pub(crate) fn read_positions(
     let is_name = |word: &str| universe.get(word).is_some();
     let records = Records::new(table, &[POSITION_COLUMNS, &[date]].concat(), &is_name)?;
     let (hasher, book_column) = (foldhash::quality::RandomState::default(), table.need_column("book")?);
-    let read = |fields: &Fields<'_>, book: Option<&BookPath>, batch: &mut Batch| {
+    let read = |fields: &Fields<'_>, book: Option<&BookPath>, dated: &mut Vec<_>, keys: &mut Vec<_>| {
         let id = Position::read_id(fields)?;
         if shard.is_some_and(|shard| !shard.holds(&id)) {
             return Ok(None);
         }
         let from = fields.date("date")?;
-        batch.keys.push(hasher.hash_one((&*id, from)));
+        keys.push(hasher.hash_one((&*id, from)));
         let is_foreign = || {
             fields.parsed("book", BookPath::parse).is_ok_and(|book| book.is_some_and(|book| !covers(&book)))
         };
-        let dated = from.map(|from| (from, id.clone().into()));
+        let start = from.map(|from| (from, id.clone().into()));
         let position = match Position::read_in(book, id, fields, universe) {
             Err(_) if is_foreign() => None,
             read => read?.filter(|position| covers(&position.book)),
         };
-        let Some((from, id)) = dated else { return Ok(position) };
-        batch.dated.push(ScheduledRow { from, id, position });
+        let Some((from, id)) = start else { return Ok(position) };
+        dated.push(ScheduledRow { from, id, position });
         Ok(None)
     };
-    // Reading a batch book by book lays each book's terms side by side in memory, as every later pass wants them.
     let read_batch = |index: usize| {
-        let (mut batch, mut fields, mut by_book) =
-            (Batch::default(), Fields::default(), Map::<_, Vec<_>>::default());
-        for row in (index * ROWS_A_BATCH..table.rows()).take(ROWS_A_BATCH) {
-            let cells = table.row(row);
-            let text = if let Cell::Text(text) = cells.get(book_column) { Ok(text) } else { Err(row) };
-            by_book.entry(text).or_default().push((row, cells));
-        }
-        for rows in by_book.into_values() {
-            let mut run: Vec<Position> = Vec::with_capacity(rows.len());
-            for (row, cells) in rows {
-                let position = records
-                    .load_cells(cells, &mut fields)
-                    .and_then(|()| read(&fields, run.first().map(|first| &first.book), &mut batch));
-                run.extend(position.map_err(|error| records.locate(row, error))?);
+        let rows = index * ROWS_A_BATCH..table.rows().min((index + 1) * ROWS_A_BATCH);
+        let (places, lengths) = places_by_text(table, book_column, rows.clone());
+        let runs = lengths.into_iter().map(Vec::with_capacity).collect();
+        let (mut batch, mut fields) = (Batch { runs, ..Batch::default() }, Fields::default());
+        for (row, place) in rows.zip(places) {
+            let Batch { runs, dated, keys } = &mut batch;
+            let position = records
+                .load(row, &mut fields)
+                .and_then(|()| read(&fields, runs[place].first().map(|first| &first.book), dated, keys));
+            if let Some(position) = position.map_err(|error| records.locate(row, error))? {
+                runs[place].push(position);
             }
-            batch.runs.extend((!run.is_empty()).then_some(run));
         }
+        batch.runs.retain(|run| !run.is_empty());
         Ok(batch)
     };
     let batches: Result<Vec<Batch>, InputError> =
         (0..table.rows().div_ceil(ROWS_A_BATCH)).into_par_iter().with_max_len(1).map(read_batch).collect();
     let batches = batches.map_err(|any| {
-        records.first_errors(|_, fields| read(fields, None, &mut Batch::default())).unwrap_or(any)
+        records.first_errors(|_, fields| read(fields, None, &mut Vec::new(), &mut Vec::new())).unwrap_or(any)
     })?;
 
     let (mut rows, mut keys) = (Rows::default(), Vec::with_capacity(table.rows()));

@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 
 use super::Table;
-use super::table::{Cells, Dates, Era, Numbers, is_missing_word};
+use super::table::{Dates, Era, Numbers, is_missing_word, plain_date};
 use crate::basics::{Cell, Column, Fields, Kind, fold};
 use crate::error::{FieldError, InputError, MOST_ERRORS, Problem, quoted};
 
@@ -88,60 +88,66 @@ impl<'a> Records<'a> {
 
     /// Replaces the contents of `fields` with a row.
     pub fn load(&self, row: usize, fields: &mut Fields<'a>) -> Result<(), FieldError> {
-        self.load_cells(self.table.row(row), fields)
-    }
-
-    pub fn load_cells(&self, cells: Cells<'a>, fields: &mut Fields<'a>) -> Result<(), FieldError> {
+        let cells = self.table.row(row);
         fields.clear();
         for (column, index, parser) in &self.columns {
-            let cell = match cells.get(*index) {
-                Cell::Empty => continue,
-                // A failed look-up is no blank where a blank means a default that changes the value.
-                Cell::Text(text)
-                    if text.starts_with("#N/A")
-                        && ["multiplier", "spread_bp", "frequency"].contains(&column.name) =>
-                {
-                    return Err(Problem::new(
-                        format!("{} is an error value", quoted(text)),
-                        "fill it in, or leave the cell empty for the default",
-                    )
-                    .of(column.name));
-                }
-                Cell::Text(text)
-                    if is_missing_word(text)
-                        && (text.is_empty() || (column.optional && !(self.is_name)(text))) =>
-                {
+            // Most cells are written as a program would, and need none of the care of `read`.
+            match (cells.text(*index), parser) {
+                (Some(""), _) => continue,
+                (Some(text), Parser::Text) if !is_missing_word(text) => {
+                    fields.set(column.name, Cell::Text(text));
                     continue;
                 }
-                other => other,
-            };
-            let parsed = match (parser, cell) {
-                (Parser::Text, _) => {
-                    fields.set(column.name, cell);
-                    continue;
+                (Some(text), Parser::Numbers(numbers, _)) if column.kind == Kind::Number => {
+                    if let Some(number) = numbers.plain(text) {
+                        fields.set(column.name, Cell::Number(number));
+                        continue;
+                    }
                 }
-                (Parser::Numbers(..), Cell::Text(text))
-                    if column.kind == Kind::Text && (self.is_name)(text) =>
-                {
-                    Ok(Some(cell))
+                (Some(text), Parser::Dates(_)) => {
+                    if let Some(date) = plain_date(text) {
+                        fields.set(column.name, Cell::Date(date));
+                        continue;
+                    }
                 }
-                (Parser::Numbers(numbers, unit), _) => numbers.read(cell).and_then(|number| {
-                    number.map(|number| number.in_unit(*unit).map(Cell::Number)).transpose()
-                }),
-                (Parser::Dates(dates), _) => {
-                    dates.read(cell).map(|moment| moment.map(|moment| Cell::Date(moment.local.date())))
-                }
-            };
-            // A column of text, such as `maturity`, may also hold what is not a date or a number.
-            let parsed = parsed.or_else(|problem| {
-                if column.kind == Kind::Text { Ok(Some(cell)) } else { Err(problem.of(column.name)) }
-            })?;
-            fields.set(
-                column.name,
-                parsed.or((column.kind == Kind::Text).then_some(cell)).unwrap_or(Cell::Empty),
-            );
+                _ => {}
+            }
+            let cell = self.read(column, parser, cells.get(*index));
+            fields.set(column.name, cell.map_err(|problem| problem.of(column.name))?);
         }
         Ok(())
+    }
+
+    fn read(&self, column: &Column, parser: &Parser<'a>, cell: Cell<'a>) -> Result<Cell<'a>, Problem> {
+        let parsed = match (parser, cell) {
+            (_, Cell::Empty) => return Ok(Cell::Empty),
+            // A failed look-up is no blank where a blank means a default that changes the value.
+            (_, Cell::Text(text))
+                if text.starts_with("#N/A")
+                    && ["multiplier", "spread_bp", "frequency"].contains(&column.name) =>
+            {
+                let remedy = "fill it in, or leave the cell empty for the default";
+                return Err(Problem::new(format!("{} is an error value", quoted(text)), remedy));
+            }
+            (_, Cell::Text(text)) if is_missing_word(text) && column.optional && !(self.is_name)(text) => {
+                return Ok(Cell::Empty);
+            }
+            (Parser::Text, _) => return Ok(cell),
+            (Parser::Numbers(..), Cell::Text(text)) if column.kind == Kind::Text && (self.is_name)(text) => {
+                return Ok(cell);
+            }
+            (Parser::Numbers(numbers, unit), _) => numbers
+                .read(cell)
+                .and_then(|number| number.map(|number| number.in_unit(*unit).map(Cell::Number)).transpose()),
+            (Parser::Dates(dates), _) => {
+                dates.read(cell).map(|moment| moment.map(|moment| Cell::Date(moment.local.date())))
+            }
+        };
+        match parsed {
+            // A column of text, such as `maturity`, may also hold what is not a date or a number.
+            Ok(None) | Err(_) if column.kind == Kind::Text => Ok(cell),
+            parsed => parsed.map(|cell| cell.unwrap_or(Cell::Empty)),
+        }
     }
 
     /// How the numbers and dates of each column are read.

@@ -2,6 +2,7 @@
 //!
 //! Each book is in two parts. The still one depends on no factor that has moved lately, and its sums are kept. The
 //! moving one is revalued in every round. Nothing is ever subtracted, so a wild tick leaves no trace once it is gone.
+//! What can be is pooled, so that a round's work grows with the options and the books, and not with all positions.
 
 use std::sync::Arc;
 
@@ -9,7 +10,7 @@ use rayon::prelude::*;
 
 use crate::basics::{BookPath, Map};
 use crate::market::{FactorId, Market};
-use crate::pricing::{Book, Deltas, Portfolio, Prices, Sums, Valuation};
+use crate::pricing::{Book, Deltas, Pool, Portfolio, Prices, Sums, Valuation};
 use crate::risk::Sets;
 
 /// After this many rounds, the factors that did not move in them may count as still again.
@@ -23,8 +24,10 @@ pub(super) struct Tracker {
     moved_lately: Vec<bool>,
     rounds: u32,
     portfolio: Option<Arc<Portfolio>>,
-    /// By book, the places among its own positions of those that move.
+    /// What moves: by book, a pool, and the places among its own positions of those that are not in it.
+    pools: Map<BookPath, Pool>,
     places: Map<BookPath, Vec<usize>>,
+    /// The positions at those places.
     moving: Portfolio,
     still: Sums,
 }
@@ -37,6 +40,7 @@ impl Tracker {
             moved_lately: vec![false; factors],
             rounds: 0,
             portfolio: None,
+            pools: Map::default(),
             places: Map::default(),
             moving: Portfolio::new(Vec::new(), Vec::new(), &[]),
             still: Sums::default(),
@@ -56,8 +60,19 @@ impl Tracker {
         if has_new_movers || self.portfolio.as_ref().is_none_or(|known| !Arc::ptr_eq(known, portfolio)) {
             self.divide(portfolio, prices, sets);
         }
-        let mut sums = self.still.clone();
-        sums.add(1.0, &sets.sums(&Valuation::new(&self.moving, prices)));
+        let (mut sums, moving) =
+            (self.still.clone(), sets.sums(&Valuation::with_pools(&self.moving, &self.pools, prices)));
+        sums.add(1.0, &moving);
+        // A pool cannot say which of its positions has no price, nor take moves that are too large for its series.
+        let has_failed =
+            |book: &&Book| self.pools.contains_key(&book.path) && !moving.books[&book.path].is_finite();
+        let failed: Vec<&Book> = portfolio.books.iter().filter(has_failed).collect();
+        if !failed.is_empty() {
+            let own = portfolio.part(failed.iter().flat_map(|book| book.own.clone())).positions;
+            let mut anew = sets
+                .sums(&Valuation::new(&Portfolio::of_sorted(own, portfolio.refusals.clone(), &[]), prices));
+            sums.books.extend(failed.iter().filter_map(|book| anew.books.remove_entry(&book.path)));
+        }
         sums
     }
 
@@ -113,14 +128,20 @@ impl Tracker {
         let mut still =
             sets.sums(&Valuation::new(&part.part((0..moves.len()).filter(|&i| !moves[i])), prices));
 
-        let (mut places, mut rest) = (Map::default(), moves.as_slice());
+        let pool = |book: &&Book| {
+            let own = part.books.find(&book.path).map_or(0..0, |book| part.books[book].own.clone());
+            let (pool, others) = Pool::new(&valuation, own.clone().filter(|&i| moves[i]));
+            (pool, others.into_iter().map(|i| i - own.start).collect::<Vec<_>>())
+        };
+        let (mut pools, mut places) = (Map::default(), Map::default());
         for book in kept {
+            pools.extend(self.pools.remove_entry(&book.path));
             places.extend(self.places.remove_entry(&book.path));
             still.books.extend(self.still.books.remove_entry(&book.path));
         }
-        for book in changed {
-            let own = rest.split_off(..book.own.len()).unwrap_or_default();
-            places.insert(book.path.clone(), (0..own.len()).filter(|&i| own[i]).collect::<Vec<_>>());
+        for (book, (pool, others)) in changed.iter().zip(changed.par_iter().map(pool).collect::<Vec<_>>()) {
+            pools.extend((pool.positions > 0).then(|| (book.path.clone(), pool)));
+            places.insert(book.path.clone(), others);
             still.books.entry(book.path.clone()).or_default();
         }
         let moving = portfolio
@@ -128,8 +149,10 @@ impl Tracker {
             .iter()
             .flat_map(|book| places[&book.path].iter().map(|place| book.own.start + place));
         let moving = Arc::new(moving.map(|i| portfolio.positions[i].clone()).collect());
-        self.moving = Portfolio::of_sorted(moving, portfolio.refusals.clone(), &[]);
-        (self.places, self.still, self.portfolio) = (places, still, Some(portfolio.clone()));
+        self.moving =
+            Portfolio::of_sorted(moving, portfolio.refusals.clone(), &Vec::from_iter(pools.keys().cloned()));
+        (self.pools, self.places, self.still, self.portfolio) =
+            (pools, places, still, Some(portfolio.clone()));
     }
 }
 
@@ -138,6 +161,7 @@ mod tests {
     use super::*;
     use crate::engine::Engine;
     use crate::market::Close;
+    use crate::pricing::{BookSums, Totals};
     use crate::risk::Snapshot;
     use crate::testing::{assert_near, day};
 
@@ -177,9 +201,66 @@ mod tests {
                     .for_each(|(kept, afresh)| assert_near(kept, afresh, 1e-13));
             }
             assert_eq!(
-                tracker.moving.positions.len(),
+                tracker.pools.values().map(|pool| pool.positions).sum::<usize>(),
                 if round + 1 < 2 * ROUNDS_A_REVIEW { round.min(3) as usize } else { 1 }
             );
+        }
+    }
+
+    #[test]
+    fn pools_give_the_sums_of_their_positions_before_during_and_after_wild_ticks() {
+        let config = "base_currency = 'USD'\ncurve.U.quotes = 'par'\ncurve.E.quotes = 'zero'
+measure = [{ name = 'm', method = 'historical', confidence = 0.5 }]\nstress = [{ name = 's', shocks = { 'E*Y' = '+300bp' } }]";
+        let factors = "factor,kind,curve,tenor,unit,shift\nEURUSD,fx\nOIL,price,,,,absolute
+U1Y,rate,U,1Y,percent\nU30Y,rate,U,30Y,percent\nE2Y,rate,E,2Y,percent\nE9Y,rate,E,9Y,percent";
+        let held = "id,book,type,quantity,currency,factor,curve,maturity,rate_pct,spread_bp
+a,X,spot,3,USD,OIL\nb,X,spot,-2,USD,OIL\nc,X,spot,-1,EUR,OIL\nd,X,cash,-90,EUR\ne,X,cash,40,EUR
+f,X/U,bond,100,USD,,U,40Y,5\ng,X/U,bond,-70,USD,,U,365D,0\nh,X/U,bond,50,USD,,U,8Y,-1\ni,X/U,swap,80,USD,,U,6Y,4
+j,Y,bond,-100,EUR,,E,12Y,3,150\nk,Y,bond,60,EUR,,E,5Y,2";
+        let (mut engine, usual) =
+            (Engine::from_text(config, factors, held).unwrap(), [1.1, 40.0, 4.0, 4.5, 2.0, 2.5]);
+        let names = ["EURUSD", "OIL", "U1Y", "U30Y", "E2Y", "E9Y"];
+        for n in 0..4 {
+            engine
+                .close(day(n), names.into_iter().zip(usual.map(|level| level + 0.02 * (n % 3) as f64)))
+                .unwrap();
+        }
+        let (portfolio, closed) = (engine.holdings.on(day(3)), engine.snapshot());
+        let mut tracker = Tracker::new(closed.market, 6);
+        // A negative price, a par curve with no bootstrap, rates past the series, and a move that only just is.
+        for (round, (factor, level)) in
+            [(0, 1.2), (1, -37.0), (3, 400.0), (0, 1.0), (5, 250.0), (4, -20.0), (0, 1.3)]
+                .into_iter()
+                .enumerate()
+        {
+            let mut open = Close { date: day(4), values: usual.map(|level| Some(level + 0.01)).to_vec() };
+            open.values[factor] = Some(level);
+            let (market, _) = closed.market.during_day(closed.universe, closed.calendar, &open);
+            let (prices, desk) = (Prices::new(closed.universe, &market, day(4)), &engine.desk);
+            let sets = Sets::new(Snapshot { market: &market, ..closed }, &desk.measures, &desk.stress);
+            let (kept, afresh) = (
+                tracker.sums(&portfolio, &market, &prices, &sets),
+                sets.sums(&Valuation::new(&portfolio, &prices)),
+            );
+            assert_eq!(
+                Vec::from_iter(tracker.moving.positions.iter().map(|position| &*position.id)),
+                ["h", "i"]
+            );
+            assert!(kept.books.keys().eq(afresh.books.keys()));
+            let figures = |sums: &Arc<BookSums>| {
+                let Totals { value, net_exposure, gross_exposure, priced, unpriced, deltas } = &*sums.totals;
+                let deltas = deltas.iter().flat_map(|(factor, delta)| [factor.index() as f64, *delta]);
+                let totals = [*value, *net_exposure, *gross_exposure, *priced as f64, *unpriced as f64];
+                totals.into_iter().chain(deltas).chain(sums.pnl.concat()).collect::<Vec<_>>()
+            };
+            let [kept, afresh] =
+                [kept, afresh].map(|sums| sums.books.values().flat_map(figures).collect::<Vec<_>>());
+            assert_eq!(kept.len(), afresh.len(), "round {round}");
+            for (kept, afresh) in
+                kept.into_iter().zip(afresh).filter(|(kept, afresh)| !(kept.is_nan() && afresh.is_nan()))
+            {
+                assert_near(kept, afresh, 1e-12);
+            }
         }
     }
 }

@@ -3,7 +3,7 @@
 use wildmatch::WildMatch;
 
 use super::curve::Node;
-use super::{CurrencyId, Curve, CurveId, CurveSettings, Factor, FactorId, FxRoutes};
+use super::{CurrencyId, Curve, CurveId, CurveSettings, Factor, FactorId, FactorKind, FxRoutes, Shift, Unit};
 use crate::basics::{Currency, TextMap};
 use crate::error::{FieldError, Problem, quoted};
 
@@ -12,6 +12,8 @@ pub(crate) struct Universe {
     factors: Vec<Factor>,
     by_name: TextMap<FactorId>,
     proxies: Vec<Option<FactorId>>,
+    /// Each factor's shift, and its unit if it is a rate. Pricing reads these at random, so they are kept together.
+    scales: Vec<(Shift, Option<Unit>)>,
     pub fx: FxRoutes,
     pub curves: Vec<Curve>,
 }
@@ -32,7 +34,9 @@ impl Universe {
         }
         let fx = FxRoutes::new(base, &factors);
         let curves = curves_of(&factors, curves)?;
-        let mut universe = Self { factors, by_name, proxies: Vec::new(), fx, curves };
+        let scale = |factor: &Factor| (factor.shift, factor.unit.filter(|_| factor.kind == FactorKind::Rate));
+        let scales = factors.iter().map(scale).collect();
+        let mut universe = Self { factors, by_name, proxies: Vec::new(), scales, fx, curves };
         universe.proxies = (universe.factors.iter().enumerate())
             .map(|(i, factor)| universe.proxy_of(factor).map_err(|problem| (i, problem.of("proxy"))))
             .collect::<Result<_, _>>()?;
@@ -50,9 +54,7 @@ impl Universe {
         let Some(name) = &factor.proxy else { return Ok(None) };
         let id = self.find(name)?;
         let proxy = &self[id];
-        if proxy.shift != factor.shift
-            || (factor.shift == super::Shift::Absolute && proxy.unit != factor.unit)
-        {
+        if proxy.shift != factor.shift || (factor.shift == Shift::Absolute && proxy.unit != factor.unit) {
             let what = format!(
                 "the changes of proxy {} are not in the same units as {}'s",
                 quoted(name),
@@ -66,7 +68,7 @@ impl Universe {
     pub fn add_split(&mut self, name: &str, date: jiff::civil::Date, ratio: f64) -> Result<(), Problem> {
         let id = self.find(name)?;
         let factor = &mut self.factors[id.index()];
-        if factor.shift != super::Shift::Log {
+        if factor.shift != Shift::Log {
             return Err(Problem::new(
                 format!("{} has absolute shifts, whose history a split would put out of scale", quoted(name)),
                 "use log shifts for it",
@@ -92,6 +94,17 @@ impl Universe {
 
     pub fn factors(&self) -> &[Factor] {
         &self.factors
+    }
+
+    #[inline]
+    pub fn shift(&self, factor: FactorId) -> Shift {
+        self.scales[factor.index()].0
+    }
+
+    /// `None` unless the factor is a rate.
+    #[inline]
+    pub fn rate_unit(&self, factor: FactorId) -> Option<Unit> {
+        self.scales[factor.index()].1
     }
 
     #[inline]

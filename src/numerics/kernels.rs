@@ -84,18 +84,37 @@ kernel! {
     }
 }
 
+/// This many rows of a table fit in the nearest cache.
+const ROWS_A_TILE: usize = 128;
+
 kernel! {
-    /// The sum of weighted rows of a table, which are picked by index.
-    fn sum_picked<'a>(simd, table: &'a [[f64; WIDE]], picks: &'a [(usize, f64)]) -> [f64; WIDE] {
-        let mut out = [0.0; WIDE];
+    /// For each list, the sum of weighted rows of a table. It is quickest if the rows are picked by rising index.
+    fn sum_picked<'a>(simd, table: &'a [[f64; WIDE]], lists: &'a [&'a [(usize, f64)]]) -> Vec<[f64; WIDE]> {
+        let (mut sums, zero) = (vec![[0.0; WIDE]; lists.len()], Lanes::<S, 4>::zero(simd));
+        let first = lists.iter().filter_map(|list| list.first()).map(|(row, _)| *row).min().unwrap_or(0);
+        let first = first - first % ROWS_A_TILE;
         for at in (0..WIDE).step_by(Lanes::<S, 4>::COUNT) {
-            let mut sum = Lanes::<S, 4>::zero(simd);
-            for &(row, weight) in picks {
-                sum = sum.plus_row((weight, &table[row]), at);
+            let mut rests = lists.to_vec();
+            for tile in (first..table.len()).step_by(ROWS_A_TILE) {
+                for (rest, sum) in rests.iter_mut().zip(&mut sums) {
+                    if rest.first().is_none_or(|(row, _)| *row >= tile + ROWS_A_TILE) {
+                        continue;
+                    }
+                    // Two sums keep twice as many multiplications under way.
+                    let (mut picks, mut even, mut odd) = (*rest, zero.load(sum, at), zero);
+                    while let [a, b, after @ ..] = picks && b.0 < tile + ROWS_A_TILE {
+                        (even, odd) = (even.plus_row((a.1, &table[a.0]), at), odd.plus_row((b.1, &table[b.0]), at));
+                        picks = after;
+                    }
+                    if let [last] = picks {
+                        (even, picks) = (even.plus_row((last.1, &table[last.0]), at), &[]);
+                    }
+                    (even + odd).store(sum, at);
+                    *rest = picks;
+                }
             }
-            sum.store(&mut out, at);
         }
-        out
+        sums
     }
 }
 
@@ -117,6 +136,21 @@ kernel! {
         let mut out = [0.0; MOMENTS];
         for k in 0..MOMENTS {
             out[k] = sums[k].sum();
+        }
+        out
+    }
+}
+
+kernel! {
+    /// `Σ aⱼ xⱼ₊ₖ` for k from zero.
+    fn shifted_sums<'a>(simd, a: &'a [f64; MOMENTS], x: &'a [f64; 2 * MOMENTS]) -> [f64; MOMENTS] {
+        let mut out = [0.0; MOMENTS];
+        for at in (0..MOMENTS).step_by(Lanes::<S, 2>::COUNT) {
+            let mut sum = Lanes::<S, 2>::zero(simd);
+            for j in (0..MOMENTS).rev() {
+                sum = sum.plus_row((a[j], x), at + j);
+            }
+            sum.store(&mut out, at);
         }
         out
     }
@@ -161,7 +195,7 @@ mod tests {
                 (0..length).for_each(|i| assert_near(y[i], 1.0 + plain(i), 1e-14));
             }
             let picks: Vec<_> = weights.iter().copied().enumerate().take(19).collect();
-            (0..WIDE).for_each(|i| assert_near(sum_picked(table, &picks)[i], plain(i), 1e-14));
+            (0..WIDE).for_each(|i| assert_near(sum_picked(table, &[&picks])[0][i], plain(i), 1e-14));
             let u: Vec<f64> = cells[..24].iter().map(|x| x.sin()).collect();
             for (k, found) in (0..).zip(moments(&weights, &u)) {
                 assert_near(found, weights.iter().zip(&u).map(|(a, u)| a * u.powi(k)).sum(), 1e-14);

@@ -35,6 +35,20 @@ pub(crate) fn arch() -> pulp::Arch {
 #[cfg(test)]
 pub(crate) use crate::testing::arch;
 
+/// Asks for some bytes to be brought into the cache. It reads nothing, so any address will do.
+#[inline(always)]
+#[cfg_attr(not(target_arch = "x86_64"), expect(unused_variables, reason = "stable Rust has it only there"))]
+pub(crate) fn prefetch<T>(start: *const T, bytes: usize) {
+    #[cfg(target_arch = "x86_64")]
+    if let Some(sse) = pulp::core_arch::x86::Sse::try_new() {
+        for line in 0..bytes.div_ceil(64) {
+            sse._mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(
+                start.cast::<i8>().wrapping_add(64 * line),
+            );
+        }
+    }
+}
+
 /// The most numbers in one register, and in the four that a kernel takes at a time. Four independent
 /// chains of operations keep the processor busy.
 pub(crate) const NARROW: usize = 8;
@@ -136,16 +150,8 @@ impl<S: Simd, const N: usize> Lanes<S, N> {
 
     /// Asks for as many numbers of `row` as `load` takes to be brought into the cache.
     #[inline(always)]
-    #[allow(unused_variables)]
     pub fn prefetch(self, row: &[f64], at: usize) {
-        #[cfg(target_arch = "x86_64")]
-        if let Some(sse) = pulp::core_arch::x86::Sse::try_new() {
-            for line in (0..Self::COUNT).step_by(NARROW) {
-                sse._mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(
-                    row.as_ptr().wrapping_add(at + line).cast(),
-                );
-            }
-        }
+        prefetch(row.as_ptr().wrapping_add(at), Self::COUNT * size_of::<f64>());
     }
 
     /// `self × by + plus`

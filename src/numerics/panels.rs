@@ -26,7 +26,7 @@ pub(crate) fn sum_rows(
         || vec![[0.0; WIDE]; rows],
         |panel, (index, slots)| {
             unpack(index * WIDE, panel);
-            slots.into_iter().zip(vectors).for_each(|(slot, vector)| *slot = sum_picked(panel, vector));
+            slots.into_iter().zip(sum_picked(panel, vectors)).for_each(|(slot, sum)| *slot = sum);
         },
     );
     let flat = |panels: Vec<[f64; WIDE]>| {

@@ -90,13 +90,13 @@ impl Symmetric {
                 self.unpack_row(i, first..end, cells);
                 cells.iter_mut().take(if i < end { WIDE } else { 0 }).for_each(|cell| *cell /= 2.0);
             }
-            let part = |vector: &&Picks| {
-                let from_here = &vector[vector.partition_point(|(i, _)| *i < first)..];
-                let (sums, own) =
-                    (sum_picked(panel, from_here), from_here.iter().take_while(|(i, _)| *i < end));
+            let from_here: Vec<&Picks> =
+                vectors.iter().map(|vector| &vector[vector.partition_point(|(i, _)| *i < first)..]).collect();
+            let part = |(vector, sums): (&&Picks, [f64; WIDE])| {
+                let own = vector.iter().take_while(|(i, _)| *i < end);
                 own.fold(0.0, |sum, (i, weight)| sum + 2.0 * weight * sums[i - first])
             };
-            vectors.iter().map(part).collect::<Vec<_>>()
+            from_here.iter().zip(sum_picked(panel, &from_here)).map(part).collect::<Vec<_>>()
         };
         let panels = (0..if vectors.is_empty() { 0 } else { self.size.div_ceil(WIDE) })
             .into_par_iter()

@@ -33,10 +33,13 @@ impl Rate {
 
     /// Today's discount factor, and the change in its logarithm in each scenario.
     fn discount<'a>(self, shocked: &'a Shocked<'_>, years: f64) -> (f64, [Term<'a>; 2]) {
-        let today = (-self.today(shocked.prices, years).unwrap_or(f64::NAN) * years).exp();
         match self {
-            Self::Flat(_) => (today, [(0.0, &shocked.zeros); 2]),
-            Self::Curve(curve) => (today, shocked.discounting(curve, years)),
+            Self::Flat(rate) => ((-rate * years).exp(), [(0.0, &shocked.zeros); 2]),
+            Self::Curve(curve) => {
+                let at = shocked.prices.universe.curves[curve].bracket(years);
+                let rate = shocked.prices.rate_at(curve, at).unwrap_or(f64::NAN);
+                ((-rate * years).exp(), at.terms(-years, shocked.zero_moves(curve)))
+            }
         }
     }
 }

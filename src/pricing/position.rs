@@ -92,6 +92,13 @@ pub(crate) fn is_sale(side: &str) -> bool {
 }
 
 impl Position {
+    /// The one at `index`, in a pass that takes them in order. It asks for the terms of a later one meanwhile.
+    #[inline]
+    pub fn in_turn(all: &[Self], index: usize) -> &Self {
+        all.get(index + 12).inspect(|later| later.instrument.prefetch());
+        &all[index]
+    }
+
     pub fn read_id(fields: &Fields<'_>) -> Result<SmolStr, FieldError> {
         fields.need_parsed("id", |id| Ok(id.into()))
     }

@@ -1,12 +1,14 @@
 //! Prices a run of positions of one book, and nets their claims.
 
 use super::claim::{Claim, Delivery, Greeks};
-use super::instruments::{Parts, Payment};
+use super::instruments::Parts;
 use super::netting::Netting;
+use super::pool::{Amount, Pool, Pooled};
 use super::prices::{Prices, Unpriced};
-use super::strips::{Strip, Stripper};
+use super::strips::{Discounting, Piece, Strip, Stripper};
 use super::underlying::Underlying;
 use super::{Deltas, Position, Totals};
+use crate::basics::Map;
 use crate::market::{CurrencyId, FactorId};
 
 /// One position today, in base currency.
@@ -39,7 +41,25 @@ struct Pile {
     assets: Netting,
     /// By curve.
     payments: Vec<Stripper>,
+    /// Those of a pool.
+    strips: Vec<Strip>,
     others: Vec<(Claim, f64)>,
+}
+
+impl Pile {
+    /// The one for a currency, which from now on is in use.
+    #[inline]
+    fn of<'p>(piles: &'p mut Vec<Self>, currency: CurrencyId, prices: &Prices<'_>) -> &'p mut Self {
+        while piles.len() <= currency.index() {
+            piles.push(Self {
+                payments: prices.curves.iter().map(|_| Stripper::default()).collect(),
+                ..Self::default()
+            });
+        }
+        let pile = &mut piles[currency.index()];
+        pile.currency = Some(currency);
+        pile
+    }
 }
 
 /// It can be used for one run after another, and its results do not depend on the earlier ones.
@@ -49,6 +69,7 @@ pub(super) struct Pricer<'a> {
     deltas: Deltas,
     piles: Vec<Pile>,
     by_factor: Netting,
+    discounting: Map<Piece, Option<Discounting>>,
 }
 
 impl<'a> Pricer<'a> {
@@ -58,18 +79,26 @@ impl<'a> Pricer<'a> {
             deltas: Deltas::new(),
             piles: Vec::new(),
             by_factor: Netting::default(),
+            discounting: Map::default(),
         }
     }
 
-    /// Writes each position's worth, and returns the sums over those that have a price.
+    /// Writes each position's worth, and returns the sums over the pool and those that have a price.
     pub fn run(
         &mut self,
         positions: &[Position],
         worths: &mut [Result<Worth, Unpriced>],
+        pool: Option<&Pool>,
     ) -> (Totals, Vec<Netted>) {
-        let mut totals = Totals::default();
-        for (position, slot) in positions.iter().zip(worths) {
-            *slot = self.price(position);
+        let mut totals = Totals { priced: pool.map_or(0, |pool| pool.positions as i64), ..Totals::default() };
+        for pooled in pool.iter().flat_map(|pool| &pool.currencies) {
+            let Amount { net, gross } = self.keep_pooled(pooled);
+            totals.value += net;
+            totals.net_exposure += net;
+            totals.gross_exposure += gross;
+        }
+        for (index, slot) in worths.iter_mut().enumerate() {
+            *slot = self.price(Position::in_turn(positions, index));
             match slot {
                 Ok(worth) => {
                     totals.value += worth.value;
@@ -101,10 +130,9 @@ impl<'a> Pricer<'a> {
         for &(factor, delta) in &*deltas {
             dv01 += prices.dv01(factor, delta).unwrap_or(0.0);
         }
-        for Payment { curve, days, amount } in &mut parts.payments {
-            let ((discount, unit_dv01), held) = (prices.payment(*curve, *days)?, *amount * size);
-            *amount = held * discount;
-            (value, dv01) = (value + *amount, dv01 + held * unit_dv01);
+        if !parts.payments.is_empty() {
+            let (paid, paid_dv01) = prices.discount_all(&mut parts.payments, size)?;
+            (value, dv01) = (value + paid, dv01 + paid_dv01);
         }
         let rate = prices.fx(position.currency)?;
         if !(deltas.iter().fold(value + dv01, |sum, (_, delta)| sum + delta) * rate).is_finite() {
@@ -125,15 +153,8 @@ impl<'a> Pricer<'a> {
     #[inline]
     fn keep(&mut self, position: &Position, value: f64, rate: f64) {
         self.deltas.iter().for_each(|(factor, delta)| self.by_factor.add(factor.index(), delta * rate));
-        if self.piles.len() <= position.currency.index() {
-            let payments = || self.parts.prices.curves.iter().map(|_| Stripper::default()).collect();
-            self.piles.resize_with(position.currency.index() + 1, || Pile {
-                payments: payments(),
-                ..Pile::default()
-            });
-        }
-        let (pile, size) = (&mut self.piles[position.currency.index()], position.size());
-        (pile.currency, pile.value) = (Some(position.currency), pile.value + value);
+        let (pile, size) = (Pile::of(&mut self.piles, position.currency, self.parts.prices), position.size());
+        pile.value += value;
         for (claim, amount) in &self.parts.claims {
             match claim {
                 Claim::Delivery(Delivery { asset: None, due: None }) => {}
@@ -143,16 +164,40 @@ impl<'a> Pricer<'a> {
                 _ => pile.others.push((*claim, amount * size)),
             }
         }
-        for &Payment { curve, days, amount } in &self.parts.payments {
-            pile.payments[curve].add(self.parts.prices.universe, curve, days, amount);
+        for payments in self.parts.payments.chunk_by(|a, b| a.curve == b.curve) {
+            pile.payments[payments[0].curve].add(self.parts.prices.universe, payments);
         }
+    }
+
+    /// Adds what a pool holds in one currency to the sums, and returns its value in base currency.
+    fn keep_pooled(&mut self, pooled: &Pooled) -> Amount {
+        let Self { parts: Parts { prices, .. }, deltas, piles, by_factor, discounting } = self;
+        let (pile, rate) =
+            (Pile::of(piles, pooled.currency, prices), prices.fx(pooled.currency).unwrap_or(f64::NAN));
+        let mut value = pooled.cash;
+        for &(factor, units) in &pooled.assets {
+            value.add(units, prices.level(factor).unwrap_or(f64::NAN));
+            by_factor.add(factor.index(), units.net * prices.slope(factor).unwrap_or(f64::NAN) * rate);
+            pile.assets.add(factor.index(), units.net);
+        }
+        deltas.clear();
+        for payments in &pooled.strips {
+            let by = discounting.entry(payments.piece).or_insert_with(|| payments.piece.discounting(prices));
+            let Some(by) = by else { return Amount { net: f64::NAN, gross: f64::NAN } };
+            let (strip, gross) = payments.discounted(by, prices, deltas);
+            value.add(Amount { net: strip.moments[0], gross }, 1.0);
+            pile.strips.push(strip);
+        }
+        deltas.iter().for_each(|(factor, delta)| by_factor.add(factor.index(), delta * rate));
+        pile.value += value.net;
+        Amount { net: value.net * rate, gross: value.gross * rate }
     }
 
     /// Empties a currency's pile, and adds the sensitivities that only its sums give.
     fn net(&mut self, currency: usize) -> Option<Netted> {
         let (pile, prices) = (&mut self.piles[currency], self.parts.prices);
         let (currency, value) = (pile.currency.take()?, std::mem::take(&mut pile.value));
-        let (mut strips, rate) = (Vec::new(), prices.fx(currency).ok()?);
+        let (mut strips, rate) = (std::mem::take(&mut pile.strips), prices.fx(currency).unwrap_or(f64::NAN));
         self.deltas.clear();
         pile.payments.iter_mut().for_each(|payments| payments.take(prices, &mut strips, &mut self.deltas));
         prices.add_fx_deltas(currency, value, &mut self.deltas);

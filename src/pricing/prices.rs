@@ -6,6 +6,7 @@ use jiff::civil::Date;
 
 use super::Deltas;
 use super::claim::years;
+use super::instruments::Payment;
 use crate::market::{Bracket, CurrencyId, Curve, CurveId, FactorId, Market, Universe};
 
 /// Why something has no price.
@@ -41,7 +42,7 @@ pub(crate) struct Zeros {
     slopes: Vec<Deltas>,
     /// What each rate does when all quotes fall by one basis point.
     dv01s: Vec<f64>,
-    /// What `Prices::payment` gives for each day, in pages that are filled when first wanted.
+    /// The value and the DV01 of a unit payment on each day, in pages that are filled when first wanted.
     payments: Vec<OnceLock<Box<Page>>>,
 }
 
@@ -142,7 +143,7 @@ impl<'a> Prices<'a> {
     /// `∂level/∂x`
     #[inline]
     pub fn slope(&self, factor: FactorId) -> Result<f64, Unpriced> {
-        self.level(factor).map(|level| self.universe[factor].shift.slope(level))
+        self.level(factor).map(|level| self.universe.shift(factor).slope(level))
     }
 
     #[inline]
@@ -155,7 +156,7 @@ impl<'a> Prices<'a> {
     }
 
     #[inline]
-    fn rate_at(&self, curve: CurveId, at: Bracket) -> Result<f64, Unpriced> {
+    pub(super) fn rate_at(&self, curve: CurveId, at: Bracket) -> Result<f64, Unpriced> {
         let nodes = &self.universe.curves[curve].nodes;
         Some(at.mix(&self.curves[curve].rates)).filter(|rate| rate.is_finite()).ok_or_else(|| {
             let missing = nodes[..=at.high].iter().rev().find_map(|node| self.level(node.factor).err());
@@ -163,26 +164,42 @@ impl<'a> Prices<'a> {
         })
     }
 
-    pub fn discount(&self, curve: CurveId, days: u32) -> Result<f64, Unpriced> {
-        // A few payments are not worth a page.
-        let page = self.curves[curve].payments.get(days as usize / DAYS_A_PAGE).and_then(OnceLock::get);
-        let known = page.map(|page| page[days as usize % DAYS_A_PAGE]).filter(|known| !known.0.is_nan());
-        Ok(known.map_or_else(|| self.work_out(curve, days), Ok)?.0)
+    /// The value of a unit payment some days on and its DV01, if its page has been filled and has them.
+    #[inline(always)]
+    fn look_up(&self, curve: CurveId, days: u32) -> Option<(f64, f64)> {
+        let page = self.curves[curve].payments.get(days as usize / DAYS_A_PAGE)?.get()?;
+        Some(page[days as usize % DAYS_A_PAGE]).filter(|known| !known.0.is_nan())
     }
 
-    /// The value of a unit payment some days on, and its DV01.
-    #[inline]
-    pub fn payment(&self, curve: CurveId, days: u32) -> Result<(f64, f64), Unpriced> {
-        let (page, line) = (days as usize / DAYS_A_PAGE, days as usize % DAYS_A_PAGE);
-        let fill = || {
-            Box::new(std::array::from_fn(|line| {
-                self.work_out(curve, (page * DAYS_A_PAGE + line) as u32).unwrap_or((f64::NAN, f64::NAN))
-            }))
-        };
-        match self.curves[curve].payments.get(page).map(|page| page.get_or_init(fill)[line]) {
-            Some(known) if !known.0.is_nan() => Ok(known),
-            _ => self.work_out(curve, days),
+    pub fn discount(&self, curve: CurveId, days: u32) -> Result<f64, Unpriced> {
+        Ok(self.look_up(curve, days).map_or_else(|| self.work_out(curve, days), Ok)?.0)
+    }
+
+    #[cold]
+    fn fill_page(&self, curve: CurveId, days: u32) -> Result<(f64, f64), Unpriced> {
+        let page = days as usize / DAYS_A_PAGE;
+        let line =
+            |line| self.work_out(curve, (page * DAYS_A_PAGE + line) as u32).unwrap_or((f64::NAN, f64::NAN));
+        if let Some(page) = self.curves[curve].payments.get(page) {
+            page.get_or_init(|| Box::new(std::array::from_fn(line)));
         }
+        self.work_out(curve, days)
+    }
+
+    /// Turns payments into the present values of `size` times them. Returns their sum, and their DV01.
+    #[inline(never)]
+    pub(super) fn discount_all(&self, payments: &mut [Payment], size: f64) -> Result<(f64, f64), Unpriced> {
+        let (mut value, mut dv01) = (0.0, 0.0);
+        for Payment { curve, days, amount } in payments {
+            let (discount, unit_dv01) = match self.look_up(*curve, *days) {
+                Some(known) => known,
+                None => self.fill_page(*curve, *days)?,
+            };
+            let held = *amount * size;
+            *amount = held * discount;
+            (value, dv01) = (value + *amount, dv01 + held * unit_dv01);
+        }
+        Ok((value, dv01))
     }
 
     fn work_out(&self, curve: CurveId, days: u32) -> Result<(f64, f64), Unpriced> {
@@ -212,9 +229,7 @@ impl<'a> Prices<'a> {
     /// What a fall of one basis point in a rate factor gains, given `∂V/∂x`. `None` for other factors.
     #[inline]
     pub fn dv01(&self, factor: FactorId, delta: f64) -> Option<f64> {
-        let unit = self.universe[factor]
-            .unit
-            .filter(|_| self.universe[factor].kind == crate::market::FactorKind::Rate)?;
+        let unit = self.universe.rate_unit(factor)?;
         Some(-delta / self.slope(factor).ok()? * 0.0001 / unit.size())
     }
 }

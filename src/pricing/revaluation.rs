@@ -8,7 +8,7 @@ use super::claim::Claim;
 use super::pricer::Netted;
 use super::shocked::{Shocked, leg_move};
 use super::valuation::Run;
-use super::{BookId, Valuation};
+use super::{BookId, Position, Valuation};
 use crate::market::FactorId;
 use crate::numerics::kernels::{MOMENTS, add_scaled, add_terms};
 use crate::numerics::lanes::WIDE;
@@ -125,7 +125,7 @@ impl<'a> Revaluation<'a> {
 
 /// The plain way: each claim on its own.
 fn position_pnl(valuation: &Valuation<'_>, shocked: &Shocked<'_>, position: usize, pnl: &mut Vec<f64>) {
-    let held = &valuation.portfolio.positions[position];
+    let held = Position::in_turn(&valuation.portfolio.positions, position);
     pnl.clear();
     pnl.resize(shocked.scenarios.width(), 0.0);
     if let (Some(parts), Ok(worth), Ok(rate)) =
@@ -197,7 +197,8 @@ fn linear_pnl(
     picks.iter().map(|picks| picks.as_ref().and_then(|_| sums.next())).collect()
 }
 
-/// Adds the other claims to each currency's `linear` P&L. Without that, it takes the positions one by one.
+/// Adds the other claims to each currency's `linear` P&L. Without that, it takes the positions one by one,
+/// which a pool does not allow.
 fn run_pnl(
     valuation: &Valuation<'_>,
     shocked: &Shocked<'_>,
@@ -207,6 +208,9 @@ fn run_pnl(
     let zeros = || vec![0.0; shocked.scenarios.width()];
     let mut sum = zeros();
     let Some(linear) = linear else {
+        if run.has_pool {
+            return vec![f64::NAN; sum.len()];
+        }
         let mut pnl = Vec::new();
         for position in run.positions.clone() {
             position_pnl(valuation, shocked, position, &mut pnl);

@@ -5,12 +5,15 @@
 //! a power series `Σ c_k u^k`, and payments worth `v` gain `Σ c_k (Σ v u^k)`. The inner sums are the same in
 //! every scenario, and the `c_k` in every book. The series runs until what is left is below rounding. Where
 //! `MOMENTS` terms are too few for that, the payments are revalued one by one.
+//!
+//! Today's discount factors are such a series too, so sums of plain amounts give those of values in any market.
 
 use super::claim::{DAYS_A_YEAR, years};
+use super::instruments::Payment;
 use super::shocked::Shocked;
 use super::{Deltas, Prices};
 use crate::market::{Bracket, CurveId, Universe};
-use crate::numerics::kernels::{MOMENTS, moments};
+use crate::numerics::kernels::{MOMENTS, moments, shifted_sums};
 use crate::numerics::lanes::NARROW;
 
 /// Over four years, the series holds for any move of rates up to about 30 points.
@@ -24,8 +27,27 @@ pub(super) struct Piece {
     last: u32,
 }
 
+/// How many terms of the series count, for `q₁` and `q₂` up to these sizes. Its own recurrence bounds each.
+fn terms_needed(size1: f64, size2: f64) -> Option<usize> {
+    let mut bounds = (1.0, size1);
+    (1..=MOMENTS).find(|k| {
+        bounds = (bounds.1, (size1 * bounds.1 + 2.0 * size2 * bounds.0) / (k + 1) as f64);
+        bounds.0 + bounds.1 <= f64::EPSILON / 4.0 * (size1 + size2).min(1.0)
+    })
+}
+
+/// The nodes around a piece, and for each the log of a discount factor, per unit of that node's rate, as a quadratic.
+type Exponents = [(usize, [f64; 3]); 2];
+
+/// A piece's discount factors today, as a series.
+#[derive(Clone, Copy)]
+pub(super) struct Discounting {
+    exponents: Exponents,
+    series: [f64; MOMENTS],
+}
+
 impl Piece {
-    fn holding(universe: &Universe, curve: CurveId, days: u32) -> Self {
+    pub fn holding(universe: &Universe, curve: CurveId, days: u32) -> Self {
         let (knots, at) = (&universe.curves[curve].knots, universe.curves[curve].bracket(years(days)));
         let nearest = |node: usize| (knots[node] * DAYS_A_YEAR).round() as u32;
         let after = |node| nearest(node) + u32::from(years(nearest(node)) <= knots[node]);
@@ -45,9 +67,7 @@ impl Piece {
         (f64::from(self.first).midpoint(self.last.into()), f64::from(self.last - self.first).max(1.0) / 2.0)
     }
 
-    /// The nodes around it, and for each the change in the log of a discount factor, per unit of the change in
-    /// that node's rate, as a quadratic in `u`.
-    fn exponents(self, universe: &Universe) -> [(usize, [f64; 3]); 2] {
+    fn exponents(self, universe: &Universe) -> Exponents {
         let (curve, (middle, half)) = (&universe.curves[self.curve], self.span());
         let (middle, half) = (years(middle), years(half));
         let Bracket { low, high, weight } = curve.bracket(middle);
@@ -55,6 +75,19 @@ impl Piece {
         let times_time =
             |share: f64, rise: f64| [-middle * share, -middle * rise - half * share, -half * rise];
         [(low, times_time(1.0 - weight, -rise)), (high, times_time(weight, rise))]
+    }
+
+    /// `None` if a rate is unknown, or so high that the series does not fade in time.
+    pub fn discounting(self, prices: &Prices<'_>) -> Option<Discounting> {
+        let (exponents, rates) = (self.exponents(prices.universe), &prices.curves[self.curve].rates);
+        let [q0, q1, q2] =
+            std::array::from_fn(|k| exponents.iter().map(|(node, by)| by[k] * rates[*node]).sum::<f64>());
+        let (mut series, mut last) = ([0.0; MOMENTS], (0.0, q0.exp()));
+        for (k, term) in series.iter_mut().enumerate().take(terms_needed(q1.abs(), q2.abs())?) {
+            *term = last.1;
+            last = (last.1, (q1 * last.1 + 2.0 * q2 * last.0) / (k + 1) as f64);
+        }
+        Some(Discounting { exponents, series })
     }
 
     /// The rows `c_k` across the scenarios, with one taken from the first. `None` if they do not fade in time.
@@ -68,13 +101,8 @@ impl Piece {
                 .map(|(low, high)| by_low[k] * low + by_high[k] * high)
                 .collect()
         });
-        // The recurrence below, on the largest sizes, bounds each term in every scenario.
         let [size1, size2] = [&q1, &q2].map(|q| q.iter().fold(0.0, |most: f64, q| most.max(q.abs())));
-        let mut bounds = (1.0, size1);
-        let terms = (1..=MOMENTS).find(|k| {
-            bounds = (bounds.1, (size1 * bounds.1 + 2.0 * size2 * bounds.0) / (k + 1) as f64);
-            bounds.0 + bounds.1 <= f64::EPSILON / 4.0 * (size1 + size2).min(1.0)
-        })?;
+        let terms = terms_needed(size1, size2)?;
         let mut gains = vec![0.0; q0.len()];
         crate::numerics::kernels::add_exp_m1(&mut gains, 1.0, [(1.0, &q0), (0.0, &q0)]);
         let mut rows = vec![vec![0.0; q0.len()], gains.iter().map(|gain| 1.0 + gain).collect()];
@@ -96,13 +124,62 @@ pub(super) struct Strip {
     pub moments: [f64; MOMENTS],
 }
 
+impl Strip {
+    fn add_deltas(&self, exponents: &Exponents, prices: &Prices<'_>, deltas: &mut Deltas) {
+        for (node, exponent) in exponents {
+            let by_rate = exponent.iter().zip(&self.moments).map(|(q, moment)| q * moment).sum();
+            prices.add_node_deltas(self.piece.curve, *node, by_rate, deltas);
+        }
+    }
+}
+
+/// The payments that fall in one piece, as the sums `Σ a u^k` of their amounts, and of the sizes of those.
+pub(super) struct Undiscounted {
+    pub piece: Piece,
+    net: [f64; 2 * MOMENTS],
+    gross: [f64; MOMENTS],
+}
+
+impl Undiscounted {
+    /// By rising piece.
+    pub fn all(universe: &Universe, mut payments: Vec<Payment>) -> Vec<Self> {
+        payments.sort_by_key(|payment| (payment.curve, payment.days));
+        let mut rest = payments.as_slice();
+        let next = || {
+            let piece = rest.first().map(|first| Piece::holding(universe, first.curve, first.days))?;
+            let own = rest.split_off(
+                ..rest.partition_point(|payment| (payment.curve, payment.days) <= (piece.curve, piece.last)),
+            )?;
+            let (middle, half) = piece.span();
+            let row = |cell: &dyn Fn(f64, f64) -> f64| {
+                let cells =
+                    own.iter().map(|payment| cell(payment.amount, (f64::from(payment.days) - middle) / half));
+                cells.chain([0.0; NARROW]).take(own.len().next_multiple_of(NARROW)).collect::<Vec<_>>()
+            };
+            let (places, mut net) = (row(&|_, u| u), [0.0; 2 * MOMENTS]);
+            net[..MOMENTS].copy_from_slice(&moments(&row(&|amount, _| amount), &places));
+            net[MOMENTS..]
+                .copy_from_slice(&moments(&row(&|amount, u| amount * u.powi(MOMENTS as i32)), &places));
+            Some(Self { piece, net, gross: moments(&row(&|amount, _| amount.abs()), &places) })
+        };
+        std::iter::from_fn(next).collect()
+    }
+
+    /// Today's strip, and the sum of the sizes of its payments' values. Adds its sensitivities to `deltas`.
+    pub fn discounted(&self, by: &Discounting, prices: &Prices<'_>, deltas: &mut Deltas) -> (Strip, f64) {
+        let strip = Strip { piece: self.piece, moments: shifted_sums(&by.series, &self.net) };
+        strip.add_deltas(&by.exponents, prices, deltas);
+        (strip, by.series.iter().zip(&self.gross).map(|(term, moment)| term * moment).sum())
+    }
+}
+
 /// How many payments of a piece wait before they are added to its moments.
 const WAITING: usize = 8 * NARROW;
 
 /// One piece's payments while they are being added up.
 struct Bin {
     piece: Piece,
-    exponents: [(usize, [f64; 3]); 2],
+    exponents: Exponents,
     moments: Option<[f64; MOMENTS]>,
     count: usize,
     values: [f64; WAITING],
@@ -145,17 +222,19 @@ impl Stripper {
         index
     }
 
-    #[inline]
-    pub fn add(&mut self, universe: &Universe, curve: CurveId, days: u32, value: f64) {
-        let index = match self.places.get(days as usize) {
-            Some(&index) if index != u16::MAX => index.into(),
-            _ => self.open(Piece::holding(universe, curve, days), universe),
-        };
-        let bin = &mut self.bins[index];
-        (bin.values[bin.count], bin.days[bin.count]) = (value, days);
-        bin.count += 1;
-        if bin.count == WAITING {
-            bin.add_waiting();
+    /// Takes payments whose amounts are their present values.
+    pub fn add(&mut self, universe: &Universe, payments: &[Payment]) {
+        for &Payment { curve, days, amount } in payments {
+            let index = match self.places.get(days as usize) {
+                Some(&index) if index != u16::MAX => index.into(),
+                _ => self.open(Piece::holding(universe, curve, days), universe),
+            };
+            let bin = &mut self.bins[index];
+            (bin.values[bin.count], bin.days[bin.count]) = (amount, days);
+            bin.count += 1;
+            if bin.count == WAITING {
+                bin.add_waiting();
+            }
         }
     }
 
@@ -167,11 +246,9 @@ impl Stripper {
                 bin.add_waiting();
             }
             let Some(moments) = bin.moments.take() else { continue };
-            for (node, exponent) in bin.exponents {
-                let by_rate = exponent.iter().zip(&moments).map(|(q, moment)| q * moment).sum();
-                prices.add_node_deltas(bin.piece.curve, node, by_rate, deltas);
-            }
-            strips.push(Strip { piece: bin.piece, moments });
+            let strip = Strip { piece: bin.piece, moments };
+            strip.add_deltas(&bin.exponents, prices, deltas);
+            strips.push(strip);
         }
     }
 }

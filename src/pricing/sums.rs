@@ -94,6 +94,12 @@ pub(crate) struct BookSums {
 }
 
 impl BookSums {
+    pub fn is_finite(&self) -> bool {
+        let deltas = self.totals.deltas.iter().map(|(_, delta)| delta);
+        let figures = self.pnl.iter().flatten().chain(deltas).chain([&self.totals.gross_exposure]);
+        figures.fold(true, |are_finite, figure| are_finite & figure.is_finite())
+    }
+
     fn add_vectors(&mut self, sign: f64, other: &Self) {
         self.pnl.extend(other.pnl.iter().skip(self.pnl.len()).map(|pnl| vec![0.0; pnl.len()]));
         self.pnl.iter_mut().zip(&other.pnl).for_each(|(own, other)| add_scaled(own, sign, other));
@@ -136,24 +142,29 @@ impl Sums {
         }
     }
 
-    /// The same with fewer books: each of the others is put into the nearest one above it that is kept.
-    pub fn keeping(&self, is_kept: impl Fn(&BookPath) -> bool) -> Self {
-        let (mut kept, mut above): (Vec<(&BookPath, Vec<&BookSums>)>, Vec<usize>) = Default::default();
-        for (book, sums) in &self.books {
+    /// The same with fewer books: each of the others is put into the nearest one above it that is kept. A kept book's
+    /// parent must be kept. `totals` are each book's with all below it, which saves adding those up again.
+    pub fn keeping(&self, totals: &[Arc<Totals>], is_kept: impl Fn(&BookPath) -> bool) -> Self {
+        let mut kept: Vec<(&BookPath, BookSums, Vec<&Totals>)> = Vec::new();
+        let (mut above, mut counted) = (Vec::<usize>::new(), None::<&BookPath>);
+        for ((book, sums), all) in self.books.iter().zip(totals) {
             while above.pop_if(|i| !kept[*i].0.contains(book)).is_some() {}
             match above.last() {
-                Some(&i) if !is_kept(book) => kept[i].1.push(sums),
+                Some(&i) if !is_kept(book) => {
+                    kept[i].1.add_vectors(1.0, sums);
+                    if counted.is_none_or(|counted| !counted.contains(book)) {
+                        counted = Some(book);
+                        kept[i].2.push(all);
+                    }
+                }
                 _ => {
                     above.push(kept.len());
-                    kept.push((book, vec![sums]));
+                    kept.push((book, BookSums::clone(sums), vec![&sums.totals]));
                 }
             }
         }
-        let sum = |(book, parts): (&BookPath, Vec<&BookSums>)| {
-            let totals = Arc::new(Totals::sum(parts.iter().map(|part| &*part.totals)));
-            let mut sum = BookSums { totals, ..BookSums::default() };
-            parts.iter().for_each(|part| sum.add_vectors(1.0, part));
-            (book.clone(), Arc::new(sum))
+        let sum = |(book, sums, parts): (&BookPath, BookSums, Vec<&Totals>)| {
+            (book.clone(), Arc::new(BookSums { totals: Arc::new(Totals::sum(parts.into_iter())), ..sums }))
         };
         Self { purposes: self.purposes.clone(), books: kept.into_iter().map(sum).collect() }
     }

@@ -9,7 +9,8 @@ use super::instruments::Parts;
 use super::pricer::{Netted, Pricer};
 use super::prices::{Prices, Unpriced};
 use super::strips::Piece;
-use super::{BookId, BookSums, Deltas, Portfolio, Totals, Worth};
+use super::{BookId, BookSums, Deltas, Pool, Portfolio, Totals, Worth};
+use crate::basics::{BookPath, Map};
 use crate::numerics::merge_entries;
 
 /// A larger book is shared out among threads. The size is fixed, so that sums do not depend on their number.
@@ -21,6 +22,8 @@ const POSITIONS_A_TASK: usize = 1024;
 pub(super) struct Run {
     pub book: BookId,
     pub positions: Range<usize>,
+    /// Whether the book's pool is in it too.
+    pub has_pool: bool,
     pub netted: Vec<Netted>,
 }
 
@@ -43,26 +46,36 @@ pub(crate) struct Valuation<'a> {
 
 impl<'a> Valuation<'a> {
     pub fn new(portfolio: &'a Portfolio, prices: &'a Prices<'a>) -> Self {
-        let (tree, count) = (&portfolio.books, portfolio.positions.len());
+        Self::with_pools(portfolio, &Map::default(), prices)
+    }
+
+    /// The books of the portfolio also hold these pools, which count in their totals and vectors.
+    pub fn with_pools(portfolio: &'a Portfolio, pools: &Map<BookPath, Pool>, prices: &'a Prices<'a>) -> Self {
+        let (tree, mut count) = (&portfolio.books, portfolio.positions.len());
         let blank = rayon::iter::repeat_n(Err(Unpriced::OutOfRange), count).with_min_len(POSITIONS_A_RUN);
         let mut positions: Vec<_> = blank.collect();
         let (mut rest, mut tasks) = (positions.as_mut_slice(), Vec::new());
         for (book, node) in tree.iter().enumerate() {
-            for start in node.own.clone().step_by(POSITIONS_A_RUN) {
+            let (mut pool, mut start) = (pools.get(&node.path), node.own.start);
+            count += pool.map_or(0, |pool| pool.positions);
+            while start < node.own.end || pool.is_some() {
                 let range = start..node.own.end.min(start + POSITIONS_A_RUN);
-                tasks.extend(rest.split_off_mut(..range.len()).map(|worths| (book, range, worths)));
+                start = range.end;
+                tasks.extend(
+                    rest.split_off_mut(..range.len()).map(|worths| (book, range, worths, pool.take())),
+                );
             }
         }
         // A pricer's scratch space is worth keeping from one run to the next.
         let idle = Mutex::new(Vec::new());
-        let price = |(book, range, worths): (BookId, Range<usize>, &mut [_])| {
+        let price = |(book, range, worths, pool): (BookId, Range<usize>, &mut [_], Option<&Pool>)| {
             let mut pricer =
                 idle.lock().ok().and_then(|mut idle| idle.pop()).unwrap_or_else(|| Pricer::new(prices));
-            let (totals, netted) = pricer.run(&portfolio.positions[range.clone()], worths);
+            let (totals, netted) = pricer.run(&portfolio.positions[range.clone()], worths, pool);
             if let Ok(mut idle) = idle.lock() {
                 idle.push(pricer);
             }
-            (totals, Run { book, positions: range, netted })
+            (totals, Run { book, positions: range, has_pool: pool.is_some(), netted })
         };
         let least = (POSITIONS_A_TASK * tasks.len()).div_ceil(count.max(1));
         let (totals, runs): (Vec<Totals>, Vec<Run>) =

@@ -9,7 +9,7 @@ use super::{LimitRow, RiskRow, Row, StressRow};
 use crate::basics::{Keyword, Map};
 use crate::desk::Desk;
 use crate::market::{FactorId, Market};
-use crate::pricing::{BookId, Portfolio, Prices, Unpriced, Valuation, Worth};
+use crate::pricing::{BookId, Portfolio, Prices, Totals, Unpriced, Valuation, Worth};
 use crate::risk::{Assessment, Snapshot, Watched};
 
 /// Takes the tables of a report, one at a time.
@@ -32,7 +32,8 @@ pub struct Report {
     pub(super) positions: Vec<Result<Worth, Unpriced>>,
     /// Each reason that a position has no price, in words.
     pub(super) reasons: Map<Unpriced, String>,
-    book_values: Vec<Option<f64>>,
+    /// By book, with all below it.
+    pub(super) totals: Vec<Arc<Totals>>,
     /// The factors that its figures depend on, unless that may be any.
     factors_used: Option<Vec<FactorId>>,
     /// By book, for each rate factor that it depends on.
@@ -81,11 +82,7 @@ impl Report {
             date,
             market: snapshot.market.clone(),
             reasons,
-            book_values: valuation
-                .books
-                .iter()
-                .map(|book| book.all.is_known().then_some(book.all.value))
-                .collect(),
+            totals: valuation.books.iter().map(|book| book.all.clone()).collect(),
             factors_used: (valuation.totals(0).unpriced == 0
                 && snapshot.opening.is_none()
                 && desk.is_factorwise())
@@ -126,6 +123,10 @@ impl Report {
         books.flat_map(move |(id, book)| (0..count).map(move |i| (id, book.path.as_str(), i)))
     }
 
+    fn book_value(&self, book: BookId) -> Option<f64> {
+        self.totals[book].is_known().then_some(self.totals[book].value)
+    }
+
     /// VaR and expected shortfall by book and measure.
     pub fn risk(&self) -> impl Iterator<Item = RiskRow<'_>> {
         self.by_book(self.desk.measures.len()).map(|(id, book, i)| {
@@ -143,7 +144,7 @@ impl Report {
                 confidence: measure.confidence.level(),
                 horizon_days: measure.horizon_days,
                 currency: self.currency(),
-                market_value: self.book_values[id],
+                market_value: self.book_value(id),
                 var: figure.value.map(|risk| risk.var),
                 es: figure.value.map(|risk| risk.es),
                 quality: figure.quality,
@@ -212,7 +213,7 @@ impl Report {
         self.by_book(1).map(|(id, book, _)| {
             (
                 book,
-                self.book_values[id],
+                self.book_value(id),
                 self.assessment.losses.get(id).and_then(|loss| Some(0.0 - loss.value?)),
             )
         })

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::rows::{PositionFigures, Terms};
 use super::{ContributionRow, Dv01Row, PnlRow, PositionRow, Report, StressMoveRow, TailRow};
-use crate::pricing::{BookId, Worth};
+use crate::pricing::{BookId, Position, Worth};
 use crate::risk::{Member, Part};
 
 /// About how many rows of a large table make one part, and so one row group of its file.
@@ -110,10 +110,13 @@ impl Report {
 
     /// Refusals come after the positions.
     fn position_row(&self, index: usize) -> PositionRow<'_> {
-        let (terms, worth) = match self.portfolio.positions.get(index) {
-            Some(position) => (Terms::Held(position, &self.desk.universe), self.worth(index)),
-            None => {
-                let refusal = &self.portfolio.refusals[index - self.positions.len()];
+        let (terms, worth) = match index.checked_sub(self.positions.len()) {
+            None => (
+                Terms::Held(Position::in_turn(&self.portfolio.positions, index), &self.desk.universe),
+                self.worth(index),
+            ),
+            Some(index) => {
+                let refusal = &self.portfolio.refusals[index];
                 (Terms::Refused(refusal), Err(refusal.reason.as_str()))
             }
         };

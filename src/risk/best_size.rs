@@ -30,13 +30,16 @@ pub(crate) fn best_size(
                 book,
                 levels: 1,
             };
-            let splits = evaluation.split(&multiples.iter().map(task).collect::<Vec<_>>());
-            let points = multiples
-                .into_iter()
-                .zip(splits)
-                .filter_map(|(multiple, split)| Some((multiple, split?.var_without)));
+            // In order of size, each task finds most of its worst scenarios among those of the last.
+            let mut rising: Vec<(usize, f64)> = multiples.into_iter().enumerate().collect();
+            rising.sort_unstable_by(|a, b| a.1.total_cmp(&b.1));
+            let splits =
+                evaluation.split(&rising.iter().map(|(_, multiple)| task(multiple)).collect::<Vec<_>>());
+            let points =
+                rising.into_iter().zip(splits).filter_map(|(point, split)| Some((point, split?.var_without)));
             // On a tie the first wins, which is the point found so far or the smaller trade.
-            points.min_by(|a, b| a.1.total_cmp(&b.1))
+            let ((_, multiple), var) = points.min_by(|a, b| a.1.total_cmp(&b.1).then(a.0.0.cmp(&b.0.0)))?;
+            Some((multiple, var))
         };
         let scales = (-2 * OCTAVES..=2 * OCTAVES).map(|half| 2_f64.powf(f64::from(half) / 2.0));
         let mut best = least(std::iter::once(0.0).chain(scales.flat_map(|size| [size, -size])).collect())?;

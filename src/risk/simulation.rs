@@ -48,8 +48,14 @@ struct BookTail {
 impl BookTail {
     /// Finds the losses that VaR is read from once `weight` times a member is taken out. That moves none by more
     /// than `reach`, so for a small member only a handful need be looked at, and the result is exact.
+    /// Any scenarios that `losses` comes with are a guess, which bounds the search for a large member.
     fn worst_without(&self, weight: f64, pnl: &[f64], reach: f64, depth: usize, losses: &mut Vec<Loss>) {
         let mut cutoff = self.reading.floor - reach;
+        if let Some(guess) = losses.get(..depth).filter(|_| !self.pnl.is_empty()) {
+            let loss =
+                |&(_, scenario): &Loss| 0.0 - self.pnl[scenario as usize] + weight * pnl[scenario as usize];
+            cutoff = cutoff.max(guess.iter().map(loss).fold(f64::INFINITY, f64::min));
+        }
         losses.clear();
         for &(loss, scenario) in &self.ranked {
             if loss + reach < cutoff {
@@ -163,13 +169,15 @@ impl<'a> Simulation<'a> {
         // The last member, its largest P&L and all of it: the next task may ask for it in another size.
         type Last = (Option<Member>, f64, Vec<f64>);
         for_tasks(tasks, |task, ((member, largest, pnl), losses): &mut (Last, Vec<Loss>), splits| {
-            if member.replace(task.member) != Some(task.member) {
+            let is_new = member.replace(task.member) != Some(task.member);
+            if is_new {
                 self.subjects.member_pnl(task.member, revaluation, pnl);
                 *largest = max_abs(pnl);
             }
             let reach = task.weight.abs() * *largest;
             splits.extend(task.books(&self.subjects).map(|book| {
                 let book = self.books[book].as_ref().filter(|_| reach.is_finite())?;
+                losses.truncate(if is_new { 0 } else { usize::MAX });
                 book.worst_without(task.weight, pnl, reach, self.tail.var_depth(), losses);
                 Some(Split {
                     component: book.component(0, pnl).scaled(task.weight),

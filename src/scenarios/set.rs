@@ -10,12 +10,8 @@ use crate::market::{FactorId, Market, Shift, Universe};
 use crate::numerics::kernels::add_exp_m1;
 use crate::numerics::lanes::{NARROW, WIDE};
 
-/// One factor in each scenario.
-struct Row {
-    moves: Vec<f64>,
-    /// The change in its logarithm, if that is what the moves were made from.
-    logs: Option<Vec<f64>>,
-}
+/// One factor's moves in each scenario. If they were made from the changes in its logarithm, those follow.
+type Row = Box<[f64]>;
 
 /// How far each factor moves from today's level, in its quoted units, in each of a block of scenarios.
 ///
@@ -23,13 +19,14 @@ struct Row {
 /// nothing moves.
 pub(crate) struct Scenarios<'a> {
     count: usize,
-    rows: Vec<OnceLock<Box<Row>>>,
-    make: Box<dyn Fn(FactorId) -> Row + Send + Sync + 'a>,
+    rows: Vec<OnceLock<Row>>,
+    /// Given the width.
+    make: Box<dyn Fn(FactorId, usize) -> Row + Send + Sync + 'a>,
 }
 
 /// The length of the rows of `count` scenarios.
 fn padded(count: usize) -> usize {
-    (count + 1).next_multiple_of(if count < NARROW { NARROW } else { WIDE })
+    if count < NARROW { NARROW } else { (count + 1).next_multiple_of(WIDE) }
 }
 
 /// The change in a level's logarithm, and minus infinity where it ends at or below zero.
@@ -38,7 +35,7 @@ pub(crate) fn log_change(level: f64, movement: f64) -> f64 {
 }
 
 impl<'a> Scenarios<'a> {
-    fn new(factors: usize, count: usize, make: impl Fn(FactorId) -> Row + Send + Sync + 'a) -> Self {
+    fn new(factors: usize, count: usize, make: impl Fn(FactorId, usize) -> Row + Send + Sync + 'a) -> Self {
         Self { count, rows: (0..factors).map(|_| OnceLock::new()).collect(), make: Box::new(make) }
     }
 
@@ -50,33 +47,30 @@ impl<'a> Scenarios<'a> {
         count: usize,
         fill: impl Fn(FactorId, &mut [f64]) + Send + Sync + 'a,
     ) -> Self {
-        Self::new(universe.len(), count, move |factor| {
-            let mut x = vec![0.0; padded(count)];
+        Self::new(universe.len(), count, move |factor, width| {
+            let has_logs = universe.shift(factor) == Shift::Log;
+            let mut row = vec![0.0; if has_logs { 2 * width } else { width }];
+            let (moves, x) = row.split_at_mut(if has_logs { width } else { 0 });
             fill(factor, &mut x[..count]);
-            if universe[factor].shift == Shift::Absolute {
-                return Row { moves: x, logs: None };
-            }
-            let mut moves = vec![0.0; x.len()];
-            add_exp_m1(&mut moves, market[factor].level.unwrap_or(0.0), [(1.0, &x), (0.0, &x)]);
-            Row { moves, logs: Some(x) }
+            add_exp_m1(moves, market[factor].level.unwrap_or(0.0), [(1.0, x), (0.0, x)]);
+            row.into()
         })
     }
 
     /// For work that reads no scenario. Every move is unknown.
     pub fn unread(factors: usize, count: usize) -> Self {
-        Self::new(factors, count, move |_| Row { moves: vec![f64::NAN; padded(count)], logs: None })
+        Self::new(factors, count, |_, width| vec![f64::NAN; width].into())
     }
 
     /// These scenarios, and after them the first of each of `more`.
     pub fn followed_by(self, more: Vec<Self>, level: impl Fn(FactorId) -> f64 + Send + Sync + 'a) -> Self {
-        let (width, Self { count, rows, make }) = (padded(self.count + more.len()), self);
-        Self::new(rows.len(), count + more.len(), move |factor| {
-            let mut row = make(factor);
-            row.moves.resize(width, 0.0);
-            row.logs.iter_mut().for_each(|logs| logs.resize(width, 0.0));
+        let Self { count, rows, make } = self;
+        Self::new(rows.len(), count + more.len(), move |factor, width| {
+            let mut row = make(factor, width);
             for (s, single) in (count..).zip(&more) {
-                row.moves[s] = (single.make)(factor).moves[0];
-                row.logs.iter_mut().for_each(|logs| logs[s] = log_change(level(factor), row.moves[s]));
+                let movement = (single.make)(factor, NARROW)[0];
+                row[s] = movement;
+                row.get_mut(width + s).into_iter().for_each(|log| *log = log_change(level(factor), movement));
             }
             row
         })
@@ -90,17 +84,21 @@ impl<'a> Scenarios<'a> {
         padded(self.count)
     }
 
-    fn row(&self, factor: FactorId) -> &Row {
-        self.rows[factor.index()].get_or_init(|| Box::new((self.make)(factor)))
+    /// The moves, and the logarithms or nothing.
+    #[inline]
+    fn row(&self, factor: FactorId) -> (&[f64], &[f64]) {
+        self.rows[factor.index()].get_or_init(|| (self.make)(factor, self.width())).split_at(self.width())
     }
 
+    #[inline]
     pub fn moves(&self, factor: FactorId) -> &[f64] {
-        &self.row(factor).moves
+        self.row(factor).0
     }
 
     /// The changes in a factor's logarithm, where they are at hand.
+    #[inline]
     pub fn logs(&self, factor: FactorId) -> Option<&[f64]> {
-        self.row(factor).logs.as_deref()
+        Some(self.row(factor).1).filter(|logs| !logs.is_empty())
     }
 }
 
@@ -132,10 +130,10 @@ impl ScenarioSet<'_> {
         let (moves, quality): (Vec<f64>, _) = moves.unzip();
         let block = move |_| {
             let moves = moves.clone();
-            Scenarios::new(moves.len(), 1, move |factor| {
-                let mut row = vec![0.0; padded(1)];
+            Scenarios::new(moves.len(), 1, move |factor, width| {
+                let mut row = vec![0.0; width];
                 row[0] = moves[factor.index()];
-                Row { moves: row, logs: None }
+                row.into()
             })
         };
         Self { count: 1, quality, dates: Vec::new(), block: Box::new(block), purpose: None }

@@ -111,7 +111,7 @@ impl Written {
     fn of(cell: Cell<'_>, bare_numbers: bool) -> Option<Self> {
         match cell {
             Cell::Empty => None,
-            Cell::Text(text) => iso_date(text)
+            Cell::Text(text) => plain_date(text)
                 .map(|date| Self::of_moment(date.into()))
                 .or_else(|| Self::of_any(cell, bare_numbers)),
             _ => Self::of_any(cell, bare_numbers),
@@ -213,16 +213,21 @@ impl Written {
     }
 }
 
-/// `2024-12-31`, which is by far the commonest form.
+/// `2024-12-31`, which is by far the commonest form. A year below 100 is left for its century to be settled.
 #[inline]
-fn iso_date(text: &str) -> Option<Date> {
+pub(in crate::input) fn plain_date(text: &str) -> Option<Date> {
     let &[a, b, c, d, b'-', e, f, b'-', g, h] = text.as_bytes() else { return None };
     let number = |digits: &[u8]| {
         digits
             .iter()
             .try_fold(0, |sum, digit| digit.is_ascii_digit().then(|| 10 * sum + i16::from(digit - b'0')))
     };
-    Date::new(number(&[a, b, c, d])?, number(&[e, f])? as i8, number(&[g, h])? as i8).ok()
+    Date::new(
+        number(&[a, b, c, d]).filter(|year| *year >= 100)?,
+        number(&[e, f])? as i8,
+        number(&[g, h])? as i8,
+    )
+    .ok()
 }
 
 /// `16:00`, `4:00:00 PM`, `16:00:00.5 +01:00` or `16:00 UTC`.

@@ -49,12 +49,12 @@ pub(super) struct Row<'a> {
     /// From the row's start on.
     text: &'a str,
     ends: &'a [u32],
-    stored: &'a [Stored],
+    pub stored: &'a [Stored],
 }
 
 impl<'a> Row<'a> {
     #[inline(always)]
-    fn text(self, column: usize) -> &'a str {
+    pub fn text(self, column: usize) -> &'a str {
         let Some(&end) = self.ends.get(column) else { return "" };
         let start = column.checked_sub(1).map_or(0, |before| self.ends[before] + 1);
         if start == end { "" } else { trimmed(&self.text[start as usize..end as usize]) }

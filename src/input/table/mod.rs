@@ -25,7 +25,9 @@ pub(crate) use self::frame::{Key, Shape};
 use self::grid::Grid;
 pub(crate) use self::numbers::{DecimalMark, Number, is_missing_word};
 use self::parquet::TypedColumn;
-pub(super) use self::{dates::Dates, dates::looks_like as looks_like_date, numbers::Numbers};
+pub(super) use self::{
+    dates::Dates, dates::looks_like as looks_like_date, dates::plain_date, numbers::Numbers,
+};
 use super::file::{self, InputFile};
 use crate::basics::{Cell, fold};
 use crate::error::{InputError, Place, Problem, quoted};
@@ -69,8 +71,17 @@ enum CellsOf<'a> {
 }
 
 impl<'a> Cells<'a> {
-    /// Text comes without the spaces around it.
+    /// In a delimited file, where every cell is text, the same as `get` with less work.
     #[inline(always)]
+    pub fn text(&self, column: usize) -> Option<&'a str> {
+        match self.0 {
+            CellsOf::Grid(row) if row.stored.is_empty() => Some(row.text(column)),
+            _ => None,
+        }
+    }
+
+    /// Text comes without the spaces around it.
+    #[inline]
     pub fn get(&self, column: usize) -> Cell<'a> {
         match self.0 {
             CellsOf::Grid(row) => row.cell(column),
@@ -159,7 +170,7 @@ impl Table {
         self.row(row).get(column)
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn row(&self, row: usize) -> Cells<'_> {
         Cells(match &self.body {
             Body::Grid(grid) => CellsOf::Grid(grid.row(self.frame.rows[row])),

@@ -242,7 +242,13 @@ impl Numbers<'_> {
         self.read(self.table.cell(row, self.column))
     }
 
-    /// The same for a cell of the column.
+    /// Text of the column, if it is a number as a program writes one.
+    #[inline]
+    pub fn plain(&self, text: &str) -> Option<f64> {
+        text.parse().ok().filter(|number: &f64| self.mark == DecimalMark::Point && number.is_finite())
+    }
+
+    /// A cell of the column.
     #[inline]
     pub fn read(&self, cell: Cell<'_>) -> Result<Option<Number>, Problem> {
         let plain = |value: f64| value.is_finite().then_some(Number { value, is_percent: false });
@@ -250,12 +256,10 @@ impl Numbers<'_> {
             Cell::Number(value) => plain(value),
             Cell::Integer(value) => plain(value as f64),
             Cell::Percent(value) => plain(value).map(|number| Number { is_percent: true, ..number }),
-            Cell::Text(text) => {
-                text.parse().ok().filter(|_| self.mark == DecimalMark::Point).and_then(plain).or_else(|| {
-                    let written = Written::of(text.trim())?;
-                    Some(Number { value: written.read(self.mark)?, is_percent: written.is_percent })
-                })
-            }
+            Cell::Text(text) => self.plain(text).and_then(plain).or_else(|| {
+                let written = Written::of(text.trim())?;
+                Some(Number { value: written.read(self.mark)?, is_percent: written.is_percent })
+            }),
             _ => None,
         };
         match number {

@@ -115,13 +115,11 @@ pub(super) fn read(bytes: Vec<u8>) -> Result<(Vec<String>, usize, Vec<TypedColum
     // Only that schema knows the zone in which a timestamp is midnight.
     let written =
         ArrowReaderMetadata::load(&bytes, ArrowReaderOptions::new()).unwrap_or_else(|_| plain.clone());
-    let old_spark = |name: &str| {
-        plain
-            .parquet_schema()
-            .columns()
-            .iter()
-            .any(|column| column.name() == name && column.physical_type() == parquet::basic::Type::INT96)
-    };
+    let columns = plain.parquet_schema().columns().iter();
+    let old_spark: Vec<&str> = columns
+        .filter(|column| column.physical_type() == parquet::basic::Type::INT96)
+        .map(|column| column.name())
+        .collect();
     // For timestamps in seconds that schema is not applied, but pandas notes the zone a second time.
     let notes = plain
         .metadata()
@@ -141,7 +139,7 @@ pub(super) fn read(bytes: Vec<u8>) -> Result<(Vec<String>, usize, Vec<TypedColum
                 .parse_time_zone(noted(field.name()).unwrap_or(zone))
                 .unwrap_or(TimeZone::UTC),
         ),
-        _ => old_spark(field.name()).then_some(TimeZone::UTC),
+        _ => old_spark.contains(&field.name().as_str()).then_some(TimeZone::UTC),
     };
     let reader = ParquetRecordBatchReaderBuilder::new_with_metadata(bytes, plain.clone())
         .with_batch_size(BATCH_ROWS)

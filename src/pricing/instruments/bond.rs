@@ -19,6 +19,7 @@ pub(crate) struct Bond {
 
 impl Terms for Bond {
     const COLUMNS: &'static [&'static str] = &["curve", "maturity", "rate_pct", "frequency", "spread_bp"];
+    const IS_FIXED: bool = true;
 
     fn read(row: &Reading<'_>) -> Result<Self, FieldError> {
         let rate_pct =

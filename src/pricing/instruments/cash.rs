@@ -9,6 +9,7 @@ pub(crate) struct Cash;
 
 impl Terms for Cash {
     const COLUMNS: &'static [&'static str] = &["factor"];
+    const IS_FIXED: bool = true;
 
     fn read(row: &Reading<'_>) -> Result<Self, FieldError> {
         // A holding typed as cash by mistake would lose its price risk without a trace.

@@ -32,6 +32,9 @@ trait Terms: Sized {
     /// The optional columns that it reads.
     const COLUMNS: &'static [&'static str];
 
+    /// Whether `split` gives the same in every market, and no notional.
+    const IS_FIXED: bool = false;
+
     fn read(row: &Reading<'_>) -> Result<Self, FieldError>;
 
     /// The inverse of `read`, so that stored positions can be priced again.
@@ -39,6 +42,9 @@ trait Terms: Sized {
 
     /// Says what a quantity of one is made of today.
     fn split(&self, parts: &mut Parts<'_>) -> Result<(), Unpriced>;
+
+    /// Asks for terms that lie elsewhere in memory, and will soon be read.
+    fn prefetch(&self) {}
 }
 
 /// A term that is ignored would let its author believe in a figure that was never computed.
@@ -83,6 +89,15 @@ macro_rules! instruments {
                 match self { $(Self::$variant(terms) => terms.write(universe, fields),)+ }
             }
 
+            pub(super) fn is_fixed(&self) -> bool {
+                match self { $(Self::$variant(_) => <$terms>::IS_FIXED,)+ }
+            }
+
+            #[inline]
+            pub fn prefetch(&self) {
+                match self { $(Self::$variant(terms) => terms.prefetch(),)+ }
+            }
+
             #[inline]
             pub(super) fn split(&self, parts: &mut Parts<'_>) -> Result<(), Unpriced> {
                 match self { $(Self::$variant(terms) => terms.split(parts),)+ }
@@ -94,6 +109,7 @@ macro_rules! instruments {
 /// Boxing the types with many terms keeps a portfolio of plain ones small.
 impl<T: Terms> Terms for Box<T> {
     const COLUMNS: &'static [&'static str] = T::COLUMNS;
+    const IS_FIXED: bool = T::IS_FIXED;
 
     fn read(row: &Reading<'_>) -> Result<Self, FieldError> {
         T::read(row).map(Box::new)
@@ -105,6 +121,11 @@ impl<T: Terms> Terms for Box<T> {
 
     fn split(&self, parts: &mut Parts<'_>) -> Result<(), Unpriced> {
         T::split(self, parts)
+    }
+
+    #[inline]
+    fn prefetch(&self) {
+        crate::numerics::lanes::prefetch(&raw const **self, size_of::<T>() + 48);
     }
 }
 

@@ -10,6 +10,7 @@ pub(crate) struct Spot(Asset);
 
 impl Terms for Spot {
     const COLUMNS: &'static [&'static str] = &["factor"];
+    const IS_FIXED: bool = true;
 
     fn read(row: &Reading<'_>) -> Result<Self, FieldError> {
         row.asset().map(Self)

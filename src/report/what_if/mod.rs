@@ -159,10 +159,10 @@ impl WhatIf {
         // A trade at today's price has no part in what today has lost.
         let can_change = |limit: &Limit| touched.contains(&limit.book) && limit.watched != Watched::Loss;
         let (held, brief, snapshot) = match standing {
-            Some((_, sums)) => {
+            Some((report, sums)) => {
                 let limits = desk.limits.iter().filter(|limit| can_change(limit)).cloned().collect();
                 let held = Held::Sums(
-                    sums.keeping(|book| books.contains(book)),
+                    sums.keeping(&report.totals, |book| books.contains(book)),
                     Sets::new(snapshot, &desk.measures, &desk.stress),
                 );
                 (

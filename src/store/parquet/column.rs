@@ -15,7 +15,7 @@ use parquet::file::statistics::Statistics;
 use parquet::file::writer::{SerializedPageWriter, TrackedWrite};
 use parquet::schema::types::ColumnDescPtr;
 
-use crate::basics::{Cell, Column, Kind, TextMap, packed};
+use crate::basics::{Cell, Column, Kind, Map, Packed, TextMap, packed};
 
 pub(super) const PAGE_ROWS: usize = 8192;
 /// Once a dictionary is this large, the pages that follow are plain.
@@ -64,11 +64,13 @@ fn write_plain(out: &mut Vec<u8>, kind: Kind, value: &[u8]) {
 #[derive(Default)]
 struct Dictionary {
     known: TextMap<u16>,
+    /// The entries that dates became.
+    dates: Map<Date, u16>,
     count: usize,
     /// Its entries, as a plain page has them.
     plain: Vec<u8>,
     /// The last short value and its index: a column often repeats itself.
-    last: Option<(u128, u16)>,
+    last: Option<(Packed, u16)>,
     /// Those of the open page.
     indices: Vec<u16>,
 }
@@ -181,6 +183,7 @@ impl ColumnWriter {
                 self.plain.extend_from_slice(&number.to_le_bytes())
             }
             Cell::Text(text) if self.column.kind == Kind::Text => self.push(text.as_bytes()),
+            Cell::Date(date) if self.push_date(date) => {}
             other if self.push_other(other) => {}
             _ => return,
         }
@@ -193,6 +196,21 @@ impl ColumnWriter {
         } else {
             write_plain(&mut self.plain, self.column.kind, value);
         }
+    }
+
+    /// Takes a date that goes through the dictionary, and converts it only the first time.
+    fn push_date(&mut self, date: Date) -> bool {
+        if !self.uses_dictionary {
+            return false;
+        }
+        if let Some(&index) = self.dictionary.dates.get(&date) {
+            self.dictionary.indices.push(index);
+            return true;
+        }
+        let is_taken = self.push_other(Cell::Date(date));
+        let Dictionary { dates, indices, .. } = &mut self.dictionary;
+        dates.extend(indices.last().filter(|_| is_taken).map(|index| (date, *index)));
+        is_taken
     }
 
     fn push_other(&mut self, cell: Cell<'_>) -> bool {
