@@ -204,6 +204,28 @@ mod tests {
     }
 
     #[test]
+    fn picked_rows_add_up_across_tiles_and_in_any_order() {
+        let cells = normals(3, (3 * ROWS_A_TILE + 5) * WIDE);
+        let (table, _) = cells.as_chunks::<WIDE>();
+        let every =
+            |step: usize| (ROWS_A_TILE + 1..table.len()).step_by(step).map(|row| (row, 1.0 / row as f64));
+        let lists: [Vec<_>; 5] = [
+            every(1).collect(),
+            every(7).collect(),
+            every(129).collect(),
+            every(5).rev().collect(),
+            Vec::new(),
+        ];
+        on_each_instruction_set(|| {
+            for (list, sum) in lists.iter().zip(sum_picked(table, &lists.each_ref().map(Vec::as_slice))) {
+                (0..WIDE).for_each(|i| {
+                    assert_near(sum[i], list.iter().map(|(row, by)| by * table[*row][i]).sum(), 1e-15)
+                });
+            }
+        });
+    }
+
+    #[test]
     fn the_exponential_is_that_of_the_standard_library_to_the_last_digits() {
         let sizes = (0..3200).map(|i| 10_f64.powf(-12.0 + 14.84 * f64::from(i) / 3200.0));
         let x: Vec<f64> = sizes.flat_map(|x| [x, -x]).collect();

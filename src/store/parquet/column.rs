@@ -1,7 +1,7 @@
 //! Cells to the pages of one column of a row group.
 //!
 //! The `parquet` crate writes the headers and the footer. The values are laid out here, as going through Arrow arrays
-//! took a third of a large close. Pages are of version 1, plain or through a dictionary, and compressed with Snappy.
+//! would take a third of a large close. Pages are of version 1, plain or through a dictionary, and compressed with Snappy.
 
 use std::io::Write as _;
 
@@ -11,111 +11,17 @@ use parquet::basic::{Compression, Encoding};
 use parquet::column::page::{CompressedPage, Page, PageWriter};
 use parquet::errors::{ParquetError, Result};
 use parquet::file::metadata::ColumnChunkMetaData;
-use parquet::file::statistics::Statistics;
 use parquet::file::writer::{SerializedPageWriter, TrackedWrite};
 use parquet::schema::types::ColumnDescPtr;
 
-use crate::basics::{Cell, Column, Kind, Map, Packed, TextMap, packed};
+use super::dictionary::Dictionary;
+use super::encoding::{start_run, write_indices, write_plain};
+use crate::basics::{Cell, Column, Kind};
 
 pub(super) const PAGE_ROWS: usize = 8192;
-/// Once a dictionary is this large, the pages that follow are plain.
-const MOST_DICTIONARY_BYTES: usize = 1 << 20;
 
 fn days_since_epoch(date: Date) -> i32 {
     (date.duration_since(Date::constant(1970, 1, 1)).as_hours() / 24) as i32
-}
-
-/// Starts a run in the hybrid encoding of levels and indices: of one repeated value, or of groups of eight packed ones.
-fn start_run(out: &mut Vec<u8>, values: usize, is_packed: bool) {
-    let mut header = if is_packed { values.div_ceil(8) << 1 | 1 } else { values << 1 };
-    while header >= 0x80 {
-        out.push(header as u8 | 0x80);
-        header >>= 7;
-    }
-    out.push(header as u8);
-}
-
-fn write_indices(out: &mut Vec<u8>, indices: &[u16]) {
-    let (any, all) = indices.iter().fold((0, u16::MAX), |(any, all), index| (any | index, all & index));
-    let width = (u16::BITS - any.leading_zeros()).max(1) as usize;
-    out.push(width as u8);
-    if any == all {
-        start_run(out, indices.len(), false);
-        out.extend_from_slice(&any.to_le_bytes()[..width.div_ceil(8)]);
-    } else if !indices.is_empty() {
-        start_run(out, indices.len(), true);
-        for group in indices.chunks(8) {
-            let bits = group.iter().rev().fold(0, |bits, index| bits << width | u128::from(*index));
-            out.extend_from_slice(&bits.to_le_bytes());
-            out.truncate(out.len() - 16 + width);
-        }
-    }
-}
-
-/// Text and bytes come after their length.
-#[inline(always)]
-fn write_plain(out: &mut Vec<u8>, kind: Kind, value: &[u8]) {
-    if matches!(kind, Kind::Text | Kind::Bytes) {
-        out.extend_from_slice(&(value.len() as u32).to_le_bytes());
-    }
-    out.extend_from_slice(value);
-}
-
-#[derive(Default)]
-struct Dictionary {
-    known: TextMap<u16>,
-    /// The entries that dates became.
-    dates: Map<Date, u16>,
-    count: usize,
-    /// Its entries, as a plain page has them.
-    plain: Vec<u8>,
-    /// The last short value and its index: a column often repeats itself.
-    last: Option<(Packed, u16)>,
-    /// Those of the open page.
-    indices: Vec<u16>,
-}
-
-impl Dictionary {
-    #[inline(always)]
-    fn push(&mut self, kind: Kind, value: &[u8]) {
-        let key = packed(value);
-        let index = match self.last {
-            Some((last, index)) if key == Some(last) => index,
-            _ => self.known.get(value).unwrap_or_else(|| self.add(kind, value)),
-        };
-        self.last = key.map(|key| (key, index));
-        self.indices.push(index);
-    }
-
-    fn add(&mut self, kind: Kind, value: &[u8]) -> u16 {
-        let index = self.count as u16;
-        self.known.insert(value, index);
-        self.count += 1;
-        write_plain(&mut self.plain, kind, value);
-        index
-    }
-
-    fn has_room_for_a_page(&self) -> bool {
-        self.count + PAGE_ROWS <= 1 << u16::BITS && self.plain.len() < MOST_DICTIONARY_BYTES
-    }
-
-    /// The least and the greatest entry, of dates or of text.
-    fn range(&self, kind: Kind, nulls: u64) -> Option<Statistics> {
-        if kind == Kind::Date {
-            let days = self.plain.as_chunks().0.iter().map(|days| i32::from_le_bytes(*days));
-            return Some(Statistics::int32(days.clone().min(), days.max(), None, Some(nulls), false));
-        }
-        let mut rest = self.plain.as_slice();
-        let next = || {
-            let (length, after) = rest.split_first_chunk()?;
-            rest = after;
-            rest.split_off(..u32::from_le_bytes(*length) as usize)
-        };
-        let texts: Vec<&[u8]> = std::iter::from_fn(next).collect();
-        let [min, max] =
-            [texts.iter().min(), texts.iter().max()].map(|text| text.map(|text| text.to_vec().into()));
-        (kind == Kind::Text).then(|| Statistics::byte_array(min, max, None, Some(nulls), false))
-    }
 }
 
 /// Space that the columns of a row group share.

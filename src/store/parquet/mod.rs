@@ -1,6 +1,8 @@
 //! Rows to the bytes of a Parquet file. The same rows always give the same bytes.
 
 mod column;
+mod dictionary;
+mod encoding;
 #[cfg(test)]
 mod tests;
 
