@@ -55,6 +55,16 @@ impl Totals {
         self.priced > 0 || self.unpriced == 0
     }
 
+    /// The size up to which a risk or a P&L is what rounding leaves of a perfect hedge.
+    pub fn noise(&self) -> f64 {
+        1e-14 * self.gross_exposure
+    }
+
+    /// Zero for a P&L that is no more than that.
+    pub fn without_noise(&self, pnl: f64) -> f64 {
+        if pnl.abs() <= self.noise() && pnl.is_finite() { 0.0 } else { pnl }
+    }
+
     /// The quality of a figure for this book, given the factors whose own is not good.
     pub fn quality(&self, flaws: &[(FactorId, Quality)]) -> Quality {
         let matters = |factor: &FactorId| self.deltas.binary_search_by_key(factor, |(own, _)| *own).is_ok();

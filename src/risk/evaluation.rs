@@ -17,9 +17,6 @@ use crate::basics::Quality;
 use crate::market::FactorId;
 use crate::pricing::{BookId, Deltas, Valuation};
 
-/// The share of a book's gross exposure below which its risk is what rounding leaves of a perfect hedge.
-const ROUNDING: f64 = 1e-14;
-
 /// What a method makes of one book.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Estimate {
@@ -167,7 +164,7 @@ impl<'a> Evaluation<'a> {
 
     fn estimate(&self, book: BookId) -> Option<Estimate> {
         let mut estimate = self.method.estimate(book)?;
-        let noise = ROUNDING * self.subjects.valuation.totals(book).gross_exposure;
+        let noise = self.subjects.valuation.totals(book).noise();
         if estimate.risk.var.abs().max(estimate.risk.es.abs()) <= noise {
             let standard_error = estimate.standard_error.map(|_| Risk::default());
             estimate = Estimate {

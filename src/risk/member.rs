@@ -155,8 +155,9 @@ pub(crate) fn pnl_under(
     let of_book = |book: BookId| {
         let linear =
             subjects.deltas[book].iter().fold(0.0, |sum, (factor, delta)| sum + delta * x[factor.index()]);
-        Some((subjects.pnl(book, &revaluation)[0], linear))
-            .filter(|(full, _)| full.is_finite() && valuation.totals(book).is_known())
+        let totals = valuation.totals(book);
+        Some((totals.without_noise(subjects.pnl(book, &revaluation)[0]), totals.without_noise(linear)))
+            .filter(|(full, _)| full.is_finite() && totals.is_known())
     };
     (0..valuation.books.len()).map(of_book).collect()
 }

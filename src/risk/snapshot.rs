@@ -51,7 +51,8 @@ impl<'a> Snapshot<'a> {
             self.flaws(|factor| scenario.quality[factor.index()]),
         );
         let figure = |book| {
-            flaws.figure(valuation, book, Some(revaluation.book(book)[0]).filter(|pnl| pnl.is_finite()))
+            let pnl = valuation.totals(book).without_noise(revaluation.book(book)[0]);
+            flaws.figure(valuation, book, Some(pnl).filter(|pnl| pnl.is_finite()))
         };
         (0..valuation.books.len()).map(figure).collect()
     }

@@ -224,3 +224,29 @@ fn the_jump_that_ends_a_gap_is_in_the_pnl() {
     assert_near(number(row, "pnl"), 300.0 * (levels[88] / 2.0 - levels[79]));
     assert_eq!(row["exception"], true);
 }
+
+#[test]
+fn rounding_gives_a_perfect_hedge_no_pnl_and_no_exception() {
+    let desk = Desk::empty();
+    let history: String = (0..150)
+        .map(|n| format!("{},{},{}\n", day(n), 3.0 + (n as f64).sin() / 9.0, 4.0 + (n as f64).cos() / 7.0))
+        .collect();
+    desk.write("history.csv", format!("date,R1,R30\n{history}"));
+    desk.write("factors.csv", "factor,kind,curve,tenor,unit\nR1,rate,C,1Y,percent\nR30,rate,C,30Y,percent\n");
+    let terms = ["bond", "swap"].map(|kind| {
+        [30, -7, -23].map(|millions| format!("{kind}{millions},{kind},{kind},{millions}e6,USD,C,27Y,4.3\n"))
+    });
+    desk.write(
+        "positions.csv",
+        format!("id,book,type,quantity,currency,curve,maturity,rate_pct\n{}", terms.concat().concat()),
+    );
+    desk.write(
+        "desk.toml",
+        "base_currency = 'USD'\nfactors = 'factors.csv'\npositions = 'positions.csv'\nhistory = [{ path = 'history.csv' }]
+curve.C.quotes = 'zero'\nmeasure = [{ name = 'm', method = 'historical', confidence = 0.95, window = 40 }]",
+    );
+    desk.ok("backtest desk.toml --fail-on red");
+    let days = desk.table("backtest/days.parquet");
+    assert!(days.len() > 250);
+    assert!(days.iter().all(|day| day["pnl"] == 0.0 && day["exception"] == false));
+}
