@@ -74,6 +74,11 @@ fn each<S, T>(
             let what = format!("name {} is blank or used twice", quoted(name));
             return Err(at.item(i).locate(Problem::new(what, "give each its own name").of("name")));
         }
+        // Stored rows are found again by name, and text is read without its outer spaces.
+        if name.trim() != name {
+            let what = format!("name {} starts or ends with a space", quoted(name));
+            return Err(at.item(i).locate(Problem::new(what, "remove the space").of("name")));
+        }
         read(section, at.item(i))
     };
     sections.iter().enumerate().map(read_one).collect()

@@ -25,6 +25,7 @@ fn in_the_configuration() {
         ("window = 40", "decay = 0.9", &["line 29", "does not apply"]),
         ("window = 40", "window = 0", &["line 29", "out of range"]),
         ("name = \"garch\"", "name = \"normal\"", &["line 20", "used twice"]),
+        ("name = \"garch\"", "name = \"garch \"", &["line 20", "ends with a space"]),
         ("\"UTC\"", "\"Europe/Londn\"", &["line 6", "Europe/London"]),
         ("\"UTC\"", "\"${NO_SUCH_VARIABLE}\"", &["line 6", "NO_SUCH_VARIABLE"]),
         ("\"UTC\"", "UTC", &["line 6", "quotes"]),
