@@ -90,31 +90,38 @@ const ROWS_A_TILE: usize = 128;
 kernel! {
     /// For each list, the sum of weighted rows of a table. It is quickest if the rows are picked by rising index.
     fn sum_picked<'a>(simd, table: &'a [[f64; WIDE]], lists: &'a [&'a [(usize, f64)]]) -> Vec<[f64; WIDE]> {
-        let (mut sums, zero) = (vec![[0.0; WIDE]; lists.len()], Lanes::<S, 4>::zero(simd));
-        let first = lists.iter().filter_map(|list| list.first()).map(|(row, _)| *row).min().unwrap_or(0);
-        let first = first - first % ROWS_A_TILE;
-        for at in (0..WIDE).step_by(Lanes::<S, 4>::COUNT) {
-            let mut rests = lists.to_vec();
-            for tile in (first..table.len()).step_by(ROWS_A_TILE) {
-                for (rest, sum) in rests.iter_mut().zip(&mut sums) {
-                    if rest.first().is_none_or(|(row, _)| *row >= tile + ROWS_A_TILE) {
-                        continue;
+        /// Each of `K` sums takes every `K`th row, in `N` registers.
+        #[inline(always)]
+        fn run<S: Simd, const N: usize, const K: usize>(simd: S, table: &[[f64; WIDE]], lists: &[&[(usize, f64)]]) -> Vec<[f64; WIDE]> {
+            let (mut sums, zero) = (vec![[0.0; WIDE]; lists.len()], Lanes::<S, N>::zero(simd));
+            let first = lists.iter().filter_map(|list| list.first()).map(|(row, _)| *row).min().unwrap_or(0);
+            for at in (0..WIDE).step_by(Lanes::<S, N>::COUNT) {
+                let mut rests = lists.to_vec();
+                for tile in (first - first % ROWS_A_TILE..table.len()).step_by(ROWS_A_TILE) {
+                    for (rest, sum) in rests.iter_mut().zip(&mut sums) {
+                        if rest.first().is_none_or(|(row, _)| *row >= tile + ROWS_A_TILE) {
+                            continue;
+                        }
+                        let (mut picks, mut parts) = (*rest, [zero; K]);
+                        parts[0] = zero.load(sum, at);
+                        while let Some((next, after)) = picks.split_first_chunk::<K>() && next[K - 1].0 < tile + ROWS_A_TILE {
+                            for k in 0..K {
+                                parts[k] = parts[k].plus_row((next[k].1, &table[next[k].0]), at);
+                            }
+                            picks = after;
+                        }
+                        if let [last] = picks {
+                            (parts[0], picks) = (parts[0].plus_row((last.1, &table[last.0]), at), &[]);
+                        }
+                        if K == 1 { parts[0] } else { parts[0] + parts[K - 1] }.store(sum, at);
+                        *rest = picks;
                     }
-                    // Two sums keep twice as many multiplications under way.
-                    let (mut picks, mut even, mut odd) = (*rest, zero.load(sum, at), zero);
-                    while let [a, b, after @ ..] = picks && b.0 < tile + ROWS_A_TILE {
-                        (even, odd) = (even.plus_row((a.1, &table[a.0]), at), odd.plus_row((b.1, &table[b.0]), at));
-                        picks = after;
-                    }
-                    if let [last] = picks {
-                        (even, picks) = (even.plus_row((last.1, &table[last.0]), at), &[]);
-                    }
-                    (even + odd).store(sum, at);
-                    *rest = picks;
                 }
             }
+            sums
         }
-        sums
+        // Either way, eight multiplications are under way at a time.
+        if S::F64_LANES == 4 { run::<S, 8, 1>(simd, table, lists) } else { run::<S, 4, 2>(simd, table, lists) }
     }
 }
 

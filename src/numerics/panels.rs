@@ -15,6 +15,9 @@ pub(crate) fn sum_rows(
     (rows, columns): (usize, usize),
     unpack: impl Fn(usize, &mut [[f64; WIDE]]) + Sync,
 ) -> Vec<Vec<f64>> {
+    if vectors.is_empty() {
+        return Vec::new();
+    }
     let mut sums = vec![vec![[0.0; WIDE]; columns.div_ceil(WIDE)]; vectors.len()];
     let mut by_panel: Vec<Vec<&mut [f64; WIDE]>> = Vec::new();
     for panels in &mut sums {

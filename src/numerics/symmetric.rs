@@ -83,6 +83,9 @@ impl Symmetric {
 
     /// `y'M y` for each of some sparse vectors, in half the time of their products.
     pub fn forms(&self, vectors: &[&Picks]) -> Vec<f64> {
+        if vectors.is_empty() {
+            return Vec::new();
+        }
         // A panel's own columns meet each other, and twice the rows below them.
         let of_panel = |panel: &mut Vec<[f64; WIDE]>, index: usize| {
             let (first, end) = (index * WIDE, self.size.min((index + 1) * WIDE));
@@ -98,10 +101,7 @@ impl Symmetric {
             };
             from_here.iter().zip(sum_picked(panel, &from_here)).map(part).collect::<Vec<_>>()
         };
-        let panels = (0..if vectors.is_empty() { 0 } else { self.size.div_ceil(WIDE) })
-            .into_par_iter()
-            .with_min_len(4)
-            .with_max_len(8);
+        let panels = (0..self.size.div_ceil(WIDE)).into_par_iter().with_min_len(4).with_max_len(8);
         let parts: Vec<_> = panels.map_init(|| vec![[0.0; WIDE]; self.size], of_panel).collect();
         (0..vectors.len()).map(|i| parts.iter().map(|parts| parts[i]).sum()).collect()
     }

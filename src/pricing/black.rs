@@ -9,29 +9,28 @@ use pulp::Simd;
 use crate::numerics::kernels::Term;
 use crate::numerics::lanes::{Lanes, by_width, kernel};
 
-/// The two sides of `R` by rising power: a weighted minimax fit up to `FARTHEST`. It gives the tail within
-/// 1e-16, and within 1.4e-10 of its own size however small that is.
-const ABOVE: [f64; 8] = [
-    0.5,
-    0.603_118_952_908_321_7,
-    0.361_900_224_589_152_6,
-    0.133_900_088_851_323_9,
-    0.032_535_243_341_716_65,
-    0.005_165_649_892_753_931,
-    0.000_497_072_711_470_765_2,
-    2.255_159_402_673_463_6e-5,
+/// `R` is `SCALE` times the ratio of these, by rising power and with a last coefficient of one. It is a weighted minimax
+/// fit up to `FARTHEST`, which gives the tail within 2e-16, and within 1.4e-10 of its own size however small that is.
+const ABOVE: [f64; 7] = [
+    22_171.381_739_457_36,
+    26_743.961_078_464_417,
+    16_047.656_061_922_911,
+    5_937.499_969_739_922,
+    1_442.702_600_230_676_6,
+    229.059_191_409_268_75,
+    22.041_577_676_570_963,
 ];
-const BELOW: [f64; 9] = [
-    1.0,
-    2.004_122_466_619_491_2,
-    1.822_858_823_252_874_4,
-    0.986_131_376_247_097_8,
-    0.348_479_533_185_159_4,
-    0.082_799_350_225_007_16,
-    0.013_004_908_292_746_383,
-    0.001_245_976_133_972_015_5,
-    5.652_846_717_969_08e-5,
+const BELOW: [f64; 8] = [
+    17_690.201_944_114_873,
+    35_453.331_155_236_42,
+    32_246.740_698_954_95,
+    17_444.863_189_239_084,
+    6_164.673_315_436_35,
+    1_464.737_226_321_87,
+    230.059_453_963_377_7,
+    22.041_569_427_512_485,
 ];
+const SCALE: f64 = 0.398_942_252_494_630_44;
 /// The tail beyond this is below 1e-197.
 const FARTHEST: f64 = 30.0;
 /// A spread of zero or less is taken as this, which gives the payoff on the forward.
@@ -59,42 +58,49 @@ pub(super) struct Black<'a> {
 #[inline(always)]
 fn run<S: Simd, const N: usize>(simd: S, sum: &mut [f64], option: &Black<'_>) {
     let (zero, moneyness) = (Lanes::<S, N>::zero(simd), (option.asset / option.strike).ln());
-    // A put is a call less the forward, which shifts the step that each N(d) makes at zero.
-    let (after, before) = if option.is_call { (zero.all(1.0), zero) } else { (zero, zero.all(-1.0)) };
-    for at in (0..sum.len()).step_by(Lanes::<S, N>::COUNT) {
+    // A put is a call less the forward, which lowers the step that each N(d) makes at zero.
+    let (half, step_middle) = (zero.all(0.5), if option.is_call { 0.5 } else { -0.5 });
+    // Rows of one length need one check of their bounds.
+    let width = sum.len();
+    let [low, high, asset_moves, spread_moves] =
+        [option.rate[0], option.rate[1], option.asset_moves, option.spread_moves]
+            .map(|(weight, row)| (weight, &row[..width]));
+    let (asset_moves, asset_logs) =
+        ((asset_moves.0 * option.amount, asset_moves.1), &option.asset_logs[..width]);
+    for at in (0..width / Lanes::<S, N>::COUNT).map(|i| i * Lanes::<S, N>::COUNT) {
         if let Some([moves, logs, vols]) = option.ahead {
             zero.prefetch(moves, at);
             zero.prefetch(logs, at);
             zero.prefetch(vols, at);
         }
-        let discounting = zero.plus_row(option.rate[0], at).plus_row(option.rate[1], at);
-        let mut asset = zero.all(option.asset).plus_row(option.asset_moves, at);
-        let mut moneyness = zero.load(option.asset_logs, at) + moneyness - discounting;
+        let discounting = (zero.load(low.1, at) * low.0).plus_row(high, at);
+        let mut asset = zero.all(option.asset * option.amount).plus_row(asset_moves, at);
+        let mut moneyness = zero.load(asset_logs, at) + moneyness - discounting;
         if let Some([low, high]) = option.income {
             let earning = zero.plus_row(low, at).plus_row(high, at);
             (asset, moneyness) = (asset * earning.exp(), moneyness + earning);
         }
-        let given = zero.all(option.spread).plus_row(option.spread_moves, at);
+        let given = zero.all(option.spread).plus_row(spread_moves, at);
         let spread = given.max(LEAST_SPREAD);
-        let d1 = spread.mul_add(zero.all(0.5), moneyness / spread);
+        let d1 = spread.mul_add(half, moneyness / spread);
         let d2 = d1 - spread;
         // A spread that is not finite must not be lost in the bounds.
-        let strike = discounting.exp().mul_add(zero.all(option.strike), given * 0.0);
+        let strike = discounting.exp().mul_add(zero.all(-option.strike * option.amount), given * 0.0);
+        let with_strike = strike.mul_add(half.times_sign_of(d2) + step_middle, zero.load(sum, at));
+        let with_steps = asset.mul_add(half.times_sign_of(d1) + step_middle, with_strike);
 
         let (x1, x2) = (d1.abs().min(FARTHEST), d2.abs().min(FARTHEST));
-        let (below1, below2) = (x1.polynomial(&BELOW), x2.polynomial(&BELOW));
-        let (tail1, tail2) = (x1.polynomial(&ABOVE) * below2, x2.polynomial(&ABOVE) * below1);
-        let tails = (d2.if_above(zero, tail2, zero - tail2) - d1.if_above(zero, tail1, zero - tail1))
-            / (below1 * below2);
-        let share = (x1 * x1 * -0.5).exp_in_range().mul_add(tails, d1.if_above(zero, after, before));
-        let value = asset * share - strike * d2.if_above(zero, after, before);
-        value.mul_add(zero.all(option.amount), zero.load(sum, at)).store(sum, at);
+        let (below1, below2) = (x1.monic(&BELOW), x2.monic(&BELOW));
+        let (above1, above2) = (x1.monic(&ABOVE).times_sign_of(d1), x2.monic(&ABOVE).times_sign_of(d2));
+        let tails = (above2 * below1 - above1 * below2) / (below1 * below2);
+        x1.bell(SCALE).mul_add(tails * asset, with_steps).store(sum, at);
     }
 }
 
 kernel! {
     /// Adds its value in each scenario.
     fn add_values<'a>(simd, sum: &'a mut [f64], option: &'a Black<'a>) {
-        by_width!(sum.len(), run(simd, sum, option))
+        // AVX2 has too few registers for four chains of this length.
+        if S::F64_LANES == 4 { run::<S, 2>(simd, sum, option) } else { by_width!(sum.len(), run(simd, sum, option)) }
     }
 }

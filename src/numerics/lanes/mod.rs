@@ -1,5 +1,7 @@
 //! Arithmetic on several vector registers at once, so that a formula reads as it would for one number.
 
+mod exponential;
+
 use pulp::Simd;
 
 /// Declares a function whose body is compiled once per instruction set and sees it as `$simd`.
@@ -61,24 +63,6 @@ macro_rules! by_width {
     };
 }
 pub(crate) use by_width;
-
-/// `(eʳ − 1 − r) / r²` for `|r| ≤ ln 2 / 2`, by rising power. A Chebyshev fit, within 1.1e-16.
-const EXP_SERIES: [f64; 10] = [
-    0.500_000_000_000_000_1,
-    0.166_666_666_666_666_69,
-    0.041_666_666_666_624_136,
-    0.008_333_333_333_330_063,
-    0.001_388_888_891_720_967,
-    0.000_198_412_698_630_505_06,
-    2.480_152_130_224_108_2e-5,
-    2.755_726_846_483_162_7e-6,
-    2.762_008_545_501_841_4e-7,
-    2.510_038_319_586_702e-8,
-];
-
-/// `ln 2` in two parts. The first ends in 21 zero bits, so that its multiples are exact.
-const LN_2_HEAD: f64 = f64::from_bits(std::f64::consts::LN_2.to_bits() & !0x1f_ffff);
-const LN_2_REST: f64 = 1.908_214_929_270_587_7e-10;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Lanes<S: Simd, const N: usize> {
@@ -171,6 +155,15 @@ impl<S: Simd, const N: usize> Lanes<S, N> {
         each!(self, |simd, i| simd.abs_f64s(self.parts[i]))
     }
 
+    /// Negated where `other` has a minus sign, as −0 has.
+    #[inline(always)]
+    pub fn times_sign_of(self, other: Self) -> Self {
+        each!(self, |simd, i| {
+            let sign = simd.and_u64s(simd.transmute_u64s_f64s(other.parts[i]), simd.splat_u64s(1 << 63));
+            simd.transmute_f64s_u64s(simd.xor_u64s(simd.transmute_u64s_f64s(self.parts[i]), sign))
+        })
+    }
+
     /// What this and `max` make of a NaN depends on the processor.
     #[inline(always)]
     pub fn min(self, other: f64) -> Self {
@@ -211,64 +204,13 @@ impl<S: Simd, const N: usize> Lanes<S, N> {
         sum
     }
 
-    /// Whether every lane is surely within `ln 2 / 2` of zero, as a day's changes nearly always are. The
-    /// exponential's result is the same either way, but it then takes half the work.
+    /// The same with one more power, whose coefficient is one.
     #[inline(always)]
-    fn is_small(self) -> bool {
-        let (simd, mut squares) = (self.simd, self.simd.splat_f64s(0.0));
-        for part in self.parts {
-            squares = simd.mul_add_e_f64s(part, part, squares);
+    pub fn monic<const K: usize>(self, coefficients: &[f64; K]) -> Self {
+        let mut sum = self + coefficients[K - 1];
+        for k in (0..K - 1).rev() {
+            sum = sum.mul_add(self, self.all(coefficients[k]));
         }
-        let is_small = simd.less_than_or_equal_f64s(squares, simd.splat_f64s(0.12));
-        simd.first_true_m64s(simd.not_m64s(is_small)) >= S::F64_LANES
-    }
-
-    #[inline(always)]
-    fn small_exp_m1(self) -> Self {
-        self.polynomial(&EXP_SERIES).mul_add(self * self, self)
-    }
-
-    /// `2ᵏ` and `eʳ − 1`, where `self = k ln 2 + r` lies from −708 to 710.
-    #[inline(always)]
-    fn reduced(self) -> (Self, Self) {
-        // Adding 1.5 × 2⁵² rounds to a whole number. Adding 1.5 × 2²⁰ to that puts it in the upper half of
-        // the double, 20 bits below the exponent.
-        const ROUND: f64 = (3_u64 << 51) as f64;
-        let k = self.mul_add(self.all(std::f64::consts::LOG2_E), self.all(ROUND)) - ROUND;
-        let r = k.mul_add(self.all(-LN_2_REST), k.mul_add(self.all(-LN_2_HEAD), self));
-        let mut power = k + f64::from((3 << 19) + 1023);
-        let (words, _) = S::as_mut_simd_u32s(pulp::bytemuck::cast_slice_mut(&mut power.parts));
-        for word in words {
-            *word = self.simd.wrapping_dyn_shl_u32s(*word, self.simd.splat_u32s(20));
-        }
-        (power, r.small_exp_m1())
-    }
-
-    /// Within that range, and still not a number if it was none.
-    #[inline(always)]
-    fn bounded(self) -> Self {
-        let (low, high) = (self.all(-708.0), self.all(710.0));
-        low.if_above(self, low, self.if_above(high, high, self))
-    }
-
-    /// For arguments known to lie from −708 to 710.
-    #[inline(always)]
-    pub fn exp_in_range(self) -> Self {
-        let (power, rest) = self.reduced();
-        power.mul_add(rest, power)
-    }
-
-    #[inline(always)]
-    pub fn exp(self) -> Self {
-        if self.is_small() { self.small_exp_m1() + 1.0 } else { self.bounded().exp_in_range() }
-    }
-
-    #[inline(always)]
-    pub fn exp_m1(self) -> Self {
-        if self.is_small() {
-            return self.small_exp_m1();
-        }
-        let (power, rest) = self.bounded().reduced();
-        power.mul_add(rest, power - 1.0)
+        sum
     }
 }
