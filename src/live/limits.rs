@@ -98,8 +98,10 @@ impl LimitStates {
     }
 
     pub fn set(&mut self, name: &str, status: LimitStatus, date: Date) {
-        let date = self.0.get(name).map_or(date, |state| state.date.max(date));
-        self.0.insert(name.into(), State { status, date });
+        match self.0.get_mut(name) {
+            Some(state) => *state = State { status, date: state.date.max(date) },
+            None => drop(self.0.insert(name.into(), State { status, date })),
+        }
     }
 
     /// The status after a figure of `date`. A live one gets worse at once, but better only when it would

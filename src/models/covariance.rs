@@ -85,20 +85,22 @@ impl<'a> Covariance<'a> {
         deltas.iter().map(|&(a, left)| left * with_all(a)).sum()
     }
 
-    /// `D A' δ`
-    fn weights(&self, deltas: &[(FactorId, f64)]) -> Vec<(usize, f64)> {
-        let own = |&(factor, delta): &(FactorId, f64)| {
-            (factor.index(), self.mixes[factor.index()].sign * self.scale[factor.index()] * delta)
-        };
-        let mut weights: Vec<_> = deltas.iter().map(own).collect();
-        for &(factor, delta) in deltas.iter().filter(|(factor, _)| self.mixes[factor.index()].less.is_some())
-        {
-            weights.extend(self.loadings(factor.index()).skip(1).map(|(i, loading)| (i, loading * delta)));
+    /// Gives `D A' δ`.
+    fn weigher(&self) -> impl Fn(&[(FactorId, f64)]) -> Vec<(usize, f64)> {
+        let own: Vec<f64> = self.mixes.iter().zip(&self.scale).map(|(mix, scale)| mix.sign * scale).collect();
+        let has_crosses = self.mixes.iter().any(|mix| mix.less.is_some());
+        move |deltas| {
+            let mut weights: Vec<_> =
+                deltas.iter().map(|&(factor, delta)| (factor.index(), own[factor.index()] * delta)).collect();
+            for &(factor, delta) in deltas.iter().take_while(|_| has_crosses) {
+                weights
+                    .extend(self.loadings(factor.index()).skip(1).map(|(i, loading)| (i, loading * delta)));
+            }
+            if !weights.is_sorted_by(|a, b| a.0 < b.0) {
+                merge_entries(&mut weights);
+            }
+            weights
         }
-        if !weights.is_sorted_by(|a, b| a.0 < b.0) {
-            merge_entries(&mut weights);
-        }
-        weights
     }
 
     /// The product with each book's sensitivities. With `memo`, one that differs little from an earlier one is
@@ -110,7 +112,8 @@ impl<'a> Covariance<'a> {
     ) -> Vec<Arc<Product>> {
         // Only a model's own matrix is the same from one round to the next.
         let memo = memo.filter(|_| matches!(self.moments, Cow::Borrowed(_)));
-        let weights = books.par_iter().with_min_len(16).map(|(book, deltas)| (*book, self.weights(deltas)));
+        let weigh = self.weigher();
+        let weights = books.par_iter().with_min_len(4).map(|(book, deltas)| (*book, weigh(deltas)));
         Product::all(&self.moments, weights, memo)
     }
 

@@ -69,25 +69,26 @@ impl Products {
 }
 
 /// The entries in which two sparse vectors differ, or `None` if there are more than `most`.
-fn difference(now: &Picks, mut then: &Picks, most: usize) -> Option<Vec<(usize, f64)>> {
+fn difference<'a>(mut now: &'a Picks, mut then: &'a Picks, most: usize) -> Option<Vec<(usize, f64)>> {
+    let is_same =
+        |(a, b): &(&(usize, f64), &(usize, f64))| a.0 == b.0 && (a.1 - b.1).abs() <= ROUNDING * b.1.abs();
     let mut difference = Vec::new();
-    for &(i, weight) in now.iter().chain(&[(usize::MAX, 0.0)]) {
-        let mut before = 0.0;
-        while let Some((&(j, old), rest)) = then.split_first().filter(|((j, _), _)| *j <= i) {
-            if j == i {
-                before = old
-            } else {
-                difference.push((j, -old))
+    while difference.len() <= most {
+        let same = now.iter().zip(then).take_while(is_same).count();
+        (now, then) = (&now[same..], &then[same..]);
+        let Some(i) = now.first().into_iter().chain(then.first()).map(|(i, _)| *i).min() else {
+            return Some(difference);
+        };
+        let [after, before] = [&mut now, &mut then].map(|list| match list.split_first() {
+            Some((&(j, weight), rest)) if j == i => {
+                *list = rest;
+                weight
             }
-            then = rest;
-        }
-        let is_same = (weight - before).abs() <= ROUNDING * before.abs();
-        difference.extend((!is_same).then_some((i, weight - before)));
-        if difference.len() > most {
-            return None;
-        }
+            _ => 0.0,
+        });
+        difference.extend((after != before).then_some((i, after - before)));
     }
-    Some(difference)
+    None
 }
 
 /// What is left to do for one book.
@@ -107,7 +108,11 @@ impl Product {
         let mut form = anchor.form;
         for (k, &(i, d)) in difference.iter().enumerate() {
             let row = matrix.row(i);
-            let with_earlier: f64 = difference[..k].iter().map(|&(j, earlier)| row[j] * earlier).sum();
+            let (fours, rest) = difference[..k].as_chunks::<4>();
+            let term = |&(j, earlier): &(usize, f64)| row[j] * earlier;
+            // Each addition waits for the last, so four terms are added up apart.
+            let with_earlier: f64 =
+                fours.iter().map(|four| four.iter().map(term).sum()).chain(rest.iter().map(term)).sum();
             form += d * (2.0 * (anchor.entry(matrix, i) + with_earlier) + d * row[i]);
         }
         if form.is_finite() && form >= LEAST_SHARE * anchor.largest_form() {

@@ -6,6 +6,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use crate::basics::{BookPath, Quality};
@@ -55,14 +56,14 @@ impl Totals {
         self.priced > 0 || self.unpriced == 0
     }
 
-    /// The size up to which a risk or a P&L is what rounding leaves of a perfect hedge.
+    /// The size up to which a risk, a P&L or an exposure is what rounding leaves of a perfect hedge.
     pub fn noise(&self) -> f64 {
         1e-14 * self.gross_exposure
     }
 
-    /// Zero for a P&L that is no more than that.
-    pub fn without_noise(&self, pnl: f64) -> f64 {
-        if pnl.abs() <= self.noise() && pnl.is_finite() { 0.0 } else { pnl }
+    /// Zero for an amount that is no more than that.
+    pub fn without_noise(&self, amount: f64) -> f64 {
+        if amount.abs() <= self.noise() && amount.is_finite() { 0.0 } else { amount }
     }
 
     /// The quality of a figure for this book, given the factors whose own is not good.
@@ -84,12 +85,20 @@ impl Totals {
     }
 
     pub(super) fn sum<'a>(parts: impl Iterator<Item = &'a Self>) -> Self {
-        let (mut sum, mut deltas) = (Self::default(), super::netting::Netting::default());
+        let (mut sum, mut by_factor) = (Self::default(), Vec::<(f64, bool)>::new());
         for part in parts {
             sum.add_amounts(1.0, part);
-            part.deltas.iter().for_each(|(factor, delta)| deltas.add(factor.index(), *delta));
+            let needed = part.deltas.last().map_or(0, |(factor, _)| factor.index() + 1);
+            by_factor.resize(by_factor.len().max(needed), (0.0, false));
+            for (factor, delta) in &part.deltas {
+                let cell = &mut by_factor[factor.index()];
+                *cell = (cell.0 + delta, true);
+            }
         }
-        Self { deltas: deltas.take(FactorId::new), ..sum }
+        sum.deltas.reserve_exact(by_factor.iter().filter(|(_, is_listed)| *is_listed).count());
+        let listed = by_factor.into_iter().enumerate().filter(|(_, (_, is_listed))| *is_listed);
+        sum.deltas.extend(listed.map(|(factor, (delta, _))| (FactorId::new(factor), delta)));
+        sum
     }
 }
 
@@ -147,9 +156,13 @@ impl Sums {
     /// Adds, or with a `sign` of −1 takes away, sums that were made on the same scenarios.
     pub fn add(&mut self, sign: f64, other: &Self) {
         self.purposes.clone_from(&other.purposes);
-        for (book, sums) in &other.books {
-            BookSums::add(self.books.entry(book.clone()).or_default(), sign, sums);
+        for book in other.books.keys() {
+            self.books.entry(book.clone()).or_default();
         }
+        let mut others = other.books.iter().peekable();
+        let pair = |(book, own)| Some((own, others.next_if(|(other, _)| *other == book)?.1));
+        let pairs: Vec<_> = self.books.iter_mut().filter_map(pair).collect();
+        pairs.into_par_iter().with_min_len(16).for_each(|(own, other)| BookSums::add(own, sign, other));
     }
 
     /// The same with fewer books: each of the others is put into the nearest one above it that is kept. A kept book's

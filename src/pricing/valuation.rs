@@ -9,14 +9,15 @@ use super::instruments::Parts;
 use super::pricer::{Netted, Pricer};
 use super::prices::{Prices, Unpriced};
 use super::strips::Piece;
-use super::{BookId, BookSums, Deltas, Pool, Portfolio, Totals, Worth};
+use super::{Book, BookId, BookSums, Deltas, Pool, Portfolio, Totals, Worth};
 use crate::basics::{BookPath, Map};
 use crate::numerics::merge_entries;
 
 /// A larger book is shared out among threads. The size is fixed, so that sums do not depend on their number.
 const POSITIONS_A_RUN: usize = 8192;
-/// Fewer positions are not worth another thread.
+/// Fewer positions, or sensitivities, are not worth another thread.
 const POSITIONS_A_TASK: usize = 1024;
+const DELTAS_A_TASK: usize = 8192;
 
 /// Some of the positions that one book holds directly.
 pub(super) struct Run {
@@ -32,6 +33,24 @@ pub(crate) struct BookValue {
     pub own: Arc<Totals>,
     /// Those and all below.
     pub all: Arc<Totals>,
+}
+
+/// From each book's own totals, level by level from the deepest.
+fn add_up(tree: &[Book], own: Vec<Arc<Totals>>) -> Vec<BookValue> {
+    let mut parents: Vec<BookId> = (0..tree.len()).filter(|&book| !tree[book].children.is_empty()).collect();
+    parents.sort_by_key(|&book| std::cmp::Reverse(tree[book].depth));
+    let deltas: usize = own.iter().map(|own| own.deltas.len()).sum();
+    let least = (DELTAS_A_TASK * parents.len()).div_ceil(deltas.max(1));
+    let mut books: Vec<_> = own.into_iter().map(|own| BookValue { all: own.clone(), own }).collect();
+    for level in parents.chunk_by(|a, b| tree[*a].depth == tree[*b].depth) {
+        let sum = |&book: &BookId| {
+            let below = tree[book].children.iter().map(|&child| &*books[child].all);
+            Arc::new(Totals::sum(std::iter::once(&*books[book].own).chain(below)))
+        };
+        let sums: Vec<_> = level.par_iter().with_min_len(least).map(sum).collect();
+        level.iter().zip(sums).for_each(|(&book, sum)| books[book].all = sum);
+    }
+    books
 }
 
 pub(crate) struct Valuation<'a> {
@@ -97,11 +116,7 @@ impl<'a> Valuation<'a> {
                 Arc::make_mut(&mut own[book]).unpriced += 1;
             }
         }
-        let mut books: Vec<_> = own.into_iter().map(|own| BookValue { all: own.clone(), own }).collect();
-        for (book, node) in tree.iter().enumerate().rev().filter(|(_, node)| !node.children.is_empty()) {
-            let below = node.children.iter().map(|&child| &*books[child].all);
-            books[book].all = Arc::new(Totals::sum(std::iter::once(&*books[book].own).chain(below)));
-        }
+        let books = add_up(tree, own);
         let strips = runs.iter().flat_map(|run| &run.netted).flat_map(|netted| &netted.strips);
         let mut pieces =
             Vec::from_iter(strips.map(|strip| strip.piece).collect::<foldhash::HashSet<Piece>>());

@@ -147,8 +147,11 @@ impl Board {
         let mut view = lock(&self.view);
         // A lane from before a reload has another desk.
         if let Some((_, shown)) = view.lanes.get_mut(lane).filter(|(desk, _)| figures.report.is_of(desk)) {
-            *shown = Some(figures);
+            let old = shown.replace(figures);
             view.rounds += 1;
+            // Freeing a report takes time, for which no reader should wait.
+            drop(view);
+            drop(old);
         }
     }
 
