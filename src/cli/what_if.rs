@@ -47,7 +47,7 @@ pub(super) fn render(what_if: &WhatIf, format: Format) -> Result<String> {
             row.measure.into(),
             money(Some(row.quantity)),
             best,
-            money(row.best_var),
+            flagged(row.best_var, row.quality),
         ]
     });
     let title = format!("Risk at the close of {date}, in {currency}, before and after the trades");

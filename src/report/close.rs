@@ -62,12 +62,11 @@ impl Report {
     ) -> Self {
         let (prices, date) = (valuation.prices, valuation.prices.date);
         let dv01s = |book| {
-            valuation
-                .totals(book)
-                .deltas
-                .iter()
-                .filter_map(|&(factor, delta)| Some((factor, prices.dv01(factor, delta)?)))
-                .collect()
+            let totals = valuation.totals(book);
+            // A basis point scales the rounding too.
+            let cleaned = |dv01: f64| if totals.without_noise(1e4 * dv01) == 0.0 { 0.0 } else { dv01 };
+            let dv01 = |&(factor, delta): &_| Some((factor, cleaned(prices.dv01(factor, delta)?)));
+            totals.deltas.iter().filter_map(dv01).collect()
         };
         let mut reasons = Map::default();
         for why in valuation

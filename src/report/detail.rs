@@ -89,7 +89,7 @@ impl Report {
     fn name_of(&self, member: Member) -> &str {
         match member {
             Member::Book(book) | Member::Own(book) => self.portfolio.books[book].path.as_str(),
-            Member::Position(position) => &self.portfolio.positions[position].id,
+            Member::Position(position) | Member::Relative(position) => &self.portfolio.positions[position].id,
             Member::Factor(factor, _) => &self.desk.universe[factor].name,
             Member::NonLinear(_) => "(non-linear)",
             Member::Benchmark(_) => BENCHMARK,
@@ -187,13 +187,14 @@ impl Report {
     pub(crate) fn pnl_vectors(&self) -> impl Iterator<Item = PnlRow<'_>> {
         self.by_book(self.desk.measures.len()).flat_map(|(id, book, i)| {
             let (measure, result) = (self.desk.measures[i].name.as_str(), &self.assessment.measures[i]);
-            let vector = result.estimate(id).into_iter().flat_map(|estimate| &estimate.pnl);
+            let vector = result.estimate(id).into_iter().flat_map(|estimate| estimate.pnl.iter());
+            let flat = result.estimate(id).filter(|estimate| estimate.is_flat).map(|_| &self.totals[id]);
             vector.zip(&result.dates).zip(1..).map(move |((&pnl, &scenario_date), scenario)| PnlRow {
                 book,
                 measure,
                 scenario,
                 scenario_date,
-                pnl,
+                pnl: flat.map_or(pnl, |totals| totals.without_noise(pnl)),
             })
         })
     }

@@ -1,57 +1,110 @@
 //! The size of one position at which a book's VaR is least.
 
-use super::evaluation::{Evaluation, Task};
-use super::{Measure, Member, Snapshot};
+use super::evaluation::Evaluation;
+use super::{Figure, Measure, Snapshot};
+use crate::basics::Quality;
 use crate::pricing::{BookId, Valuation};
 
-/// The search covers multiples of the position from 2 to the minus this up to 2 to this, of either sign.
+/// The search covers multiples of a trade from 2 to the minus this up to 2 to this, of either sign.
 const OCTAVES: i32 = 40;
 
-/// For each of `books`, the best multiple of the position and the VaR that it gives. `None` where the book
-/// has no figure, or VaR falls without end.
-///
-/// A scenario method's VaR is not convex in the size, so the search is a coarse grid over all scales, then
-/// finer and finer ones around the best point.
+/// The share of a trade that the search starts from. Taking a whole one out of a much smaller book would leave rounding.
+pub(crate) const PROBE: f64 = 1.0 / (1_u64 << OCTAVES) as f64;
+
+/// A multiple of a trade, and the VaR that it gives.
+pub(crate) type Point = (f64, f64);
+
+/// Gives the VaR at each of some multiples, where there is one.
+struct Search<F>(F);
+
+impl<F: FnMut(Vec<f64>) -> Vec<Option<f64>>> Search<F> {
+    /// The points with a VaR, by their place from `-reach` to `reach`.
+    fn grid(&mut self, reach: i32, multiple: impl Fn(i32) -> f64) -> Vec<(i32, Point)> {
+        let vars = self.0((-reach..=reach).map(&multiple).collect());
+        (-reach..).zip(vars).filter_map(|(i, var)| Some((i, (multiple(i), var?)))).collect()
+    }
+
+    /// Ever finer grids around `middle`, the first of which is given.
+    fn refine(&mut self, middle: f64, mut step: f64, reach: i32) -> Option<Point> {
+        let mut best = least(&self.grid(reach, |i| middle + step * f64::from(i)))?;
+        for _ in 0..7 {
+            step /= 10.0;
+            best = least(&self.grid(10, |i| best.0 + step * f64::from(i)))?;
+        }
+        Some(best)
+    }
+
+    /// A scenario method's VaR is not convex in the size. So a coarse grid covers all scales, and finer ones follow: around
+    /// its best point, and across all that come within a quarter of that, between which another dip may lie.
+    fn best(&mut self) -> Option<Point> {
+        let scale = |i: i32| f64::from(i.signum()) * PROBE * (f64::from(i.abs() - 1) / 2.0).exp2();
+        let coarse = self.grid(4 * OCTAVES + 1, scale);
+        let (multiple, var) = least(&coarse).filter(|(multiple, _)| multiple.abs() < 1.0 / PROBE)?;
+        let near = self.refine(multiple, multiple.abs() / 100.0, 50)?;
+        let low = || coarse.iter().filter(|(_, point)| point.1 <= var + var.abs() / 4.0).map(|(i, _)| *i);
+        let (from, to) = (scale(low().min()? - 1), scale(low().max()? + 1));
+        let is_better = |far: &Point| far.0.abs() >= PROBE && far.1 < near.1 - 1e-9 * near.1.abs();
+        Some(self.refine(from.midpoint(to), (to - from) / 200.0, 100).filter(is_better).unwrap_or(near))
+    }
+}
+
+/// On a tie the nearest to the middle wins, which is the point found so far or the smaller trade.
+fn least(grid: &[(i32, Point)]) -> Option<Point> {
+    let distance = |i: i32| (i.abs(), i < 0);
+    let best = grid.iter().min_by(|a, b| a.1.1.total_cmp(&b.1.1).then(distance(a.0).cmp(&distance(b.0))));
+    best.map(|(_, point)| *point)
+}
+
+/// For each of `books`, the best multiple of a trade and the VaR that it gives. `position` holds `PROBE` of the trade.
+/// There is none where the book has no figure, or VaR falls without end.
 pub(crate) fn best_size(
     snapshot: Snapshot<'_>,
     measure: &Measure,
     valuation: &Valuation<'_>,
     position: usize,
     books: &[BookId],
-) -> Vec<Option<(f64, f64)>> {
-    let evaluation = Evaluation::new(snapshot, measure, valuation);
+) -> Vec<Figure<Point>> {
+    let Some(evaluation) = Evaluation::new(snapshot, measure, valuation) else {
+        return vec![Figure { value: None, quality: Quality::ShortHistory }; books.len()];
+    };
     let of_book = |&book: &BookId| {
-        let evaluation = evaluation.as_ref().filter(|_| valuation.positions[position].is_ok())?;
-        evaluation.figure(book).value?;
-        let least = |multiples: Vec<f64>| {
-            let task = |multiple: &f64| Task {
-                member: Member::Position(position),
-                weight: 1.0 - multiple,
-                book,
-                levels: 1,
+        let Figure { value, quality } = evaluation.figure(book);
+        let search = |_| {
+            let (member, weight) = evaluation.subjects.resizing(position, book)?;
+            let mut vars_without = evaluation.vars_without(member, book);
+            let weights = |multiples: Vec<f64>| {
+                multiples.into_iter().map(|multiple| weight(1.0 - multiple / PROBE)).collect()
             };
-            // In order of size, each task finds most of its worst scenarios among those of the last.
-            let mut rising: Vec<(usize, f64)> = multiples.into_iter().enumerate().collect();
-            rising.sort_unstable_by(|a, b| a.1.total_cmp(&b.1));
-            let splits =
-                evaluation.split(&rising.iter().map(|(_, multiple)| task(multiple)).collect::<Vec<_>>());
-            let points =
-                rising.into_iter().zip(splits).filter_map(|(point, split)| Some((point, split?.var_without)));
-            // On a tie the first wins, which is the point found so far or the smaller trade.
-            let ((_, multiple), var) = points.min_by(|a, b| a.1.total_cmp(&b.1).then(a.0.0.cmp(&b.0.0)))?;
-            Some((multiple, var))
+            Search(|multiples| vars_without(weights(multiples))).best()
         };
-        let scales = (-2 * OCTAVES..=2 * OCTAVES).map(|half| 2_f64.powf(f64::from(half) / 2.0));
-        let mut best = least(std::iter::once(0.0).chain(scales.flat_map(|size| [size, -size])).collect())?;
-        if best.0.abs() >= 2_f64.powi(OCTAVES) {
-            return None;
-        }
-        let mut step = best.0.abs() / 100.0;
-        for points in [150, 10, 10, 10, 10, 10, 10] {
-            best = least((0..=points).flat_map(|i| [i, -i]).map(|i| best.0 + step * f64::from(i)).collect())?;
-            step /= 10.0;
-        }
-        Some(best)
+        Figure { value: value.and_then(search), quality }
     };
     books.iter().map(of_book).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::assert_near;
+
+    fn best_of(var: fn(f64) -> f64) -> Option<Point> {
+        Search(|multiples: Vec<f64>| multiples.into_iter().map(|multiple| Some(var(multiple))).collect())
+            .best()
+    }
+
+    #[test]
+    fn a_deeper_dip_between_the_points_of_the_coarse_grid_is_found() {
+        let (multiple, var) =
+            best_of(|m| f64::min(100.0 + 9.0 * (m + 1.0).abs(), 95.0 + 4.0 * (m - 19.3).abs())).unwrap();
+        assert_near(multiple, 19.3, 1e-7);
+        assert_near(var, 95.0, 1e-6);
+    }
+
+    #[test]
+    fn a_trade_that_cannot_help_is_best_left_and_one_that_helps_without_end_has_no_best() {
+        assert_eq!(
+            [best_of(|_| 7.0), best_of(f64::abs), best_of(|m| 7.0 - m)],
+            [Some((0.0, 7.0)), Some((0.0, 0.0)), None]
+        );
+    }
 }

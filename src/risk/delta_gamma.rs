@@ -202,6 +202,13 @@ impl<'a> DeltaGamma<'a> {
             Member::Book(book) => self.curvature.add_book(book, 1.0, &factors, &mut gamma),
             Member::Own(book) => self.curvature.add_own(book, 1.0, &factors, &mut gamma),
             Member::Position(position) => self.curvature.add_position(position, &factors, &mut gamma),
+            Member::Relative(position) => {
+                self.curvature.add_position(position, &factors, &mut gamma);
+                self.subjects
+                    .short_for(position)
+                    .into_iter()
+                    .for_each(|(book, weight)| self.curvature.add_book(book, weight, &factors, &mut gamma));
+            }
             Member::Benchmark(book) => self
                 .subjects
                 .short(book)

@@ -30,7 +30,7 @@ pub(crate) struct Estimate {
     pub standard_error: Option<Risk>,
     /// For past scenarios, those that VaR and ES are read from, and the whole P&L vector.
     pub tail: Vec<TailScenario>,
-    pub pnl: Vec<f64>,
+    pub pnl: Arc<Vec<f64>>,
 }
 
 /// Asks for the part of `weight` times a member in `book`, and in the next `levels − 1` books above.
@@ -55,6 +55,9 @@ pub(super) struct Split {
     pub var_without: f64,
 }
 
+/// Gives a book's VaR with a weight times one member taken out. It is quickest if each weight is near the last.
+pub(super) type Resizing<'a> = Box<dyn FnMut(f64) -> f64 + 'a>;
+
 /// What a method must supply. Its figures are for the days of one scenario, and without drift.
 pub(super) trait Attribution: Sync {
     /// `None` for a book that it cannot revalue.
@@ -62,6 +65,11 @@ pub(super) trait Attribution: Sync {
 
     /// One result for each book of each task, in order.
     fn split(&self, tasks: &[Task]) -> Vec<Option<Split>>;
+
+    /// If it has a quicker way than `split` to try many weights.
+    fn resizing(&self, _member: Member, _book: BookId) -> Option<Resizing<'_>> {
+        None
+    }
 }
 
 /// Runs `work` on every task, on all cores, with reusable scratch space.
@@ -208,6 +216,25 @@ impl<'a> Evaluation<'a> {
             }
         }
         splits
+    }
+
+    /// Gives a book's VaR with each of some weights times a member taken out.
+    pub fn vars_without(&self, member: Member, book: BookId) -> impl FnMut(Vec<f64>) -> Vec<Option<f64>> {
+        let (mut resizing, mut deltas) = (self.method.resizing(member, book), Deltas::new());
+        self.subjects.member_deltas(member, 1.0, &mut deltas);
+        let (whole, own) = (self.expected_gain(&self.subjects.deltas[book]), self.expected_gain(&deltas));
+        move |weights| match &mut resizing {
+            Some(var) => {
+                let vars =
+                    weights.into_iter().map(|weight| var(weight) * self.scale - (whole - weight * own));
+                vars.map(|var| var.is_finite().then_some(var)).collect()
+            }
+            None => {
+                let tasks: Vec<_> =
+                    weights.into_iter().map(|weight| Task { member, weight, book, levels: 1 }).collect();
+                self.split(&tasks).into_iter().map(|split| Some(split?.var_without)).collect()
+            }
+        }
     }
 
     pub fn figure(&self, book: BookId) -> Figure<Risk> {

@@ -112,6 +112,11 @@ impl Measure {
             && self.covariance().is_none_or(|spec| spec.correlation_stress.is_none())
     }
 
+    /// Whether it rests on an expansion or a fitted tail, which can fail for some positions and not for others.
+    pub fn is_fitted(&self) -> bool {
+        matches!(self.method, Method::Quadratic(_) | Method::Scenarios(_, Reader::Extreme { .. }))
+    }
+
     pub fn covariance(&self) -> Option<&CovarianceSpec> {
         match &self.method {
             Method::Linear(spec, _)

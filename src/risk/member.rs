@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use super::Benchmark;
 use crate::market::{FactorId, FactorKind};
 use crate::numerics::kernels::add_scaled;
-use crate::pricing::{BookId, Deltas, Revaluation, Valuation};
+use crate::pricing::{BookId, Deltas, Revaluation, Totals, Valuation};
 use crate::scenarios::ScenarioSet;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -14,6 +14,8 @@ pub(crate) enum Member {
     /// The positions that a book with children holds directly.
     Own(BookId),
     Position(usize),
+    /// A position, less as much of a scaled benchmark as it is worth.
+    Relative(usize),
     /// A plain holding of the factor, with the book's sensitivity to it.
     Factor(FactorId, f64),
     /// What is left of the book when all its factors are taken out.
@@ -22,40 +24,35 @@ pub(crate) enum Member {
     Benchmark(BookId),
 }
 
+/// Adds the sensitivities of some amount of a book.
+fn add_deltas(valuation: &Valuation<'_>, (book, amount): (BookId, f64), deltas: &mut Deltas) {
+    deltas.extend(valuation.totals(book).deltas.iter().map(|&(factor, delta)| (factor, amount * delta)));
+    crate::numerics::merge_entries(deltas);
+}
+
 /// What a measure is taken of: each book, less its share of the benchmark if there is one.
 pub(super) struct Subjects<'a> {
     pub valuation: &'a Valuation<'a>,
     /// The benchmark, and how much of it each book is short.
     benchmark: Option<(BookId, Vec<f64>)>,
+    is_scaled: bool,
     pub deltas: Vec<Cow<'a, [(FactorId, f64)]>>,
 }
 
 impl<'a> Subjects<'a> {
     pub fn new(valuation: &'a Valuation<'a>, benchmark: Option<&Benchmark>) -> Self {
+        let is_scaled = benchmark.is_some_and(|benchmark| benchmark.is_scaled);
         let benchmark = benchmark.and_then(|benchmark| {
             let book = valuation.portfolio.books.find(&benchmark.book)?;
             let weight = |own: BookId| {
-                if benchmark.is_scaled {
-                    valuation.totals(own).value / valuation.totals(book).value
-                } else {
-                    1.0
-                }
+                if is_scaled { valuation.totals(own).value / valuation.totals(book).value } else { 1.0 }
             };
             Some((book, (0..valuation.books.len()).map(weight).collect()))
         });
-        let mut subjects = Self { valuation, benchmark, deltas: Vec::new() };
+        let mut subjects = Self { valuation, benchmark, is_scaled, deltas: Vec::new() };
         let net = |book: BookId| {
             let mut net = Cow::Borrowed(valuation.totals(book).deltas.as_slice());
-            if let Some((benchmark, weight)) = subjects.short(book) {
-                net.to_mut().extend(
-                    valuation
-                        .totals(benchmark)
-                        .deltas
-                        .iter()
-                        .map(|&(factor, delta)| (factor, weight * delta)),
-                );
-                crate::numerics::merge_entries(net.to_mut());
-            }
+            subjects.short(book).into_iter().for_each(|short| add_deltas(valuation, short, net.to_mut()));
             net
         };
         subjects.deltas = (0..valuation.books.len()).map(net).collect();
@@ -65,6 +62,33 @@ impl<'a> Subjects<'a> {
     /// The benchmark, and the negative amount of it that is added to a book.
     pub fn short(&self, book: BookId) -> Option<(BookId, f64)> {
         self.benchmark.as_ref().map(|(benchmark, weights)| (*benchmark, -weights[book]))
+    }
+
+    /// The same for what a position adds to a book's value, if the benchmark is scaled.
+    pub fn short_for(&self, position: usize) -> Option<(BookId, f64)> {
+        let (benchmark, _) = self.benchmark.as_ref().filter(|_| self.is_scaled)?;
+        Some((
+            *benchmark,
+            -self.valuation.positions[position].ok()?.value / self.valuation.totals(*benchmark).value,
+        ))
+    }
+
+    /// Taking a share of a position out of a book may also change the benchmark, and how much of that is short. In all it
+    /// is as taking out this member, with the weight that the function gives. `None` for a position with no price.
+    pub fn resizing(&self, position: usize, book: BookId) -> Option<(Member, impl Fn(f64) -> f64)> {
+        let (valuation, worth) = (self.valuation, self.valuation.positions[position].ok()?.value);
+        let holder = self
+            .short(book)
+            .filter(|(benchmark, _)| valuation.portfolio.books[*benchmark].all.contains(&position));
+        let values = holder.map(|(benchmark, _)| [book, benchmark].map(|book| valuation.totals(book).value));
+        let weight = move |share: f64| match values {
+            None => share,
+            Some([own, benchmark]) if self.is_scaled => {
+                share * (benchmark - own) / (benchmark - share * worth)
+            }
+            Some(_) => 0.0,
+        };
+        Some((if self.is_scaled { Member::Relative(position) } else { Member::Position(position) }, weight))
     }
 
     pub fn pnl<'r>(&self, book: BookId, revaluation: &'r Revaluation<'_>) -> Cow<'r, [f64]> {
@@ -83,6 +107,10 @@ impl<'a> Subjects<'a> {
             Member::Book(book) => deltas.extend(&valuation.totals(book).deltas),
             Member::Own(book) => deltas.extend(&valuation.books[book].own.deltas),
             Member::Position(position) => valuation.position_deltas(position, deltas),
+            Member::Relative(position) => {
+                valuation.position_deltas(position, deltas);
+                self.short_for(position).into_iter().for_each(|short| add_deltas(valuation, short, deltas));
+            }
             Member::Factor(factor, delta) => deltas.push((factor, delta)),
             Member::NonLinear(_) => {}
             Member::Benchmark(book) => {
@@ -106,6 +134,12 @@ impl<'a> Subjects<'a> {
             Member::Book(book) => pnl.copy_from_slice(revaluation.book(book)),
             Member::Own(book) => pnl.copy_from_slice(revaluation.own(book)),
             Member::Position(_) => {}
+            Member::Relative(position) => {
+                revaluation.position(position, pnl);
+                self.short_for(position)
+                    .into_iter()
+                    .for_each(|(benchmark, short)| add_scaled(pnl, short, revaluation.book(benchmark)));
+            }
             Member::Factor(factor, delta) => revaluation.add_factor(factor, delta, pnl),
             Member::NonLinear(book) => {
                 pnl.copy_from_slice(&self.pnl(book, revaluation));
@@ -123,14 +157,13 @@ impl<'a> Subjects<'a> {
     /// The base currency that marginal VaR is a rate on. `None` for a member that has no price.
     pub fn exposure(&self, member: Member) -> Option<f64> {
         let (valuation, prices) = (self.valuation, self.valuation.prices);
+        let net = |totals: &Totals| totals.is_known().then(|| totals.without_noise(totals.net_exposure));
         match member {
-            Member::Book(book) => {
-                Some(valuation.totals(book)).filter(|all| all.is_known()).map(|all| all.net_exposure)
+            Member::Book(book) => net(valuation.totals(book)),
+            Member::Own(book) => net(&valuation.books[book].own),
+            Member::Position(position) | Member::Relative(position) => {
+                valuation.positions[position].ok().map(|worth| worth.exposure)
             }
-            Member::Own(book) => {
-                Some(&valuation.books[book].own).filter(|own| own.is_known()).map(|own| own.net_exposure)
-            }
-            Member::Position(position) => valuation.positions[position].ok().map(|worth| worth.exposure),
             Member::Factor(factor, delta) if prices.universe[factor].kind == FactorKind::Price => {
                 Some(delta / prices.slope(factor).ok()? * prices.level(factor).ok()?)
             }

@@ -23,7 +23,7 @@ mod utility;
 mod worst;
 
 pub(crate) use assessment::Assessment;
-pub(crate) use best_size::best_size;
+pub(crate) use best_size::{PROBE, Point, best_size};
 pub(crate) use contributors::top_contributors;
 pub(crate) use decomposition::Part;
 pub(crate) use evaluation::forecast;

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::evaluation::{Attribution, Estimate, Split, Task, for_tasks};
+use super::evaluation::{Attribution, Estimate, Resizing, Split, Task, for_tasks};
 use super::member::Subjects;
 use super::{Member, Risk};
 use crate::market::FactorId;
@@ -37,15 +37,23 @@ impl<'a> Parametric<'a> {
             sum + delta * self.covariance.slope(&self.products[book], factor)
         })
     }
-}
 
-/// What is known of the member and books of the last task, which the next may ask for again in another size.
-#[derive(Default)]
-struct Last {
-    asked: Option<(Member, BookId, usize)>,
-    deltas: Deltas,
-    variance: f64,
-    with_books: Vec<f64>,
+    /// The variance of a member's P&L. Replaces the contents of `deltas` with its sensitivities.
+    fn variance_of(&self, member: Member, deltas: &mut Deltas) -> f64 {
+        self.subjects.member_deltas(member, 1.0, deltas);
+        match member {
+            Member::Book(book) if self.subjects.short(book).is_none() => self.products[book].form,
+            _ => self.covariance.variance_of(deltas),
+        }
+    }
+
+    /// For a member with the variance `own`, and the covariance `shared` with the book.
+    fn var_without(&self, book: BookId, own: f64, shared: f64) -> f64 {
+        let variance = self.products[book].form;
+        // When the member is the whole book the difference is rounding, which a root would magnify.
+        let rest = Some(variance - 2.0 * shared + own).filter(|rest| *rest > 1e-14 * variance.abs());
+        self.per_deviation.var * rest.map_or(0.0, f64::sqrt)
+    }
 }
 
 impl Attribution for Parametric<'_> {
@@ -55,27 +63,23 @@ impl Attribution for Parametric<'_> {
     }
 
     fn split(&self, tasks: &[Task]) -> Vec<Option<Split>> {
-        for_tasks(tasks, |task, last: &mut Last, splits| {
-            let asked = (task.member, task.book, task.levels);
-            if last.asked.replace(asked) != Some(asked) {
-                self.subjects.member_deltas(task.member, 1.0, &mut last.deltas);
-                last.variance = match task.member {
-                    Member::Book(book) if self.subjects.short(book).is_none() => self.products[book].form,
-                    _ => self.covariance.variance_of(&last.deltas),
-                };
-                last.with_books.clear();
-                last.with_books
-                    .extend(task.books(&self.subjects).map(|book| self.with_book(book, &last.deltas)));
-            }
-            let own = task.weight.powi(2) * last.variance;
-            splits.extend(task.books(&self.subjects).zip(&last.with_books).map(|(book, with_book)| {
-                let (variance, shared) = (self.products[book].form, task.weight * with_book);
+        for_tasks(tasks, |task, deltas: &mut Deltas, splits| {
+            let own = task.weight.powi(2) * self.variance_of(task.member, deltas);
+            splits.extend(task.books(&self.subjects).map(|book| {
+                let (variance, shared) =
+                    (self.products[book].form, task.weight * self.with_book(book, deltas));
                 let component =
                     self.per_deviation.scaled(if variance > 0.0 { shared / variance.sqrt() } else { 0.0 });
-                // When the member is the whole book the difference is rounding, which a root would magnify.
-                let rest = Some(variance - 2.0 * shared + own).filter(|rest| *rest > 1e-14 * variance.abs());
-                Some(Split { component, var_without: self.per_deviation.var * rest.map_or(0.0, f64::sqrt) })
+                Some(Split { component, var_without: self.var_without(book, own, shared) })
             }));
+        })
+    }
+
+    fn resizing(&self, member: Member, book: BookId) -> Option<Resizing<'_>> {
+        let mut deltas = Deltas::new();
+        let (own, shared) = (self.variance_of(member, &mut deltas), self.with_book(book, &deltas));
+        (own + shared).is_finite().then(|| {
+            Box::new(move |weight: f64| self.var_without(book, weight.powi(2) * own, weight * shared)) as _
         })
     }
 }

@@ -8,10 +8,10 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::evaluation::{Attribution, Estimate, Split, Task, for_tasks};
+use super::evaluation::{Attribution, Estimate, Resizing, Split, Task, for_tasks};
 use super::member::Subjects;
 use super::tail::{Reading, Tail};
-use super::worst::{Loss, Worst, worst_first};
+use super::worst::{Loss, Worst, contenders, worst_first};
 use super::{Member, Reader, Risk, certainty_equivalent, equally_likely};
 use crate::basics::Confidence;
 use crate::numerics::kernels::max_abs;
@@ -42,20 +42,14 @@ struct BookTail {
     /// All its losses in order, if there is one block.
     ranked: Vec<Loss>,
     /// Its P&L, if the scenarios come from history.
-    pnl: Vec<f64>,
+    pnl: Arc<Vec<f64>>,
 }
 
 impl BookTail {
     /// Finds the losses that VaR is read from once `weight` times a member is taken out. That moves none by more
     /// than `reach`, so for a small member only a handful need be looked at, and the result is exact.
-    /// Any scenarios that `losses` comes with are a guess, which bounds the search for a large member.
     fn worst_without(&self, weight: f64, pnl: &[f64], reach: f64, depth: usize, losses: &mut Vec<Loss>) {
         let mut cutoff = self.reading.floor - reach;
-        if let Some(guess) = losses.get(..depth).filter(|_| !self.pnl.is_empty()) {
-            let loss =
-                |&(_, scenario): &Loss| 0.0 - self.pnl[scenario as usize] + weight * pnl[scenario as usize];
-            cutoff = cutoff.max(guess.iter().map(loss).fold(f64::INFINITY, f64::min));
-        }
         losses.clear();
         for &(loss, scenario) in &self.ranked {
             if loss + reach < cutoff {
@@ -135,7 +129,7 @@ impl<'a> Simulation<'a> {
             books.par_iter_mut().with_min_len(1 + 4096 / block.len()).enumerate().for_each(
                 |(book, (worst, vector))| {
                     let pnl = subjects.pnl(book, &revaluation);
-                    worst.add(block.start, pnl.iter().copied());
+                    worst.add_row(block.start, &pnl);
                     vector.extend_from_slice(if set.dates.is_empty() { &[] } else { &pnl });
                 },
             );
@@ -146,7 +140,7 @@ impl<'a> Simulation<'a> {
             Some(BookTail {
                 reading: tail.read(&ranked),
                 ranked: if is_whole { ranked } else { Vec::new() },
-                pnl,
+                pnl: Arc::new(pnl),
             })
         };
         let costs = worths
@@ -166,18 +160,11 @@ impl<'a> Simulation<'a> {
     }
 
     fn split_whole(&self, revaluation: &Revaluation<'_>, tasks: &[Task]) -> Vec<Option<Split>> {
-        // The last member, its largest P&L and all of it: the next task may ask for it in another size.
-        type Last = (Option<Member>, f64, Vec<f64>);
-        for_tasks(tasks, |task, ((member, largest, pnl), losses): &mut (Last, Vec<Loss>), splits| {
-            let is_new = member.replace(task.member) != Some(task.member);
-            if is_new {
-                self.subjects.member_pnl(task.member, revaluation, pnl);
-                *largest = max_abs(pnl);
-            }
-            let reach = task.weight.abs() * *largest;
+        for_tasks(tasks, |task, (pnl, losses): &mut (Vec<f64>, Vec<Loss>), splits| {
+            self.subjects.member_pnl(task.member, revaluation, pnl);
+            let reach = task.weight.abs() * max_abs(pnl);
             splits.extend(task.books(&self.subjects).map(|book| {
                 let book = self.books[book].as_ref().filter(|_| reach.is_finite())?;
-                losses.truncate(if is_new { 0 } else { usize::MAX });
                 book.worst_without(task.weight, pnl, reach, self.tail.var_depth(), losses);
                 Some(Split {
                     component: book.component(0, pnl).scaled(task.weight),
@@ -252,5 +239,28 @@ impl Attribution for Simulation<'_> {
         let levels = tasks.iter().map(|task| task.levels).max().unwrap_or(1);
         let tasks_a_pass = (LOSSES_A_PASS / (levels * Worst::room(self.tail.var_depth()))).max(1);
         tasks.chunks(tasks_a_pass).flat_map(|tasks| self.split_in_blocks(tasks)).collect()
+    }
+
+    fn resizing(&self, member: Member, book: BookId) -> Option<Resizing<'_>> {
+        let (revaluation, ranked) = (self.kept.as_ref()?, &self.books[book].as_ref()?.ranked);
+        let (whole, mut own, depth) =
+            (self.subjects.pnl(book, revaluation), Vec::new(), self.tail.var_depth());
+        self.subjects.member_pnl(member, revaluation, &mut own);
+        let by_sign =
+            [1.0, -1.0].map(|sign| contenders(ranked, |scenario| sign * own[scenario as usize], depth));
+        let mut losses = Vec::<Loss>::new();
+        own.iter().all(|pnl| pnl.is_finite()).then(|| {
+            Box::new(move |weight: f64| {
+                let loss = |scenario: u32| 0.0 - whole[scenario as usize] + weight * own[scenario as usize];
+                // The worst losses are at least as bad as those that were worst at the last weight.
+                let last = losses.iter().take(depth).map(|(_, scenario)| loss(*scenario));
+                let cutoff = last.reduce(f64::min).unwrap_or(f64::NEG_INFINITY);
+                losses.clear();
+                let all =
+                    by_sign[usize::from(weight < 0.0)].iter().map(|&scenario| (loss(scenario), scenario));
+                losses.extend(all.filter(|(loss, _)| *loss >= cutoff));
+                if losses.len() < depth { f64::NAN } else { self.tail.var_of(&mut losses) }
+            }) as _
+        })
     }
 }

@@ -97,7 +97,7 @@ fn worst_runs(
         worst
             .iter_mut()
             .enumerate()
-            .for_each(|(book, worst)| worst.add(block.start, revaluation.book(book).iter().copied()));
+            .for_each(|(book, worst)| worst.add_row(block.start, revaluation.book(book)));
     }
     let of_book = |(book, worst): (usize, Worst)| {
         let found =
@@ -107,8 +107,8 @@ fn worst_runs(
             |factor: FactorId| (age..age + days).all(|age| window.get(factor.index(), age).is_some());
         let figure = snapshot
             .flaws(|factor| if is_observed(factor) { Quality::Ok } else { Quality::ShortHistory })
-            .figure(valuation, book, found.map(|(pnl, _)| pnl));
-        let has_risk = !valuation.totals(book).deltas.is_empty();
+            .figure(valuation, book, found.map(|(pnl, _)| valuation.totals(book).without_noise(pnl)));
+        let has_risk = figure.value != Some(0.0) && !valuation.totals(book).deltas.is_empty();
         (figure, found.filter(|_| has_risk).map(|(_, run)| (closes[run], closes[run + days])))
     };
     let (figures, periods) = worst.into_iter().enumerate().map(of_book).unzip();

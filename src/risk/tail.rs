@@ -58,7 +58,7 @@ pub(crate) fn read_sample(pnl: &[f64], confidence: Confidence) -> Option<Reading
     let tail = (pnl.len() >= confidence.fewest_scenarios())
         .then(|| Tail::new(pnl.len(), confidence, Reader::Ranks(QuantileRule::Rank), true))?;
     let mut worst = super::worst::Worst::new(tail.depth());
-    worst.add(0, pnl.iter().copied());
+    worst.add_row(0, pnl);
     Some(tail.read(&worst.ranked()?))
 }
 

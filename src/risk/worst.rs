@@ -10,6 +10,22 @@ pub(super) fn worst_first(a: &Loss, b: &Loss) -> Ordering {
     b.0.total_cmp(&a.0).then(a.1.cmp(&b.1))
 }
 
+/// The scenarios that can be among the worst `depth` once a multiple of `more` is added to their losses, which is not
+/// negative. Each of the others has that many before it that are no better on either count.
+pub(super) fn contenders(ranked: &[Loss], more: impl Fn(u32) -> f64, depth: usize) -> Vec<u32> {
+    let mut largest = Vec::<f64>::new();
+    let can_be = |&scenario: &u32| {
+        let own = more(scenario);
+        let is_outdone = largest.get(depth - 1).is_some_and(|least| *least >= own);
+        if !is_outdone {
+            largest.truncate(depth - 1);
+            largest.insert(largest.partition_point(|other| *other >= own), own);
+        }
+        !is_outdone
+    };
+    ranked.iter().map(|(_, scenario)| *scenario).filter(can_be).collect()
+}
+
 #[derive(Debug, Clone)]
 pub(super) struct Worst {
     keep: usize,
@@ -46,6 +62,23 @@ impl Worst {
         }
     }
 
+    /// The same for a row that is at hand. It first finds the worst of each of some groups of scenarios, which takes
+    /// no branch: the worst `keep` of all are at least as bad as those of the groups.
+    pub fn add_row(&mut self, first: usize, pnl: &[f64]) {
+        const GROUPS: usize = 32;
+        if self.losses.is_empty() && self.keep <= GROUPS && pnl.len() > GROUPS {
+            let mut lowest = [f64::INFINITY; GROUPS];
+            for cells in pnl.as_chunks::<GROUPS>().0 {
+                lowest
+                    .iter_mut()
+                    .zip(cells)
+                    .for_each(|(low, pnl)| *low = if *pnl < *low { *pnl } else { *low });
+            }
+            self.cutoff = (0.0 - *lowest.select_nth_unstable_by(self.keep - 1, f64::total_cmp).1).next_down();
+        }
+        self.add(first, pnl.iter().copied());
+    }
+
     /// At least the worst `keep`, in no order. `None` if any P&L was not a finite number.
     pub fn finish(self) -> Option<Vec<Loss>> {
         self.is_finite.then_some(self.losses)
@@ -68,12 +101,33 @@ mod tests {
     #[test]
     fn blocks_give_the_head_of_a_full_sort() {
         let pnl: Vec<f64> = normals(1, 5000).iter().map(|x| (x * 20.0).round()).collect();
-        let mut worst = Worst::new(40);
-        pnl.chunks(700).enumerate().for_each(|(i, block)| worst.add(700 * i, block.iter().copied()));
         let mut all: Vec<Loss> = pnl.iter().map(|pnl| 0.0 - pnl).zip(0..).collect();
         all.sort_by(worst_first);
-        assert_eq!(worst.clone().ranked().unwrap(), all[..40]);
-        worst.add(5000, [f64::NAN].into_iter());
-        assert_eq!(worst.ranked(), None);
+        for (keep, block) in [(40, 700), (32, 33), (6, 5000), (1, 700)] {
+            let mut worst = Worst::new(keep);
+            pnl.chunks(block).enumerate().for_each(|(i, pnl)| worst.add_row(block * i, pnl));
+            assert_eq!(worst.clone().ranked().unwrap(), all[..keep]);
+            worst.add(5000, [f64::NAN].into_iter());
+            assert_eq!(worst.ranked(), None);
+        }
+    }
+
+    #[test]
+    fn the_worst_losses_at_any_weight_are_among_the_few_contenders() {
+        let [base, more] =
+            [1, 2].map(|seed| Vec::from_iter(normals(seed, 500).iter().map(|x| (x * 9.0).round())));
+        let mut ranked: Vec<Loss> = base.iter().copied().zip(0..).collect();
+        ranked.sort_by(worst_first);
+        let few = contenders(&ranked, |scenario| more[scenario as usize], 5);
+        assert!(few.len() < 60, "{}", few.len());
+        for weight in [0.0, 0.01, 0.5, 1.0, 3.0, 1e9] {
+            let [found, expected] = [few.clone(), (0..500).collect()].map(|scenarios: Vec<u32>| {
+                let mut losses =
+                    Vec::from_iter(scenarios.iter().map(|&s| base[s as usize] + weight * more[s as usize]));
+                losses.sort_by(|a, b| b.total_cmp(a));
+                losses[..5].to_vec()
+            });
+            assert_eq!(found, expected);
+        }
     }
 }

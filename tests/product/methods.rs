@@ -308,6 +308,91 @@ fn what_if_gives_risk_after_the_trades_and_the_size_that_minimises_var() {
     assert!(!desk.path("out").exists());
 }
 
+/// The rows of best sizes for one trade, each checked against a close with the trade at that size and near it.
+fn checked_best_sizes(
+    measures: &[(&str, &str)],
+    held: &[String],
+    [book, quantity, terms]: [&str; 3],
+) -> Vec<Value> {
+    let (desk, market) = (Desk::empty(), market(4, 190));
+    let one = |(name, settings): &(&str, &str)| {
+        format!("{{ name = '{name}', confidence = 0.95, contributions = 'none', {settings} }},")
+    };
+    bank::write(
+        &desk,
+        &format!("measure = [{}]", measures.iter().map(one).collect::<String>()),
+        held,
+        &market,
+    );
+    desk.write("trades.csv", format!("{}t,{book},{quantity},{terms}", bank::HEADER));
+    let found: Value =
+        serde_json::from_str(&desk.ok("what-if desk.toml trades.csv --format json").stdout).unwrap();
+    let rows = found["best_sizes"].as_array().unwrap();
+    assert_eq!(rows.len(), 2 * measures.len());
+    for (row, measure) in rows.iter().zip(measures.iter().cycle()) {
+        let [best, least] = ["best_quantity", "best_var"].map(|column| row[column].as_f64().unwrap());
+        let with = |size: f64| {
+            let held = [held, &[format!("t,{book},{size},{terms}\n")]].concat();
+            let report = bank::report(&format!("measure = [{}]", one(measure)), &held, &market);
+            let risk = report.risk().find(|risk| risk.book == row["book"]).unwrap();
+            (risk.var.unwrap(), risk.quality.to_string())
+        };
+        let ((var, quality), slack) = (with(best), 1e-9 * least.abs() + 1e-6);
+        assert_near(var, least, slack);
+        assert_eq!(quality, row["quality"]);
+        assert!(
+            [0.9 * best - 1.0, 1.1 * best + 1.0].iter().all(|size| with(*size).0 >= least - slack),
+            "{row}"
+        );
+    }
+    rows.clone()
+}
+
+#[test]
+fn the_best_size_gives_its_var_under_every_method_however_large_the_proposal() {
+    let [usual, huge] = ["700", "7e13"].map(|size| {
+        checked_best_sizes(&bank::MEASURES, &positions(4, 1.0), ["A", size, "future,USD,OIL,,,,,,,,"])
+    });
+    for (usual, huge) in
+        usual.iter().zip(huge).filter(|(row, _)| row["measure"].as_str().unwrap().starts_with("linear"))
+    {
+        assert_near(
+            usual["best_quantity"].as_f64().unwrap() / huge["best_quantity"].as_f64().unwrap(),
+            1.0,
+            1e-6,
+        );
+    }
+}
+
+#[test]
+fn the_best_size_follows_what_the_trade_does_to_a_benchmark() {
+    let settings = [
+        "delta-normal', drift = true, drift_window = 50",
+        "delta-gamma'",
+        "historical', window = 120",
+        "monte-carlo', paths = 17000",
+    ]
+    .map(|method| format!("benchmark = 'A/X', scale_benchmark = true, method = '{method}"));
+    let mut measures: Vec<_> =
+        ["a", "b", "c", "d"].into_iter().zip(settings.iter().map(String::as_str)).collect();
+    measures.push(("as held", "benchmark = 'A/X', method = 'historical', window = 120"));
+    let held =
+        ["x,A/X,300,spot,USD,IDX", "y,A/X,2e6,cash,EUR,", "z,B,900,spot,USD,IDX", "w,B,-4e7,cash,JPY,"]
+            .map(|row| format!("{row},,,,,,,,\n"));
+    checked_best_sizes(&measures, &held, ["B", "50", "spot,EUR,OIL,,,,,,,,"]);
+    let rows = checked_best_sizes(&measures, &held, ["A/X", "50", "spot,USD,IDX,,,,,,,,"]);
+    // What is bought for the benchmark is bought for the whole portfolio too.
+    assert_eq!((&rows[4]["measure"], &rows[4]["best_quantity"]), (&"as held".into(), &0.0.into()));
+}
+
+#[test]
+fn a_best_size_at_which_the_expansion_fails_is_flagged() {
+    let put = format!("option,USD,IDX,U,1D,,put,{},20,,", market(4, 190)[189][2]);
+    let held = ["x,A,300,spot,USD,IDX,,,,,,,,\n".into()];
+    let rows = checked_best_sizes(&[("m", "method = 'delta-gamma'")], &held, ["A", "1", &put]);
+    assert_eq!(rows[0]["quality"], "poor_fit");
+}
+
 #[test]
 fn the_multi_asset_example_runs_with_every_figure_known() {
     let (desk, example) = (Desk::empty(), concat!(env!("CARGO_MANIFEST_DIR"), "/config/bank"));

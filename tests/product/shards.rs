@@ -185,7 +185,8 @@ fn a_perfect_hedge_has_no_risk_however_it_is_added_up() {
     let desk = Desk::empty();
     bank::write(
         &desk,
-        &bank::all_measures().replace(", benchmark = 'B'", ""),
+        &(bank::all_measures().replace(", benchmark = 'B'", "")
+            + "stress = [{ name = 'run', worst_days = 3 }]"),
         &(1..9).flat_map(pair).collect::<Vec<_>>(),
         &bank::market(3, 190),
     );
@@ -205,6 +206,14 @@ fn a_perfect_hedge_has_no_risk_however_it_is_added_up() {
         });
         rows("contributions")
             .for_each(|row| assert!(row["component_var"] == 0.0 && row["share"].is_null(), "{row}"));
+        rows("contributions")
+            .filter(|row| row["dimension"] == "book")
+            .for_each(|row| assert!(row["exposure"] == 0.0 && row["marginal_var"].is_null(), "{row}"));
+        for (table, column) in [("dv01", "dv01"), ("pnl_vectors", "pnl"), ("stress", "pnl")] {
+            let largest = rows(table).map(|row| row[column].as_f64().unwrap().abs()).reduce(f64::max);
+            assert_eq!(largest, Some(0.0), "{table}");
+        }
+        assert!(rows("stress").all(|row| row["from_date"].is_null()));
     }
 }
 

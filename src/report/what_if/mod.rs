@@ -1,6 +1,7 @@
 //! What proposed trades would do to risk, stress results and limit use.
 
 mod rows;
+mod sized;
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -11,53 +12,14 @@ use rayon::prelude::*;
 use serde::Serialize;
 
 pub(crate) use self::rows::{BestSize, LimitChange, RiskChange, StressChange};
+use self::sized::Sized;
 use super::Report;
 use super::table::Objects;
 use crate::basics::BookPath;
 use crate::desk::Desk;
 use crate::pricing::{Portfolio, Position, Prices, Sums, Valuation};
-use crate::risk::{Contributions, Figure, Limit, LimitStatus, Measure, Sets, Snapshot, Watched, best_size};
+use crate::risk::{Figure, Limit, LimitStatus, Sets, Snapshot, Watched};
 use crate::scenarios::Stress;
-
-/// The best multiple of a trade, and the VaR that it gives.
-type Best = Option<(f64, f64)>;
-
-struct Sized {
-    trade: Position,
-    unpriced: Option<String>,
-    /// By book and measure.
-    best: Vec<(String, usize, Best)>,
-}
-
-impl Sized {
-    /// `portfolio` has the trade among its positions.
-    fn new(
-        trade: &Position,
-        portfolio: &Portfolio,
-        measures: &[Measure],
-        snapshot: Snapshot<'_>,
-        prices: &Prices<'_>,
-    ) -> Option<Self> {
-        let (position, own) =
-            (portfolio.positions.iter().position(|held| held == trade)?, portfolio.books.find(&trade.book)?);
-        let (valuation, books) =
-            (Valuation::new(portfolio, prices), if own == 0 { vec![0] } else { vec![0, own] });
-        let mut best = Vec::new();
-        for (i, measure) in measures.iter().enumerate() {
-            let measure = Measure { contributions: Contributions::Books, ..measure.clone() };
-            let found = best_size(snapshot, &measure, &valuation, position, &books);
-            best.extend(
-                books
-                    .iter()
-                    .zip(found)
-                    .map(|(book, found)| (portfolio.books[*book].path.to_string(), i, found)),
-            );
-        }
-        best.sort_by(|a, b| a.0.cmp(&b.0));
-        let unpriced = valuation.positions[position].err().map(|why| why.explain(snapshot.universe));
-        Some(Self { trade: trade.clone(), unpriced, best })
-    }
-}
 
 pub(crate) struct WhatIf {
     desk: Arc<Desk>,
@@ -181,7 +143,8 @@ impl WhatIf {
             held.changed(trades.to_vec(), (portfolio, &BTreeSet::new()), &books, &prices)
         };
         let report = |portfolio: Portfolio| {
-            Report::new(date, brief.clone(), Arc::new(portfolio.without_summed_positions()), snapshot)
+            let portfolio = Arc::new(portfolio.without_summed_positions());
+            Report::of(Valuation::new(&portfolio, &prices), brief.clone(), portfolio.clone(), snapshot)
         };
         let alike = alike(portfolio, trades);
         let netted = net(alike.iter().map(|&i| portfolio.positions[i].clone()).collect(), trades);
@@ -202,8 +165,7 @@ impl WhatIf {
                 .map(|report| can_change(limit).then(|| use_in(report, limit)).flatten().unwrap_or(unchanged))
         };
         let limits = desk.limits.iter().enumerate().map(uses).collect();
-        let size =
-            |trade| Sized::new(trade, &with(std::slice::from_ref(trade)), &desk.measures, snapshot, &prices);
+        let size = |trade| Sized::new(trade, with, &desk.measures, snapshot, &prices);
         let sized = trades.par_iter().filter_map(size).collect();
         drop(held);
         Self { desk, before, after, touched, limits, sized }
@@ -272,8 +234,9 @@ impl WhatIf {
                 book,
                 measure: &self.after.desk.measures[*measure].name,
                 quantity: trade.quantity,
-                best_quantity: found.map(|(multiple, _)| multiple * trade.quantity),
-                best_var: found.map(|(_, var)| var),
+                best_quantity: found.value.map(|(multiple, _)| multiple * trade.quantity),
+                best_var: found.value.map(|(_, var)| var),
+                quality: found.quality,
                 unpriced: unpriced.as_deref(),
             })
         })

@@ -77,6 +77,8 @@ table! {
         best_quantity: Option<f64>,
         /// The book's VaR with that quantity.
         best_var: Option<f64>,
+        /// That VaR's quality.
+        quality: Quality,
         /// Why the trade has no price.
         unpriced: Option<&'a str>,
     }
