@@ -13,47 +13,97 @@ struct Scanner<'a> {
     at: usize,
 }
 
+/// The top bit of the first byte that ends a plain string: a quote, a backslash or a control. Later bits mean nothing.
+#[inline(always)]
+fn string_ends(word: u64) -> u64 {
+    let each = |byte: u8| u64::from_ne_bytes([byte; 8]);
+    let below = |word: u64, bound: u8| word.wrapping_sub(each(bound)) & !word;
+    (below(word ^ each(b'"'), 1) | below(word ^ each(b'\\'), 1) | below(word, b' ')) & each(0x80)
+}
+
 impl<'a> Scanner<'a> {
-    #[inline]
+    #[inline(always)]
+    fn rest(&self) -> &'a [u8] {
+        self.text.as_bytes().get(self.at..).unwrap_or_default()
+    }
+
+    #[inline(always)]
     fn peek(&self) -> Option<u8> {
         self.text.as_bytes().get(self.at).copied()
     }
 
-    /// Returns how many bytes it passed.
-    #[inline]
-    fn skip(&mut self, is_skipped: impl Fn(u8) -> bool) -> usize {
-        let count = self.text.as_bytes()[self.at..].iter().take_while(|byte| is_skipped(**byte)).count();
-        self.at += count;
-        count
-    }
-
-    #[inline]
-    fn takes(&mut self, byte: u8) -> bool {
-        let is_next = self.peek() == Some(byte);
-        self.at += usize::from(is_next);
+    #[inline(always)]
+    fn takes<const N: usize>(&mut self, bytes: &[u8; N]) -> bool {
+        let is_next = self.rest().first_chunk() == Some(bytes);
+        if is_next {
+            self.at += N;
+        }
         is_next
     }
 
-    /// A mark, with any space around it.
-    #[inline]
-    fn mark(&mut self, byte: u8) -> Option<()> {
-        let is_space = |byte| matches!(byte, b' ' | b'\t' | b'\n' | b'\r');
-        self.skip(is_space);
-        self.takes(byte).then(|| self.skip(is_space)).map(drop)
+    #[inline(always)]
+    fn skip_space(&mut self) {
+        while matches!(self.peek(), Some(b' ' | b'\t' | b'\n' | b'\r')) {
+            self.at += 1;
+        }
     }
 
-    /// A string with its quotes, or a number with no exponent.
-    #[inline]
+    /// A mark, with any space around it.
+    #[inline(always)]
+    fn mark(&mut self, byte: u8) -> Option<()> {
+        self.skip_space();
+        self.takes(&[byte]).then(|| self.skip_space())
+    }
+
+    /// Without its quotes.
+    #[inline(always)]
+    fn string(&mut self) -> Option<&'a str> {
+        let start = self.takes(b"\"").then_some(self.at)?;
+        while let Some(word) = self.rest().first_chunk() {
+            let ends = string_ends(u64::from_le_bytes(*word));
+            self.at += ends.trailing_zeros() as usize / 8;
+            if ends != 0 {
+                break;
+            }
+        }
+        while self.peek().is_some_and(|byte| byte >= b' ' && byte != b'"' && byte != b'\\') {
+            self.at += 1;
+        }
+        self.text.get(start..self.at).filter(|_| self.takes(b"\""))
+    }
+
+    /// Appends at least one digit to `sum`, and returns how many.
+    #[inline(always)]
+    fn digits(&mut self, sum: &mut u64) -> Option<usize> {
+        let start = self.at;
+        while let Some(digit) = self.peek().filter(u8::is_ascii_digit) {
+            *sum = sum.wrapping_mul(10).wrapping_add(u64::from(digit - b'0'));
+            self.at += 1;
+        }
+        Some(self.at - start).filter(|count| *count > 0)
+    }
+
+    /// One with no exponent.
+    #[inline(always)]
+    fn number(&mut self) -> Option<f64> {
+        const TENS: [f64; 16] =
+            [1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15];
+        let (start, mut sum) = (self.at, 0);
+        let sign = if self.takes(b"-") { -1.0 } else { 1.0 };
+        let whole = if self.takes(b"0") { 0 } else { self.digits(&mut sum)? };
+        let decimals = if self.takes(b".") { self.digits(&mut sum)? } else { 0 };
+        // Up to 15 digits, both sides of this division are exact, so it is rounded correctly.
+        if whole + decimals < TENS.len() {
+            return Some(sign * sum as f64 / TENS[decimals]);
+        }
+        self.text.get(start..self.at)?.parse().ok().filter(|value: &f64| value.is_finite())
+    }
+
+    /// A string or a number, as it is written.
+    #[inline(always)]
     fn token(&mut self) -> Option<&'a str> {
         let start = self.at;
-        let is_whole = if self.takes(b'"') {
-            self.skip(|byte| byte >= b' ' && byte != b'"' && byte != b'\\');
-            self.takes(b'"')
-        } else {
-            let is_digit = |byte: u8| byte.is_ascii_digit();
-            self.takes(b'-');
-            (self.takes(b'0') || self.skip(is_digit) > 0) && (!self.takes(b'.') || self.skip(is_digit) > 0)
-        };
+        let is_whole = if self.peek()? == b'"' { self.string().is_some() } else { self.number().is_some() };
         self.text.get(start..self.at).filter(|_| is_whole)
     }
 }
@@ -62,16 +112,22 @@ pub(super) fn tick(text: &str) -> Option<Tick<'_>> {
     let (mut scanner, mut ts, mut factor, mut value) = (Scanner { text, at: 0 }, None, None, None);
     scanner.mark(b'{')?;
     loop {
-        let key = scanner.token().filter(|key| key.starts_with('"'))?;
-        scanner.mark(b':')?;
-        let token = scanner.token()?;
-        let earlier = match key {
-            "\"ts\"" => ts.replace(token),
-            "\"factor\"" => factor.replace(token),
-            "\"value\"" => value.replace(token),
-            _ => None,
+        let is_repeated = if scanner.takes(b"\"ts\"") {
+            scanner.mark(b':')?;
+            ts.replace(scanner.token()?).is_some()
+        } else if scanner.takes(b"\"factor\"") {
+            scanner.mark(b':')?;
+            factor.replace(scanner.string()?).is_some()
+        } else if scanner.takes(b"\"value\"") {
+            scanner.mark(b':')?;
+            value.replace(scanner.number()?).is_some()
+        } else {
+            scanner.string()?;
+            scanner.mark(b':')?;
+            scanner.token()?;
+            false
         };
-        if earlier.is_some() {
+        if is_repeated {
             return None;
         }
         if scanner.mark(b',').is_none() {
@@ -79,8 +135,7 @@ pub(super) fn tick(text: &str) -> Option<Tick<'_>> {
         }
     }
     scanner.mark(b'}').filter(|()| scanner.at == text.len())?;
-    let factor = factor?.strip_prefix('"')?.strip_suffix('"')?.into();
-    Some(Tick { ts, factor, value: value?.parse().ok().filter(|value: &f64| value.is_finite())? })
+    Some(Tick { ts, factor: factor?.into(), value: value? })
 }
 
 /// A time such as `2015-01-15T09:30:00.25Z`.
@@ -140,6 +195,18 @@ mod tests {
             }
         }
         assert_eq!(tick(r#"{"factor":"A","value":1,"value":2}"#), None);
+    }
+
+    proptest::proptest! {
+        #[test]
+        fn a_scanned_number_is_the_nearest_double(
+            numbers in proptest::collection::vec(r"-?(0|[1-9][0-9]{0,21})(\.[0-9]{1,21})?", 200),
+        ) {
+            for text in numbers {
+                let scanned = Scanner { text: &text, at: 0 }.number();
+                assert_eq!(scanned.map(f64::to_bits), text.parse().ok().map(f64::to_bits), "{text}");
+            }
+        }
     }
 
     #[test]
