@@ -36,14 +36,21 @@ impl<F: FnMut(Vec<f64>) -> Vec<Option<f64>>> Search<F> {
 
     /// A scenario method's VaR is not convex in the size. So a coarse grid covers all scales, and finer ones follow: around
     /// its best point, and across all that come within a quarter of that, between which another dip may lie.
-    fn best(&mut self) -> Option<Point> {
+    /// A gain counts only if it is more than rounding, of which the book has `noise`.
+    fn best(&mut self, noise: f64) -> Option<Point> {
+        let gains = |new: &Point, old: &Point| new.1 < old.1 - 1e-9 * old.1.abs() - noise;
         let scale = |i: i32| f64::from(i.signum()) * PROBE * (f64::from(i.abs() - 1) / 2.0).exp2();
         let coarse = self.grid(4 * OCTAVES + 1, scale);
-        let (multiple, var) = least(&coarse).filter(|(multiple, _)| multiple.abs() < 1.0 / PROBE)?;
+        let lowest = least(&coarse)?;
+        let untraded = coarse.iter().find(|(i, point)| *i == 0 && !gains(&lowest, point));
+        let (multiple, var) = untraded.map_or(lowest, |(_, point)| *point);
+        if multiple.abs() >= 1.0 / PROBE {
+            return None;
+        }
         let near = self.refine(multiple, multiple.abs() / 100.0, 50)?;
         let low = || coarse.iter().filter(|(_, point)| point.1 <= var + var.abs() / 4.0).map(|(i, _)| *i);
         let (from, to) = (scale(low().min()? - 1), scale(low().max()? + 1));
-        let is_better = |far: &Point| far.0.abs() >= PROBE && far.1 < near.1 - 1e-9 * near.1.abs();
+        let is_better = |far: &Point| far.0.abs() >= PROBE && gains(far, &near);
         Some(self.refine(from.midpoint(to), (to - from) / 200.0, 100).filter(is_better).unwrap_or(near))
     }
 }
@@ -72,10 +79,15 @@ pub(crate) fn best_size(
         let search = |_| {
             let (member, weight) = evaluation.subjects.resizing(position, book)?;
             let mut vars_without = evaluation.vars_without(member, book);
-            let weights = |multiples: Vec<f64>| {
-                multiples.into_iter().map(|multiple| weight(1.0 - multiple / PROBE)).collect()
+            let weight = |multiple: f64| weight(1.0 - multiple / PROBE);
+            // Rounding grows with the size. Each size is charged for it, or the search would follow it where VaR is flat.
+            let (book_noise, own_noise) = evaluation.subjects.noise(book, position);
+            let charge = |multiple: f64| weight(multiple).abs() * own_noise;
+            let charged = |multiples: Vec<f64>| {
+                let vars = vars_without(multiples.iter().copied().map(weight).collect());
+                vars.into_iter().zip(multiples).map(|(var, multiple)| Some(var? + charge(multiple))).collect()
             };
-            Search(|multiples| vars_without(weights(multiples))).best()
+            Search(charged).best(book_noise).map(|(multiple, var)| (multiple, var - charge(multiple)))
         };
         Figure { value: value.and_then(search), quality }
     };
@@ -89,7 +101,7 @@ mod tests {
 
     fn best_of(var: fn(f64) -> f64) -> Option<Point> {
         Search(|multiples: Vec<f64>| multiples.into_iter().map(|multiple| Some(var(multiple))).collect())
-            .best()
+            .best(0.0)
     }
 
     #[test]
@@ -106,5 +118,6 @@ mod tests {
             [best_of(|_| 7.0), best_of(f64::abs), best_of(|m| 7.0 - m)],
             [Some((0.0, 7.0)), Some((0.0, 0.0)), None]
         );
+        assert_eq!(best_of(|m| 7.0 - 1e-27 * m), Some((0.0, 7.0)));
     }
 }

@@ -91,6 +91,16 @@ impl<'a> Subjects<'a> {
         Some((if self.is_scaled { Member::Relative(position) } else { Member::Position(position) }, weight))
     }
 
+    /// What rounding may leave in the P&L of a book, and in that of a position, each less its benchmark.
+    pub fn noise(&self, book: BookId, position: usize) -> (f64, f64) {
+        let of = |(book, amount): (BookId, f64)| amount.abs() * self.valuation.totals(book).noise();
+        let gross_exposure = self.valuation.positions[position].map_or(0.0, |worth| worth.exposure.abs());
+        (
+            of((book, 1.0)) + self.short(book).map_or(0.0, of),
+            Totals { gross_exposure, ..Totals::default() }.noise() + self.short_for(position).map_or(0.0, of),
+        )
+    }
+
     pub fn pnl<'r>(&self, book: BookId, revaluation: &'r Revaluation<'_>) -> Cow<'r, [f64]> {
         let mut pnl = Cow::Borrowed(revaluation.book(book));
         self.short(book)

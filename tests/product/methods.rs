@@ -386,6 +386,19 @@ fn the_best_size_follows_what_the_trade_does_to_a_benchmark() {
 }
 
 #[test]
+fn a_trade_that_a_scaled_benchmark_cancels_has_a_best_size_of_zero() {
+    let settings = ["delta-normal'", "historical', window = 120", "monte-carlo', paths = 2000"]
+        .map(|method| format!("benchmark = 'A', scale_benchmark = true, method = '{method}"));
+    let measures: Vec<_> = ["a", "b", "c"].into_iter().zip(settings.iter().map(String::as_str)).collect();
+    let held = ["x,A,700,spot,USD,IDX", "y,B,1000,spot,USD,IDX", "z,B,50,spot,USD,OIL"]
+        .map(|row| format!("{row},,,,,,,,\n"));
+    for (count, book) in [(2, "B"), (3, "A"), (3, "B")] {
+        let rows = checked_best_sizes(&measures, &held[..count], [book, "100", "spot,USD,IDX,,,,,,,,"]);
+        assert!(rows.iter().all(|row| row["best_quantity"] == 0.0), "{rows:?}");
+    }
+}
+
+#[test]
 fn a_best_size_at_which_the_expansion_fails_is_flagged() {
     let put = format!("option,USD,IDX,U,1D,,put,{},20,,", market(4, 190)[189][2]);
     let held = ["x,A,300,spot,USD,IDX,,,,,,,,\n".into()];
