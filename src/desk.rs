@@ -26,7 +26,7 @@ pub(crate) struct ModelSettings {
 pub(crate) struct OptionalTables {
     pub covariance: bool,
     pub pnl_vectors: bool,
-    /// The tables of DV01s, factors and models, which only a report that is not stored does without.
+    /// The tables of caveats, DV01s, factors and models, which only a report that is not stored does without.
     pub details: bool,
 }
 
@@ -108,7 +108,7 @@ impl Desk {
         format!(
             "{} {:?}",
             self.describe_models(),
-            (&universe.curves, calendar, model, measures, stress, limits, only_books)
+            (&universe.curves, &universe.accepted, calendar, model, measures, stress, limits, only_books)
         )
     }
 

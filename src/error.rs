@@ -106,6 +106,20 @@ impl InputError {
     }
 }
 
+/// Every result, or else the errors of all that failed.
+pub(crate) fn all_or_errors<T>(
+    results: impl IntoIterator<Item = Result<T, InputError>>,
+) -> Result<Vec<T>, InputError> {
+    let (mut all, mut errors) = (Vec::new(), Vec::new());
+    for result in results {
+        match result {
+            Ok(value) => all.push(value),
+            Err(error) => errors.push(error),
+        }
+    }
+    errors.into_iter().take(MOST_ERRORS).reduce(InputError::and).map_or(Ok(all), Err)
+}
+
 impl fmt::Display for InputError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         for (i, (place, Problem { what, remedy })) in self.0.iter().enumerate() {

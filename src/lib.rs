@@ -73,10 +73,10 @@ mod testing;
 
 pub use jiff::civil::Date;
 
-pub use crate::basics::Quality;
+pub use crate::basics::{Caveat, Caveats, Quality};
 #[doc(hidden)]
 pub use crate::cli::main;
 pub use crate::engine::Engine;
 pub use crate::error::InputError;
-pub use crate::report::{ContributionRow, FactorRow, LimitRow, Report, RiskRow, StressRow};
+pub use crate::report::{CaveatRow, ContributionRow, FactorRow, LimitRow, Report, RiskRow, StressRow};
 pub use crate::risk::LimitStatus;

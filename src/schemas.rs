@@ -29,7 +29,7 @@ fn message(title: &str, description: &str, fields: &[Column]) -> Value {
     for field in fields {
         let kind = if field.kind == Kind::Number { "number" } else { "string" };
         let kind = match field {
-            Column { name: "vol", .. } => json!(["string", "number", "null"]),
+            Column { name: "vol" | "clean_price", .. } => json!(["string", "number", "null"]),
             Column { optional: true, .. } => json!([kind, "null"]),
             _ => json!(kind),
         };
@@ -62,7 +62,8 @@ fn intraday<R: Row>() -> (String, Value) {
 fn all() -> BTreeMap<String, Value> {
     let about =
         "Replaces the position whose id is given here or as the key. Quantity 0 or a tombstone removes it.";
-    let mut position = message("riskstream position", about, POSITION_COLUMNS);
+    let mut position =
+        message("riskstream position", about, &[POSITION_COLUMNS, crate::pricing::SOURCE_COLUMNS].concat());
     position["required"] = json!(["quantity"]);
     position["if"] = json!({ "properties": { "quantity": { "const": 0 } } });
     position["else"] = json!({ "required": required(POSITION_COLUMNS)[1..] });
@@ -77,6 +78,7 @@ fn all() -> BTreeMap<String, Value> {
         ("factors-file.json".into(), columns("The factors file.", FACTOR_COLUMNS)),
         table::<RiskRow<'_>>(),
         table::<ContributionRow<'_>>(),
+        table::<crate::report::CaveatRow<'_>>(),
         table::<StressRow<'_>>(),
         table::<LimitRow<'_>>(),
         table::<FactorRow<'_>>(),

@@ -4,6 +4,7 @@ use super::Day;
 use crate::basics::Quality;
 use crate::market::Changes;
 use crate::pricing::{Portfolio, Prices, Valuation};
+use crate::risk::{Basis, Doubts};
 use crate::risk::{Benchmark, Measure, Snapshot, forecast, pnl_under};
 use crate::scenarios::ScenarioSet;
 
@@ -31,12 +32,13 @@ pub(crate) struct Forecaster<'a> {
 }
 
 impl Forecaster<'_> {
-    /// For each measure, a day for each book. None for a measure whose horizon outruns the future.
-    pub fn days(&self, measures: &[&Measure]) -> Vec<Vec<Day>> {
+    /// For each measure, a day for each book that holds anything. None for a measure whose horizon outruns the future.
+    pub fn days(&self, measures: &[&Measure]) -> Vec<Vec<Option<Day>>> {
         let Some(forecast_date) = self.snapshot.market.date() else { return Vec::new() };
         let prices = Prices::new(self.snapshot.universe, self.snapshot.market, forecast_date);
         let valuation = Valuation::new(self.portfolio, &prices);
         let mut next_day = None;
+        let doubts = Doubts::new(self.snapshot, &valuation);
         let of_measure = |measure: &&Measure| {
             let Some(closes @ [.., last]) = self.future.get(..measure.horizon_days as usize) else {
                 return Vec::new();
@@ -47,10 +49,11 @@ impl Forecaster<'_> {
             } else {
                 realised()
             };
-            let day = |(figure, pnl): (crate::risk::Figure<crate::risk::Risk>, Option<(f64, f64)>)| {
+            let caveats = doubts.by_book(&Basis::of_measure(measure, self.snapshot));
+            let day = |(book, figure): (usize, crate::risk::Figure<crate::risk::Risk>)| {
                 let ((var, es), (hypothetical, linear)) =
-                    (figure.value.map(|risk| (risk.var, risk.es)).unzip(), pnl.unzip());
-                Day {
+                    (figure.value.map(|risk| (risk.var, risk.es)).unzip(), pnl[book].unzip());
+                (!valuation.totals(book).holds_nothing()).then_some(Day {
                     date: last.date,
                     forecast_date,
                     var,
@@ -59,9 +62,11 @@ impl Forecaster<'_> {
                     hypothetical,
                     linear,
                     actual: None,
-                }
+                    supplied_hypothetical: None,
+                    caveats: caveats[book],
+                })
             };
-            forecast(self.snapshot, measure, &valuation).into_iter().zip(pnl).map(day).collect()
+            forecast(self.snapshot, measure, &valuation).into_iter().enumerate().map(day).collect()
         };
         measures.iter().map(of_measure).collect()
     }

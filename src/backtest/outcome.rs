@@ -5,7 +5,9 @@ use std::collections::BTreeMap;
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
+use crate::basics::Caveats;
 use crate::basics::{BookPath, Confidence, Quality};
+use std::borrow::Cow;
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Day {
@@ -21,11 +23,14 @@ pub(crate) struct Day {
     pub linear: Option<f64>,
     /// What was really made, if a file says.
     pub actual: Option<f64>,
+    /// The desk's own hypothetical P&L, if a file says. It then stands in for ours in the count of exceptions.
+    pub supplied_hypothetical: Option<f64>,
+    pub caveats: Caveats,
 }
 
 impl Day {
     pub fn pnl(&self) -> Option<f64> {
-        self.actual.or(self.hypothetical)
+        self.actual.or(self.supplied_hypothetical).or(self.hypothetical)
     }
 
     /// A loss strictly above VaR. A missing figure counts as one.
@@ -44,6 +49,29 @@ pub(crate) struct Series {
 }
 
 impl Series {
+    pub fn has_actual(&self) -> bool {
+        self.days.iter().any(|day| day.actual.is_some())
+    }
+
+    /// The same series as if no actual P&L were known.
+    pub fn hypothetical(&self) -> Cow<'_, Self> {
+        if !self.has_actual() {
+            return Cow::Borrowed(self);
+        }
+        let days = self.days.iter().map(|day| Day { actual: None, ..*day }).collect();
+        Cow::Owned(Self { days, measure: self.measure.clone(), ..*self })
+    }
+
+    /// The series by whichever P&L has more exceptions. Fees and intraday hedges can hide a bad model from the actual one.
+    pub fn stricter(&self) -> Cow<'_, Self> {
+        let hypothetical = self.hypothetical();
+        if hypothetical.exceptions().len() > self.exceptions().len() {
+            hypothetical
+        } else {
+            Cow::Borrowed(self)
+        }
+    }
+
     /// The indices of the days with an exception.
     pub fn exceptions(&self) -> Vec<usize> {
         (0..self.days.len()).filter(|&i| self.days[i].is_exception()).collect()

@@ -3,11 +3,14 @@
 use jiff::civil::Date;
 use rayon::prelude::*;
 
-use super::attribution::attribution;
+use super::FrtbEs;
 use super::coverage::{DynamicQuantile, independence, kupiec, p_value};
+use super::regulatory::{RegulatoryRow, regulatory};
 use super::shortfall::acerbi_szekely;
+use super::traffic_light::are_enough;
 use super::traffic_light::{multipliers, rolling};
-use super::{Day, Outcomes, Series, WINDOW, Zone, capital};
+use super::{Day, Outcomes, Series, WINDOW, Zone};
+use crate::basics::{Acceptances, Caveats};
 use crate::basics::{BookPath, Map, Quality};
 use crate::report::table;
 
@@ -26,7 +29,7 @@ table! {
         pnl: Option<f64>,
         /// Whether the loss was strictly above VaR, or either is missing.
         exception: bool,
-        /// The exceptions in the last 250 rows up to this one.
+        /// The exceptions in the last 250 rows up to this one: by actual or by hypothetical P&L, whichever has more.
         rolling_exceptions: i64,
         /// The close at which the forecast was made.
         forecast_date: Date,
@@ -42,6 +45,10 @@ table! {
         sensitivity_pnl: Option<f64>,
         /// The P&L that was supplied.
         actual_pnl: Option<f64>,
+        /// The hypothetical P&L that was supplied.
+        supplied_hypothetical_pnl: Option<f64>,
+        /// The codes of the forecast's caveats, between commas.
+        caveats: Caveats,
     }
 }
 
@@ -56,9 +63,9 @@ table! {
         confidence: f64,
         /// Its horizon.
         horizon_days: u32,
-        /// The number of periods.
+        /// The number of periods in which the book held anything.
         days: i64,
-        /// The number of exceptions.
+        /// The number of exceptions: by actual or by hypothetical P&L, whichever has more. The tests take that P&L.
         exceptions: i64,
         /// How many a right model has on average.
         expected_exceptions: f64,
@@ -92,56 +99,34 @@ table! {
         quantile_loss: Option<f64>,
         /// Its rank among the book's measures of the same confidence and horizon; 1 is best.
         rank: Option<i64>,
-        /// The exceptions in the last 250 periods.
+        /// The exceptions in the last 250 periods, by the P&L that has more in them.
         recent_exceptions: i64,
-        /// Their zone: green, amber or red.
-        zone: Zone,
+        /// Their zone: green, amber or red. Null if the periods are too few for green.
+        zone: Option<Zone>,
         /// The most exceptions in any 250 periods.
         worst_exceptions: i64,
         /// Their zone.
-        worst_zone: Zone,
+        worst_zone: Option<Zone>,
         /// The Basel 2.5 multiplier, for a one-day 99% measure with 250 days.
         basel_multiplier: Option<f64>,
         /// The FRTB multiplier, likewise.
         frtb_multiplier: Option<f64>,
+        /// The number of exceptions by hypothetical P&L.
+        hypothetical_exceptions: Option<i64>,
+        /// The same by actual P&L, if that was supplied.
+        actual_exceptions: Option<i64>,
+        /// The codes of the caveats that any forecast had, between commas.
+        caveats: Caveats,
     }
 }
 
-table! {
-    /// One book's regulatory figures at the end of the backtest. One that lacks its measure or its days is null.
-    pub(crate) struct RegulatoryRow<'a> in "backtest-regulatory" {
-        /// The book.
-        book: &'a str,
-        /// The measure that serves as VaR: the first at 99% over one day that has no fixed window.
-        var_measure: Option<&'a str>,
-        /// The one that serves as stressed VaR: the first at 99% that has.
-        stressed_var_measure: Option<&'a str>,
-        /// The Basel 2.5 charge for VaR.
-        var_capital: Option<f64>,
-        /// That for stressed VaR.
-        stressed_var_capital: Option<f64>,
-        /// Their sum.
-        basel_capital: Option<f64>,
-        /// FRTB's liquidity-horizon ES, on the last 250 ten-day changes.
-        frtb_es: Option<f64>,
-        /// The same on the stressed VaR's window.
-        frtb_stressed_es: Option<f64>,
-        /// The worse quality of those two.
-        frtb_es_quality: Option<Quality>,
-        /// The exceptions in the last 250 days at 99%.
-        exceptions_99: Option<i64>,
-        /// Those of the first one-day measure at 97.5%.
-        exceptions_975: Option<i64>,
-        /// FRTB's desk test: pass or fail.
-        desk_test: Option<&'a str>,
-        /// What the hypothetical P&L is attributed to: sensitivity or actual.
-        attribution_to: &'a str,
-        /// Their rank correlation over the last 250 days.
-        attribution_spearman: Option<f64>,
-        /// The largest gap between their distributions.
-        attribution_ks: Option<f64>,
-        /// green, amber or red.
-        attribution_zone: Option<Zone>,
+impl SummaryRow<'_> {
+    /// The count, or both if there are two.
+    pub fn exceptions_in_words(&self) -> String {
+        match self.hypothetical_exceptions.zip(self.actual_exceptions) {
+            Some((hypothetical, actual)) => format!("{hypothetical} hypothetical, {actual} actual"),
+            None => self.exceptions.to_string(),
+        }
     }
 }
 
@@ -160,24 +145,25 @@ fn quantile_loss(series: &Series, rivals: &[&Series]) -> Option<f64> {
 }
 
 impl Series {
+    /// For each day, the exceptions in the window that ends with it, by the P&L that has more.
     pub fn rolling_exceptions(&self) -> Vec<usize> {
-        rolling(&self.exceptions(), self.days.len())
+        let [judged, hypothetical] =
+            [self, &self.hypothetical()].map(|series| rolling(&series.exceptions(), self.days.len()));
+        judged.into_iter().zip(hypothetical).map(|(a, b)| a.max(b)).collect()
     }
 
-    fn is_daily_at(&self, level: f64) -> bool {
+    pub(super) fn is_daily_at(&self, level: f64) -> bool {
         self.horizon_days == 1 && self.confidence.level() == level
     }
 
     /// The exceptions in the last window, if it is full.
-    fn last_window(&self) -> Option<usize> {
-        Some(
-            self.days[self.days.len().checked_sub(WINDOW)?..].iter().filter(|day| day.is_exception()).count(),
-        )
+    pub(super) fn last_window(&self) -> Option<usize> {
+        self.rolling_exceptions().pop().filter(|_| self.days.len() >= WINDOW)
     }
 
     pub fn rows<'a>(&'a self, book: &'a BookPath) -> impl Iterator<Item = (Date, DayRow<'a>)> {
         self.days.iter().zip(self.rolling_exceptions()).map(|(day, rolling)| {
-            let Day { date, forecast_date, var, es, quality, hypothetical, linear, actual } = *day;
+            let Day { date, forecast_date, var, es, quality, hypothetical, linear, actual, .. } = *day;
             let row = DayRow {
                 book: book.as_str(),
                 measure: &self.measure,
@@ -193,6 +179,8 @@ impl Series {
                 hypothetical_pnl: hypothetical,
                 sensitivity_pnl: linear,
                 actual_pnl: actual,
+                supplied_hypothetical_pnl: day.supplied_hypothetical,
+                caveats: day.caveats,
             };
             (date, row)
         })
@@ -200,8 +188,11 @@ impl Series {
 
     /// `all` are the book's series, this one among them.
     fn summary<'a>(&'a self, book: &'a str, all: &[Series]) -> SummaryRow<'a> {
+        let stricter = self.stricter();
+        // Too few days can reject a measure, but cannot pass it.
+        let shown = |p: Option<f64>| p.filter(|p| *p < 0.05 || are_enough(self.days.len(), self.confidence));
         let (hits, days, tail, rolling) =
-            (self.exceptions(), self.days.len(), self.confidence.tail(), self.rolling_exceptions());
+            (stricter.exceptions(), self.days.len(), self.confidence.tail(), self.rolling_exceptions());
         let (kupiec_lr, independence_lr) = (kupiec(hits.len(), days, tail), independence(&hits, days));
         let test = DynamicQuantile::new(
             &self.days.iter().map(|day| day.var.unwrap_or(0.0)).collect::<Vec<_>>(),
@@ -212,7 +203,7 @@ impl Series {
             .iter()
             .filter(|rival| (rival.confidence, rival.horizon_days) == (self.confidence, self.horizon_days))
             .collect();
-        let (loss, shortfall) = (quantile_loss(self, &rivals), acerbi_szekely(&self.days, tail));
+        let (loss, shortfall) = (quantile_loss(self, &rivals), acerbi_szekely(&stricter.days, tail));
         let (recent, worst) =
             (rolling.last().copied().unwrap_or(0), rolling.iter().copied().max().unwrap_or(0));
         let (basel_multiplier, frtb_multiplier) =
@@ -231,42 +222,59 @@ impl Series {
                 .filter(|day| day.quality != Quality::Ok || day.var.is_none())
                 .count() as i64,
             kupiec_lr,
-            kupiec_p: p_value(kupiec_lr, 1),
+            kupiec_p: shown(p_value(kupiec_lr, 1)),
             independence_lr,
-            independence_p: p_value(independence_lr, 1),
+            independence_p: shown(p_value(independence_lr, 1)),
             conditional_coverage_lr: kupiec_lr + independence_lr,
-            conditional_coverage_p: p_value(kupiec_lr + independence_lr, 2),
+            conditional_coverage_p: shown(p_value(kupiec_lr + independence_lr, 2)),
             dynamic_quantile,
-            dynamic_quantile_p: test.zip(dynamic_quantile).map(|(test, statistic)| test.p_value(statistic)),
+            dynamic_quantile_p: shown(
+                test.zip(dynamic_quantile).map(|(test, statistic)| test.p_value(statistic)),
+            ),
             acerbi_szekely_z1: shortfall.depth.0,
             acerbi_szekely_z1_p: shortfall.depth.1,
             acerbi_szekely_z2: shortfall.total.0,
-            acerbi_szekely_z2_p: shortfall.total.1,
+            acerbi_szekely_z2_p: shown(shortfall.total.1),
             quantile_loss: loss,
             rank: loss.map(|_| {
                 1 + rivals.iter().filter(|rival| quantile_loss(rival, &rivals) < loss).count() as i64
             }),
             recent_exceptions: recent as i64,
-            zone: Zone::of(recent, days.min(WINDOW), self.confidence),
+            zone: Zone::if_shown(recent, days.min(WINDOW), self.confidence),
             worst_exceptions: worst as i64,
-            worst_zone: Zone::of(worst, days.min(WINDOW), self.confidence),
+            worst_zone: Zone::if_shown(worst, days.min(WINDOW), self.confidence),
             basel_multiplier,
             frtb_multiplier,
+            hypothetical_exceptions: Some(self.hypothetical().exceptions().len() as i64),
+            actual_exceptions: self.has_actual().then(|| self.exceptions().len() as i64),
+            caveats: self.days.iter().map(|day| day.caveats).collect(),
         }
     }
 }
-
-/// A book's liquidity-horizon ES on recent and on stressed changes, and their quality.
-pub(crate) type FrtbEs = (Option<f64>, Option<f64>, Quality);
 
 pub(crate) struct Verdicts<'a> {
     pub summary: Vec<SummaryRow<'a>>,
     pub regulatory: Vec<RegulatoryRow<'a>>,
 }
 
+impl Verdicts<'_> {
+    pub fn caveats(&self) -> Caveats {
+        self.summary
+            .iter()
+            .map(|row| row.caveats)
+            .chain(self.regulatory.iter().map(|row| row.caveats))
+            .collect()
+    }
+}
+
 impl Outcomes {
     /// `stressed` names the measures that have a fixed window.
-    pub fn verdicts(&self, stressed: &[&str], frtb: &Map<BookPath, FrtbEs>) -> Verdicts<'_> {
+    pub fn verdicts(
+        &self,
+        stressed: &[&str],
+        frtb: &Map<BookPath, FrtbEs>,
+        accepted: &Acceptances,
+    ) -> Verdicts<'_> {
         let all: Vec<_> = self.iter().collect();
         Verdicts {
             summary: all
@@ -276,55 +284,9 @@ impl Outcomes {
             regulatory: self
                 .0
                 .iter()
-                .map(|(book, all)| regulatory(book, all, stressed, frtb.get(book)))
+                .map(|(book, all)| regulatory(book, all, stressed, frtb.get(book), accepted))
                 .collect(),
         }
-    }
-}
-
-fn regulatory<'a>(
-    book: &'a BookPath,
-    all: &'a [Series],
-    stressed: &[&str],
-    frtb: Option<&FrtbEs>,
-) -> RegulatoryRow<'a> {
-    let is_stressed = |series: &Series| stressed.contains(&series.measure.as_str());
-    let daily = |level| all.iter().find(|series| series.is_daily_at(level) && !is_stressed(series));
-    let (var, stressed) =
-        (daily(0.99), all.iter().find(|series| is_stressed(series) && series.confidence.level() == 0.99));
-    let [at_99, at_975] = [0.99, 0.975].map(|level| daily(level).and_then(Series::last_window));
-    let [var_capital, stressed_var_capital] =
-        [var, stressed].map(|series| capital::charge(series?, multipliers(at_99?).0));
-    let recent = var
-        .or(all.iter().find(|series| series.horizon_days == 1))
-        .map_or(&[][..], |series| &series.days[series.days.len().saturating_sub(WINDOW)..]);
-    let has_actual = recent.iter().any(|day| day.actual.is_some());
-    let pairs = recent
-        .iter()
-        .filter_map(|day| day.hypothetical.zip(if has_actual { day.actual } else { day.linear }));
-    let (hypothetical, other): (Vec<f64>, Vec<f64>) = pairs.unzip();
-    let attribution = attribution(&hypothetical, &other).filter(|_| recent.len() == WINDOW);
-    RegulatoryRow {
-        book: book.as_str(),
-        var_measure: var.map(|series| series.measure.as_str()),
-        stressed_var_measure: stressed.map(|series| series.measure.as_str()),
-        var_capital,
-        stressed_var_capital,
-        basel_capital: var_capital.zip(stressed_var_capital).map(|(plain, stressed)| plain + stressed),
-        frtb_es: frtb.and_then(|es| es.0),
-        frtb_stressed_es: frtb.and_then(|es| es.1),
-        frtb_es_quality: frtb.map(|es| es.2),
-        exceptions_99: at_99.map(|count| count as i64),
-        exceptions_975: at_975.map(|count| count as i64),
-        desk_test: if at_99 > Some(12) || at_975 > Some(30) {
-            Some("fail")
-        } else {
-            at_99.and(at_975).map(|_| "pass")
-        },
-        attribution_to: if has_actual { "actual" } else { "sensitivity" },
-        attribution_spearman: attribution.map(|test| test.spearman),
-        attribution_ks: attribution.map(|test| test.kolmogorov_smirnov),
-        attribution_zone: attribution.map(|test| test.zone),
     }
 }
 
@@ -333,7 +295,7 @@ mod tests {
     use rand::{RngExt, SeedableRng};
 
     use super::*;
-    use crate::basics::Confidence;
+    use crate::basics::{Acceptances, Confidence};
     use crate::risk::Risk;
     use crate::testing::{assert_near, day, normals};
 
@@ -353,6 +315,8 @@ mod tests {
                 hypothetical: pnl,
                 linear: pnl,
                 actual: None,
+                supplied_hypothetical: None,
+                caveats: Caveats::NONE,
             }
         };
         Series {
@@ -437,13 +401,13 @@ mod tests {
             BookPath::root(),
             vec![with("s", 0.99, 3.0, 0), with("v", 0.99, 1.0, 6), with("e", 0.975, 1.0, 30)],
         );
-        let row = regulatory(&root, &all, &["s"], None);
+        let row = regulatory(&root, &all, &["s"], None, &Acceptances::default());
         assert_near(row.var_capital.unwrap(), 7.0 * 10_f64.sqrt(), 1e-12);
         assert_near(row.basel_capital.unwrap(), 28.0 * 10_f64.sqrt(), 1e-12);
         assert_eq!((row.exceptions_99, row.desk_test), (Some(6), Some("pass")));
         all[1].days[299].var = Some(1.0);
         all[2] = with("e", 0.975, 1.0, 31);
-        let row = regulatory(&root, &all, &["s"], None);
+        let row = regulatory(&root, &all, &["s"], None, &Acceptances::default());
         assert_near(row.var_capital.unwrap(), 3.5 * 10_f64.sqrt(), 1e-12);
         assert_eq!(row.desk_test, Some("fail"));
     }

@@ -29,10 +29,21 @@ impl Zone {
         }
     }
 
+    /// The same, but `None` in place of green while the days are too few to show anything.
+    pub fn if_shown(exceptions: usize, days: usize, confidence: Confidence) -> Option<Self> {
+        Some(Self::of(exceptions, days, confidence))
+            .filter(|zone| *zone != Self::Green || are_enough(days, confidence))
+    }
+
     /// The fewest exceptions in a full window that are in this zone or worse.
     pub fn starts_at(self, confidence: Confidence) -> usize {
         (0..WINDOW).find(|count| Self::of(*count, WINDOW, confidence) >= self).unwrap_or(WINDOW)
     }
+}
+
+/// Whether a measure can pass on so many periods: a right one is expected to have an exception in them, or they fill the window.
+pub(super) fn are_enough(days: usize, confidence: Confidence) -> bool {
+    days >= confidence.fewest_scenarios().min(WINDOW)
 }
 
 /// For each day, the exceptions in the window that ends with it.

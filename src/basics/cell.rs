@@ -29,6 +29,11 @@ pub(crate) fn fold(name: &str) -> String {
         .to_lowercase()
 }
 
+/// A name's letters and digits alone, in lower case: `marketvalue` for `Market Value ($)`.
+pub(crate) fn letters(name: &str) -> String {
+    name.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
+}
+
 /// A column of an input file, a message or an output table.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Column {
@@ -107,6 +112,8 @@ pub(crate) enum Cell<'a> {
     Date(Date),
     Moment(Moment),
     Bytes(&'a [u8]),
+    /// Written as text.
+    Caveats(super::Caveats),
 }
 
 impl Cell<'_> {
@@ -149,6 +156,7 @@ impl fmt::Display for Cell<'_> {
             Self::Percent(number) => write!(f, "{number}%"),
             Self::Moment(moment) => moment.local.fmt(f),
             Self::Bytes(bytes) => bytes.escape_ascii().fmt(f),
+            Self::Caveats(caveats) => caveats.fmt(f),
         }
     }
 }

@@ -15,9 +15,9 @@ impl Currency {
             return Ok(Self([a, b, c, 0, 0, 0, 0, 0]));
         }
         let text = text.trim();
-        // Vendors write pence this way. Folding the case would value them as pounds.
-        if text == "GBp" {
-            return Err(Problem::new("\"GBp\" means pence", "write GBP and set multiplier to 0.01"));
+        // Vendors write hundredths this way. Folding the case would value them as whole units.
+        if let Some(advice) = Self::minor_unit_advice(text).filter(|_| text.ends_with(char::is_lowercase)) {
+            return Err(advice);
         }
         if !(3..=8).contains(&text.len()) || !text.bytes().all(|b| b.is_ascii_alphanumeric()) {
             let what = format!("{} is not a currency code", quoted(text));
@@ -27,6 +27,33 @@ impl Currency {
         code[..text.len()].copy_from_slice(text.as_bytes());
         code.make_ascii_uppercase();
         Ok(Self(code))
+    }
+
+    /// The currency whose hundredths a code stands for, and their name: `GBP` and `pence` for `GBX`.
+    pub fn major_unit(code: &str) -> Option<(&'static str, &'static str)> {
+        match code {
+            "GBp" | "GBX" | "GBx" => Some(("GBP", "pence")),
+            "ZAc" | "ZAC" | "ZAX" => Some(("ZAR", "South African cents")),
+            "ILa" | "ILA" => Some(("ILS", "agorot")),
+            "USd" | "USX" | "USc" => Some(("USD", "US cents")),
+            _ => None,
+        }
+    }
+
+    pub fn minor_unit_advice(code: &str) -> Option<Problem> {
+        let (major, name) = Self::major_unit(code)?;
+        Some(Problem::new(
+            format!("\"{code}\" means {name}"),
+            format!("write {major} and set multiplier to 0.01"),
+        ))
+    }
+
+    /// Whether a code is in use, or still stands in long tables of exchange rates.
+    pub fn is_known(code: &str) -> bool {
+        const CODES: &str = "USD EUR JPY GBP CHF AUD CAD NZD SEK NOK DKK ISK PLN CZK HUF RON BGN HRK RUB UAH TRY ZAR ILS SAR \
+        AED QAR KWD EGP NGN KES MAD CNY CNH HKD TWD KRW SGD MYR THB IDR PHP VND INR PKR BRL MXN CLP COP PEN ARS KZT \
+        CYP EEK LTL LVL MTL ROL SIT SKK TRL";
+        code.len() == 3 && CODES.split_whitespace().any(|known| known.eq_ignore_ascii_case(code))
     }
 
     pub fn as_str(&self) -> &str {

@@ -8,7 +8,7 @@ use super::{Cell, Keyword};
 use crate::error::{FieldError, Problem};
 
 /// The cells of one record that are not empty. Its methods are inlined, which makes comparing a name cheap.
-#[derive(Debug, Default)]
+#[derive(Debug, Clone, Default)]
 pub(crate) struct Fields<'a>(Vec<(&'static str, Cell<'a>)>);
 
 impl<'a> Fields<'a> {
@@ -21,6 +21,12 @@ impl<'a> Fields<'a> {
 
     pub fn iter(&self) -> impl Iterator<Item = (&'static str, Cell<'a>)> {
         self.0.iter().copied()
+    }
+
+    /// Sets a field in place of any that it has. An empty cell removes it.
+    pub fn replace(&mut self, name: &'static str, cell: Cell<'a>) {
+        self.0.retain(|(known, _)| *known != name);
+        self.set(name, cell);
     }
 
     pub fn clear(&mut self) {
@@ -63,6 +69,14 @@ impl<'a> Fields<'a> {
     #[inline(always)]
     pub fn date(&self, name: &'static str) -> Result<Option<Date>, FieldError> {
         self.cell(name).map(|cell| cell.date().map_err(|problem| problem.of(name))).transpose()
+    }
+
+    pub fn switch(&self, name: &'static str) -> Result<Option<bool>, FieldError> {
+        self.parsed(name, |text| match text.to_lowercase().as_str() {
+            "true" | "yes" | "y" | "1" => Ok(true),
+            "false" | "no" | "n" | "0" => Ok(false),
+            _ => Err(Cell::Text(text).is_not("true or false", "write one of those")),
+        })
     }
 
     #[inline(always)]

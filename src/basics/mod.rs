@@ -1,6 +1,8 @@
 //! Small types that every layer shares. Each is parsed once, at the edge, and is valid from then on.
 
+mod acceptance;
 mod book;
+mod caveat;
 mod cell;
 mod confidence;
 mod currency;
@@ -10,8 +12,10 @@ mod quality;
 mod shard;
 mod text_map;
 
+pub(crate) use acceptance::{Acceptance, Acceptances, Subject};
 pub(crate) use book::BookPath;
-pub(crate) use cell::{Cell, Column, Kind, Moment, fold};
+pub use caveat::{Caveat, Caveats};
+pub(crate) use cell::{Cell, Column, Kind, Moment, fold, letters};
 pub(crate) use confidence::Confidence;
 pub(crate) use currency::Currency;
 pub(crate) use fields::Fields;

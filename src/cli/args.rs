@@ -49,12 +49,16 @@ pub(super) struct DeskArgs {
 pub(super) enum FailOn {
     /// A limit is in breach
     Breach,
+    /// A figure has a caveat that the desk has not accepted
+    Caveat,
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 pub(super) enum FailOnZone {
     /// The last 250 periods of any book and measure are in the red zone
     Red,
+    /// A forecast or a regulatory figure has a caveat that the desk has not accepted
+    Caveat,
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -63,6 +67,38 @@ pub(super) enum FailOnEither {
     Breach,
     /// For `backtest`: any book and measure is in the red zone
     Red,
+    /// For either: a figure has a caveat that the desk has not accepted
+    Caveat,
+}
+
+/// Which of the conditions of `--fail-on` hold.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Seen {
+    pub breach: bool,
+    pub caveat: bool,
+    pub red: bool,
+}
+
+impl Seen {
+    pub fn fails(self, asked: &[impl Copy + Into<FailOnEither>]) -> bool {
+        asked.iter().any(|condition| match (*condition).into() {
+            FailOnEither::Breach => self.breach,
+            FailOnEither::Red => self.red,
+            FailOnEither::Caveat => self.caveat,
+        })
+    }
+}
+
+impl From<FailOn> for FailOnEither {
+    fn from(condition: FailOn) -> Self {
+        if condition == FailOn::Breach { Self::Breach } else { Self::Caveat }
+    }
+}
+
+impl From<FailOnZone> for FailOnEither {
+    fn from(condition: FailOnZone) -> Self {
+        if condition == FailOnZone::Red { Self::Red } else { Self::Caveat }
+    }
 }
 
 #[derive(Subcommand)]
@@ -83,7 +119,7 @@ pub(super) enum Command {
         #[arg(long, default_value_t = 9740, requires = "live")]
         port: u16,
     },
-    /// Look at history files, say what they seem to be, and write a desk that fits them
+    /// Look at history files and a file of holdings, say what they seem to be, and write a desk that fits them
     #[command(after_help = "Example: riskstream init my-desk downloads/*.csv")]
     Init(InitOptions),
     /// Run the service: read Kafka, close each day, write tables and serve metrics
@@ -93,9 +129,9 @@ pub(super) enum Command {
         desk: DeskArgs,
         #[command(flatten)]
         options: RunOptions,
-        /// Exit with code 3 if this holds
-        #[arg(long, value_enum, requires = "until_end")]
-        fail_on: Option<FailOn>,
+        /// Exit with code 3 if any of these holds
+        #[arg(long, value_enum, value_delimiter = ',', requires = "until_end")]
+        fail_on: Vec<FailOn>,
     },
     /// Close days from history files and from closes that `run` stored
     #[command(after_help = "Example: riskstream eod desk/riskstream.toml --from 2015-01-12 --to 2015-01-15")]
@@ -115,9 +151,9 @@ pub(super) enum Command {
         /// restating a range from a file with no dates; otherwise file
         #[arg(long, value_enum)]
         positions: Option<PositionsFrom>,
-        /// Exit with code 3 if this holds
-        #[arg(long, value_enum, conflicts_with = "shard")]
-        fail_on: Option<FailOn>,
+        /// Exit with code 3 if any of these holds
+        #[arg(long, value_enum, value_delimiter = ',', conflicts_with = "shard")]
+        fail_on: Vec<FailOn>,
         /// Revalue only the I-th of N shares of the positions, and leave the result in OUTPUT/shards for `merge`.
         /// Stored days are read from the configured folder, even with --output
         #[arg(long, value_name = "I/N", value_parser = Shard::parse)]
@@ -143,9 +179,9 @@ pub(super) enum Command {
         job: Option<Job>,
         #[command(flatten)]
         verdict: Verdict,
-        /// Exit with code 3 if this holds
-        #[arg(long, value_enum)]
-        fail_on: Option<FailOnEither>,
+        /// Exit with code 3 if any of these holds
+        #[arg(long, value_enum, value_delimiter = ',')]
+        fail_on: Vec<FailOnEither>,
     },
     /// Send history to the ticks topic, in time order and keyed by factor
     #[command(after_help = "Example: riskstream publish desk/riskstream.toml --from 2015-01-02")]
@@ -170,9 +206,9 @@ pub(super) enum Command {
         /// The positions to start from. Default: those that `run` stored, or else the file's
         #[arg(long, value_enum)]
         positions: Option<PositionsFrom>,
-        /// Exit with code 3 if this holds after the trades
-        #[arg(long, value_enum)]
-        fail_on: Option<FailOn>,
+        /// Exit with code 3 if any of these holds after the trades
+        #[arg(long, value_enum, value_delimiter = ',')]
+        fail_on: Vec<FailOn>,
     },
     /// Test every measure on every book against the P&L that followed
     #[command(
@@ -185,9 +221,9 @@ pub(super) enum Command {
         options: BacktestOptions,
         #[command(flatten)]
         verdict: Verdict,
-        /// Exit with code 3 if this holds
-        #[arg(long, value_enum)]
-        fail_on: Option<FailOnZone>,
+        /// Exit with code 3 if any of these holds
+        #[arg(long, value_enum, value_delimiter = ',')]
+        fail_on: Vec<FailOnZone>,
         /// Test only the I-th of N ranges of the days, and leave the result in OUTPUT/shards for `merge`
         #[arg(long, value_name = "I/N", value_parser = Shard::parse, conflicts_with_all = ["pnl", "textfile", "fail_on"])]
         shard: Option<Shard>,
@@ -203,12 +239,12 @@ pub(super) enum Command {
         /// Where to write the page. Default: OUTPUT/reports/DATE.html
         #[arg(long, value_name = "FILE")]
         file: Option<PathBuf>,
-        /// The positions of both days. Default: as for eod, and for the day before any that are stored
+        /// `file` recomputes a stored day from the present files. Default: the day as published
         #[arg(long, value_enum)]
         positions: Option<PositionsFrom>,
-        /// Exit with code 3 if this holds
-        #[arg(long, value_enum)]
-        fail_on: Option<FailOn>,
+        /// Exit with code 3 if any of these holds
+        #[arg(long, value_enum, value_delimiter = ',')]
+        fail_on: Vec<FailOn>,
     },
     /// Run SQL over the output tables (needs the `sql` feature)
     #[command(
@@ -223,9 +259,18 @@ pub(super) enum Command {
     /// Fit a volatility or tail model to a series, and test what it leaves
     #[command(after_help = "Example: riskstream fit prices.csv --column Close --model gjr --errors skewed-t")]
     Fit(FitOptions),
-    /// Validate a desk, and list gaps, stale runs, jumps, likely splits, odd units and short histories
+    /// Validate a desk, and list its caveats, gaps, stale runs, jumps, likely splits, odd units and short histories
     #[command(after_help = "Example: riskstream check desk/riskstream.toml")]
     Check {
+        #[command(flatten)]
+        desk: DeskArgs,
+        /// Exit with code 3 if any of these holds at the last close
+        #[arg(long, value_enum, value_delimiter = ',')]
+        fail_on: Vec<FailOn>,
+    },
+    /// Bring the tables that an earlier release stored to the present columns. No figure changes
+    #[command(after_help = "Example: riskstream migrate desk/riskstream.toml")]
+    Migrate {
         #[command(flatten)]
         desk: DeskArgs,
     },

@@ -2,7 +2,9 @@
 
 use indicatif::{ProgressBar, ProgressStyle};
 
-use super::print::{self, Format, grid, money, words};
+use super::args::Seen;
+use super::caveats::{causes, grid_with_caveats};
+use super::print::{self, Format, money, words};
 use crate::backtest::{Verdicts, Zone};
 use crate::error::Result;
 use crate::jobs::backtest::Backtest;
@@ -23,12 +25,12 @@ pub(super) fn with_progress<T>(work: impl FnOnce(&dyn Fn(usize, usize)) -> T) ->
     outcome
 }
 
-/// Writes and prints the verdicts. Returns whether any measure is in the red zone.
+/// Writes and prints the verdicts.
 pub(super) fn finish(
     backtest: &Backtest,
     textfile: Option<&std::path::Path>,
     format: Format,
-) -> Result<bool> {
+) -> Result<Seen> {
     let (verdicts, date) = (backtest.verdicts(), backtest.last_date());
     backtest.write(&verdicts)?;
     if let Some(path) = textfile {
@@ -40,16 +42,21 @@ pub(super) fn finish(
     print::out(&match format {
         Format::Table => format!(
             "{}\nThe tables and report.html are in {}.\n",
-            table(&verdicts, &format!("Backtest to {date}")),
+            print::sections([
+                table(&verdicts, &format!("Backtest to {date}")),
+                causes(backtest.caveats(&verdicts))
+            ]),
             backtest.folder.display()
         ),
         Format::Csv => print::csv(date, verdicts.summary.iter().copied()),
         Format::Json => print::json(&serde_json::json!({
             "summary": json_rows(date, verdicts.summary.iter().copied()),
             "regulatory": json_rows(date, verdicts.regulatory.iter().copied()),
+            "caveats": json_rows(date, backtest.caveats(&verdicts).into_iter()),
         }))?,
     })?;
-    Ok(verdicts.summary.iter().any(|row| row.zone == Zone::Red))
+    let red = verdicts.summary.iter().any(|row| row.zone == Some(Zone::Red));
+    Ok(Seen { red, caveat: !verdicts.caveats().is_empty(), breach: false })
 }
 
 fn table(Verdicts { summary, regulatory }: &Verdicts<'_>, title: &str) -> String {
@@ -63,7 +70,7 @@ fn table(Verdicts { summary, regulatory }: &Verdicts<'_>, title: &str) -> String
             } else {
                 row.days.to_string()
             },
-            row.exceptions.to_string(),
+            row.exceptions_in_words(),
             format!("{:.1}", row.expected_exceptions),
         ];
         let tests =
@@ -71,18 +78,16 @@ fn table(Verdicts { summary, regulatory }: &Verdicts<'_>, title: &str) -> String
         let rest = [
             money(row.quantile_loss),
             row.rank.map_or_else(String::new, |rank| rank.to_string()),
-            format!("{} {}", row.recent_exceptions, row.zone),
+            row.zone.map_or("too few days".into(), |zone| format!("{} {zone}", row.recent_exceptions)),
         ];
-        counts.into_iter().chain(tests).chain(rest).collect()
+        (counts.into_iter().chain(tests).chain(rest).collect(), row.caveats)
     });
     let figures = regulatory.iter().take(MOST_ROWS).map(|row| {
         let amounts =
-            [row.var_capital, row.stressed_var_capital, row.frtb_es, row.frtb_stressed_es].map(money);
-        let verdicts = [
-            row.desk_test.unwrap_or("n/a").into(),
-            row.attribution_zone.map_or("n/a".into(), |zone| zone.to_string()),
-        ];
-        std::iter::once(row.book.into()).chain(amounts).chain(verdicts).collect()
+            [row.var_capital, row.stressed_var_capital, row.frtb_es, row.frtb_stressed_es, row.frtb_worst_es]
+                .map(money);
+        let verdicts = [row.desk_test.unwrap_or("n/a").into(), row.attribution_in_words()];
+        (std::iter::once(row.book.into()).chain(amounts).chain(verdicts).collect(), row.caveats)
     });
     let header = [
         "Book",
@@ -99,13 +104,13 @@ fn table(Verdicts { summary, regulatory }: &Verdicts<'_>, title: &str) -> String
         "Last 250",
     ];
     print::sections([
-        grid(
+        grid_with_caveats(
             &format!("{title}. A p below 0.05 rejects the measure"),
             words(header),
             tests.collect(),
             &[0, 1, 11],
         ),
-        grid(
+        grid_with_caveats(
             "Regulatory figures. They need 250 days, and one-day measures at 99%, at 97.5% and on a fixed window",
             words([
                 "Book",
@@ -113,11 +118,12 @@ fn table(Verdicts { summary, regulatory }: &Verdicts<'_>, title: &str) -> String
                 "Stressed VaR capital",
                 "FRTB ES",
                 "Stressed",
+                "Worst year",
                 "Desk test",
                 "Attribution",
             ]),
             figures.collect(),
-            &[0, 5, 6],
+            &[0, 6, 7],
         ),
     ])
 }

@@ -24,12 +24,16 @@ fn cells(factor: &Coverage, name: String) -> Vec<String> {
 }
 
 pub(super) fn render(findings: &Findings, format: Format) -> Result<String> {
-    let Findings { closes, positions, factors, warnings } = findings;
+    let Findings { closes, positions, factors, warnings, report, .. } = findings;
     let header = words(["factor", "first", "last", "observations", "missing", "gaps", "stale_runs", "jumps"]);
     match format {
         Format::Json => return print::json(findings),
         Format::Csv => {
             warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
+            for row in report.iter().flat_map(|report| report.caveats()).filter(|row| row.accepted.is_none())
+            {
+                tracing::warn!("caveat {} on {:?}: {}", row.caveat, row.subject(), row.cause);
+            }
             let rows = factors.iter().map(|factor| cells(factor, csv_text(&factor.factor)));
             return Ok(std::iter::once(header).chain(rows).map(|row| row.join(",") + "\n").collect());
         }
@@ -75,9 +79,10 @@ pub(super) fn render(findings: &Findings, format: Format) -> Result<String> {
     });
     let mut ending: String = warnings.iter().map(|warning| format!("warning: {warning}\n")).collect();
     ending += &format!(
-        "The desk is valid. Factors: {}. Positions: {positions}. Warnings: {}.\n",
+        "The desk is valid. Factors: {}. Positions: {positions}. Warnings: {}. Caveats: {}.\n",
         factors.len(),
-        warnings.len()
+        warnings.len(),
+        report.as_ref().map_or(0, |report| report.open_caveats().iter().count())
     );
     Ok(print::sections([
         grid(
@@ -99,6 +104,7 @@ pub(super) fn render(findings: &Findings, format: Format) -> Result<String> {
             jumps,
             &[0, 1, 5],
         ),
+        super::caveats::causes(report.iter().flat_map(|report| report.caveats())),
         ending,
     ]))
 }

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use serde_json::Value;
 
+use super::args::Seen;
 use super::print::{self, Format};
 use super::terminal;
 use crate::error::Result;
@@ -14,6 +15,7 @@ struct Tables {
     risk: Vec<Value>,
     stress: Vec<Value>,
     limits: Vec<Value>,
+    caveats: Vec<Value>,
 }
 
 pub(super) struct Closes {
@@ -22,7 +24,7 @@ pub(super) struct Closes {
     csv: String,
     days: Vec<Vec<String>>,
     last: Option<Arc<Report>>,
-    pub saw_breach: bool,
+    pub seen: Seen,
 }
 
 impl Closes {
@@ -33,14 +35,15 @@ impl Closes {
             csv: print::csv_header::<RiskRow<'_>>(),
             days: Vec::new(),
             last: None,
-            saw_breach: false,
+            seen: Seen::default(),
         }
     }
 
     pub fn add(&mut self, report: impl Into<Arc<Report>>) {
         let report = report.into();
         let date = report.date();
-        self.saw_breach |= report.has_breach();
+        self.seen.breach |= report.has_breach();
+        self.seen.caveat |= !report.open_caveats().is_empty();
         match self.format {
             Format::Table => self.days.push(terminal::day_row(&report)),
             Format::Csv => self.csv.extend(report.risk().map(|row| print::csv_row(date, &row))),
@@ -48,6 +51,7 @@ impl Closes {
                 self.json.risk.extend(json_rows(date, report.risk()));
                 self.json.stress.extend(json_rows(date, report.stress()));
                 self.json.limits.extend(json_rows(date, report.limits()));
+                self.json.caveats.extend(json_rows(date, report.caveats()));
             }
         }
         self.last = Some(report);

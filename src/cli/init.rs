@@ -2,7 +2,9 @@
 
 use super::print::{self, Format, csv_text, grid, words};
 use crate::error::Result;
+use crate::jobs::init::{Holdings, Question};
 use crate::jobs::init::{NewDesk, Understood};
+use std::io::{IsTerminal, Write};
 
 const MOST_SERIES: usize = 60;
 
@@ -23,6 +25,17 @@ fn rows(file: &Understood) -> impl Iterator<Item = Vec<String>> {
             node,
             guess.unit.map(|unit| format!("in {unit}")),
             guess.shift.map(|shift| format!("{shift} shifts")),
+            guess.returns.map(|unit| format!("daily returns in {unit}; a quantity is the amount held")),
+            guess.peg.then(|| "a peg".into()),
+            guess.missing.as_ref().map(|(value, days)| {
+                let named: Vec<_> = days.iter().take(3).map(ToString::to_string).collect();
+                format!(
+                    "{value} as a missing value, on {}{}",
+                    named.join(", "),
+                    if days.len() > 3 { " and later" } else { "" }
+                )
+            }),
+            guess.unsettled.map(|column| format!("`{column}` is still to be filled in")),
         ];
         let details = details.into_iter().flatten().collect::<Vec<_>>().join(", ");
         vec![
@@ -35,6 +48,49 @@ fn rows(file: &Understood) -> impl Iterator<Item = Vec<String>> {
             guess.values.to_string(),
         ]
     })
+}
+
+/// Asks on the terminal, if there is one. An empty answer leaves the question open.
+pub(super) fn ask(question: &Question) -> Option<String> {
+    if !std::io::stdin().is_terminal() || !std::io::stderr().is_terminal() {
+        return None;
+    }
+    let choices = question.choices.join(", ");
+    write!(
+        std::io::stderr(),
+        "{}\nLikely: {choices}. Press Enter to fill it in later.\n> ",
+        question.text.replace(char::is_control, " ")
+    )
+    .ok()?;
+    std::io::stdin().lines().next()?.ok().filter(|answer| !answer.trim().is_empty())
+}
+
+fn holdings(holdings: &Holdings) -> String {
+    let title = format!("{}: {}; a list of holdings", holdings.file.display(), holdings.format);
+    if holdings.is_native {
+        return format!("{title}, with the columns of a positions file\n");
+    }
+    let columns = holdings.columns.iter().filter(|(_, name)| !name.is_empty());
+    let rows = columns.map(|(heading, name)| vec![heading.clone(), (*name).into()]).collect();
+    let mut text = grid(&title, words(["column", "taken as"]), rows, &[0, 1]);
+    text += &format!(" holdings that have a history: {}\n", holdings.matched);
+    for (symbol, (factor, multiplier)) in holdings.overrides.iter().take(MOST_SERIES) {
+        let factor = factor.as_ref().map(|name| format!("factor {name:?}"));
+        let scale = multiplier
+            .map(|by| if by < 1.0 { "priced in hundredths" } else { "priced in whole units" }.into());
+        text += &format!(
+            " {symbol:?} is taken as {}\n",
+            factor.into_iter().chain(scale).collect::<Vec<_>>().join(", ")
+        );
+    }
+    if !holdings.unmatched.is_empty() {
+        let named = &holdings.unmatched[..holdings.unmatched.len().min(MOST_SERIES)];
+        text += &format!(
+            " {} have none, and are unpriced unless they are cash: {named:?}\n",
+            holdings.unmatched.len()
+        );
+    }
+    text
 }
 
 pub(super) fn render(desk: &NewDesk, format: Format) -> Result<String> {
@@ -59,8 +115,20 @@ pub(super) fn render(desk: &NewDesk, format: Format) -> Result<String> {
         text
     };
     let (program, config) = (print::program(), desk.config.display());
-    let ending = format!(
-        "Wrote {config}, with factors.csv and sample positions beside it. Kinds and units are guesses:\ncheck them. For a first VaR:\n\n  {program} eod {config}\n"
+    let samples = if desk.holdings.is_none() { " and sample positions" } else { "" };
+    let mut ending = format!(
+        "Wrote {config}, with factors.csv{samples} beside it. Kinds and units are guesses:\ncheck them."
+    );
+    for Question { text, choices, remedy } in &desk.questions {
+        let text = text.replace(char::is_control, " ");
+        ending += &format!(
+            "\n\nFill in the question marks in factors.csv first.\n{text} Likely: {}.\n{remedy}\n",
+            choices.join(", ")
+        );
+    }
+    ending += &format!(
+        "{}For a first VaR:\n\n  {program} eod {config}\n",
+        if desk.questions.is_empty() { " " } else { "\n" }
     );
     match format {
         Format::Json => print::json(desk),
@@ -69,6 +137,8 @@ pub(super) fn render(desk: &NewDesk, format: Format) -> Result<String> {
                 |row: Vec<String>| row.iter().map(|cell| csv_text(cell)).collect::<Vec<_>>().join(",") + "\n";
             Ok(std::iter::once(header()).chain(desk.files.iter().flat_map(rows)).map(line).collect())
         }
-        Format::Table => Ok(print::sections(desk.files.iter().map(section).chain([ending]))),
+        Format::Table => Ok(print::sections(
+            desk.files.iter().map(section).chain(desk.holdings.iter().map(holdings)).chain([ending]),
+        )),
     }
 }

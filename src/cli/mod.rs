@@ -2,6 +2,7 @@
 
 mod args;
 mod backtest;
+mod caveats;
 mod check;
 mod closes;
 mod fit;
@@ -18,7 +19,7 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser};
 
-use self::args::{Cli, Command, DeskArgs, FailOn};
+use self::args::{Cli, Command, DeskArgs, Seen};
 use self::closes::Closes;
 use self::print::Format;
 use crate::config::Config;
@@ -66,7 +67,7 @@ fn run(Cli { command, format, threads }: Cli) -> Result<bool> {
     pool.build_global().map_err(|cause| {
         Error::failed(format!("cannot start threads: {cause}"), "ask for fewer with --threads")
     })?;
-    let fails = |fail_on: Option<FailOn>, saw_breach: bool| fail_on == Some(FailOn::Breach) && saw_breach;
+
     match command {
         Command::Demo { dir, output, live: true, port } => {
             let listen = (std::net::Ipv4Addr::LOCALHOST, port).into();
@@ -95,9 +96,9 @@ fn run(Cli { command, format, threads }: Cli) -> Result<bool> {
             }
             let mut closes = Closes::new(format);
             jobs::eod::run(open(&desk)?, days, positions, |report| closes.add(report))?;
-            let saw_breach = closes.saw_breach;
+            let seen = closes.seen;
             print::out(&closes.finish()?)?;
-            return Ok(fails(fail_on, saw_breach));
+            return Ok(seen.fails(&fail_on));
         }
         Command::Run { desk, options, fail_on } => {
             let ending = service::run(move || load(&desk), options, None)?;
@@ -106,7 +107,9 @@ fn run(Cli { command, format, threads }: Cli) -> Result<bool> {
                 ending.last.into_iter().for_each(|report| closes.add(report));
                 print::out(&closes.finish()?)?;
             }
-            return Ok(fails(fail_on, ending.saw_breach));
+            return Ok(
+                Seen { breach: ending.saw_breach, caveat: ending.saw_caveat, red: false }.fails(&fail_on)
+            );
         }
         Command::Publish { config, options } => {
             let sent = service::publish::run(&Config::load(&config)?, &options)?;
@@ -128,9 +131,12 @@ fn run(Cli { command, format, threads }: Cli) -> Result<bool> {
         Command::WhatIf { desk, trades, dialect, date, positions, fail_on } => {
             let outcome = jobs::what_if::run(load(&desk)?, &trades, &dialect, date, positions)?;
             print::out(&what_if::render(&outcome, format)?)?;
-            return Ok(fails(fail_on, outcome.has_breach()));
+            return Ok(Seen { breach: outcome.has_breach(), caveat: outcome.has_caveat(), red: false }
+                .fails(&fail_on));
         }
-        Command::Init(options) => print::out(&init::render(&jobs::init::run(&options)?, format)?)?,
+        Command::Init(options) => {
+            print::out(&init::render(&jobs::init::run(&options, &init::ask)?, format)?)?
+        }
         Command::Backtest { desk, options, shard: Some(shard), .. } => {
             shards::backtest(&desk, &options, shard, format)?
         }
@@ -139,10 +145,10 @@ fn run(Cli { command, format, threads }: Cli) -> Result<bool> {
             let outcome = backtest::with_progress(|progress| {
                 jobs::backtest::run(config, &options, &verdict, progress)
             })?;
-            return Ok(backtest::finish(&outcome, verdict.textfile.as_deref(), format)? && fail_on.is_some());
+            return Ok(backtest::finish(&outcome, verdict.textfile.as_deref(), format)?.fails(&fail_on));
         }
         Command::Merge { desk, folders, job, verdict, fail_on } => {
-            return shards::merge(&desk, &folders, job, &verdict, fail_on, format);
+            return shards::merge(&desk, &folders, job, &verdict, &fail_on, format);
         }
         Command::Completions { shell } => {
             let mut script = Vec::new();
@@ -150,14 +156,14 @@ fn run(Cli { command, format, threads }: Cli) -> Result<bool> {
             print::out(&String::from_utf8_lossy(&script))?;
         }
         Command::Report { desk, date, file, positions, fail_on } => {
-            let (path, report, changes) = jobs::report::run(load(&desk)?, date, file, positions)?;
+            let page = jobs::report::run(load(&desk)?, date, file, positions)?;
             print::out(&match format {
                 Format::Json => print::json(
-                    &serde_json::json!({ "file": path, "date": report.date(), "var_changes": changes }),
+                    &serde_json::json!({ "file": page.path, "date": page.date, "var_changes": page.changes }),
                 )?,
-                _ => format!("{}\n", path.display()),
+                _ => format!("{}\n", page.path.display()),
             })?;
-            return Ok(fails(fail_on, report.has_breach()));
+            return Ok(Seen { breach: page.has_breach, caveat: page.has_caveat, red: false }.fails(&fail_on));
         }
         Command::Query { desk, sql } => {
             print::out(&query::render(jobs::query::run(&load(&desk)?.output, &sql)?, format)?)?
@@ -175,10 +181,30 @@ fn run(Cli { command, format, threads }: Cli) -> Result<bool> {
         Command::Frontier(options) => {
             print::out(&sheets::render(&options.run(jobs::horizon::frontier::run)?, format)?)?
         }
-        Command::Check { desk } => {
+        Command::Migrate { desk } => {
+            let output = desk.output.clone().map_or_else(|| open(&desk).map(|config| config.output), Ok)?;
+            let migrated = jobs::migrate::run(&output)?;
+            let (manifests, files) = (migrated.manifests, migrated.files);
+            print::out(&match format {
+                Format::Table => format!(
+                    "{} has the present format. Rewritten: {manifests} manifest(s) and {files} file(s).\n",
+                    output.display()
+                ),
+                Format::Json => print::json(&migrated)?,
+                Format::Csv => format!("manifests,files\n{manifests},{files}\n"),
+            })?;
+        }
+        Command::Check { desk, fail_on } => {
             let config = load(&desk)?;
             config.kafka.iter().try_for_each(service::validate_kafka)?;
-            print::out(&check::render(&jobs::check::run(config)?, format)?)?;
+            let findings = jobs::check::run(config)?;
+            print::out(&check::render(&findings, format)?)?;
+            let seen = findings.report.map(|report| Seen {
+                breach: report.has_breach(),
+                caveat: !report.open_caveats().is_empty(),
+                red: false,
+            });
+            return Ok(seen.unwrap_or_default().fails(&fail_on));
         }
     }
     Ok(false)

@@ -51,7 +51,11 @@ pub(super) fn csv_header<R: Row>() -> String {
 pub(super) fn csv_row(date: Date, row: &impl Row) -> String {
     let mut cells = Vec::new();
     row.dated_cells(date, |cell| {
-        cells.push(if let Cell::Text(text) = cell { csv_text(text) } else { cell.to_string() })
+        cells.push(match cell {
+            Cell::Text(text) => csv_text(text),
+            Cell::Caveats(caveats) => csv_text(&caveats.to_string()),
+            other => other.to_string(),
+        })
     });
     cells.join(",") + "\n"
 }

@@ -64,13 +64,17 @@ pub(super) fn merge(
     folders: &[PathBuf],
     job: Option<Job>,
     verdict: &Verdict,
-    fail_on: Option<FailOnEither>,
+    fail_on: &[FailOnEither],
     format: Format,
 ) -> Result<bool> {
     // A flag for the other job could never take effect, and a scheduler would go on trusting it.
-    let implied = fail_on.map(|fail_on| if fail_on == FailOnEither::Red { Job::Backtest } else { Job::Eod });
+    let implied = fail_on.iter().map(|condition| match condition {
+        FailOnEither::Red => Some(Job::Backtest),
+        FailOnEither::Breach => Some(Job::Eod),
+        FailOnEither::Caveat => None,
+    });
     let for_backtest = (verdict.pnl.is_some() || verdict.textfile.is_some()).then_some(Job::Backtest);
-    let mut jobs = [job, implied, for_backtest].into_iter().flatten();
+    let mut jobs = [job, for_backtest].into_iter().chain(implied).flatten();
     let job = jobs.next();
     if jobs.any(|other| Some(other) != job) {
         let remedy = "use --fail-on breach for `eod`; and --fail-on red, --pnl and --textfile for `backtest`";
@@ -80,15 +84,14 @@ pub(super) fn merge(
     }
     let (config, mut closes) = (Config::open(&args.config)?, Closes::new(format));
     let output = output(args, &config);
-    let has_failed =
-        match shards::merge(config, folders, (job, verdict), &output, |report| closes.add(report))? {
-            Merged::Backtest(backtest) => {
-                super::backtest::finish(&backtest, verdict.textfile.as_deref(), format)?
-            }
-            Merged::Closes => {
-                let saw_breach = closes.saw_breach;
-                print::out(&closes.finish()?).map(|()| saw_breach)?
-            }
-        };
-    Ok(has_failed && fail_on.is_some())
+    let seen = match shards::merge(config, folders, (job, verdict), &output, |report| closes.add(report))? {
+        Merged::Backtest(backtest) => {
+            super::backtest::finish(&backtest, verdict.textfile.as_deref(), format)?
+        }
+        Merged::Closes => {
+            let seen = closes.seen;
+            print::out(&closes.finish()?).map(|()| seen)?
+        }
+    };
+    Ok(seen.fails(fail_on))
 }

@@ -2,8 +2,8 @@
 
 use std::path::Path;
 
+use super::caveats::{causes, flagged, grid_with_caveats};
 use super::print::{grid, money, percent, words};
-use crate::basics::Quality;
 use crate::report::{ContributionRow, Report, RiskRow};
 use crate::risk::LimitStatus;
 
@@ -11,10 +11,6 @@ const MOST_BOOKS: usize = 40;
 const MOST_DAYS: usize = 30;
 const MOST_CONTRIBUTORS: usize = 5;
 const MOST_MEASURES: usize = 4;
-
-pub(super) fn flagged(amount: Option<f64>, quality: Quality) -> String {
-    if quality == Quality::Ok { money(amount) } else { format!("{} ({quality})", money(amount)) }
-}
 
 pub(super) fn status(status: LimitStatus) -> String {
     if status == LimitStatus::Breach { "BREACH".into() } else { status.to_string() }
@@ -38,7 +34,9 @@ pub(super) fn day_row(report: &Report) -> Vec<String> {
             .then(a.utilisation.unwrap_or(0.0).total_cmp(&b.utilisation.unwrap_or(0.0)))
     });
     let mut row = vec![report.date().to_string()];
-    row.extend(whole_portfolio(report).take(MOST_MEASURES).map(|row| flagged(row.var, row.quality)));
+    row.extend(
+        whole_portfolio(report).take(MOST_MEASURES).map(|row| flagged(row.var, row.quality, row.caveats)),
+    );
     row.extend(
         fullest
             .into_iter()
@@ -65,6 +63,7 @@ pub(super) fn render(last: &Report, mut days: Vec<Vec<String>>) -> String {
     }
     sections.extend([risk(last), contributors(last).unwrap_or_default(), worst_days(last), dv01(last)]);
     sections.extend([stress(last).unwrap_or_default(), limits(last), left_out(last), suspects(last)]);
+    sections.push(causes(last.caveats()));
     super::print::sections(sections)
 }
 
@@ -78,7 +77,13 @@ fn risk(report: &Report) -> String {
         return by_book(report);
     }
     let rows = whole_portfolio(report).map(|row| {
-        vec![row.measure.into(), row.method.into(), terms(&row), flagged(row.var, row.quality), money(row.es)]
+        vec![
+            row.measure.into(),
+            row.method.into(),
+            terms(&row),
+            flagged(row.var, row.quality, row.caveats),
+            money(row.es),
+        ]
     });
     let title = format!("Whole portfolio at the close of {}, in {}", report.date(), report.currency());
     format!(
@@ -107,11 +112,15 @@ fn by_book(report: &Report) -> String {
         shown("first", MOST_BOOKS, books.clone().count())
     );
     let line = |rows: &[RiskRow<'_>]| {
-        let figures =
-            rows.iter().take(MOST_MEASURES).flat_map(|row| [flagged(row.var, row.quality), money(row.es)]);
-        [rows[0].book.to_owned(), money(rows[0].market_value)].into_iter().chain(figures).collect()
+        let figures = rows
+            .iter()
+            .take(MOST_MEASURES)
+            .flat_map(|row| [flagged(row.var, row.quality, row.caveats), money(row.es)]);
+        let cells =
+            [rows[0].book.to_owned(), money(rows[0].market_value)].into_iter().chain(figures).collect();
+        (cells, rows.iter().map(|row| row.caveats).collect())
     };
-    grid(&title, header, books.take(MOST_BOOKS).map(line).collect(), &[0])
+    grid_with_caveats(&title, header, books.take(MOST_BOOKS).map(line).collect(), &[0])
 }
 
 fn contributors(report: &Report) -> Option<String> {
@@ -198,7 +207,7 @@ fn stress(report: &Report) -> Option<String> {
         std::iter::once("Scenario").chain(books.iter().map(|rows| rows[0].book)).map(String::from).collect();
     let line = |(i, first): (usize, &crate::report::StressRow<'_>)| {
         std::iter::once(first.scenario.to_owned())
-            .chain(books.iter().map(|rows| flagged(rows[i].pnl, rows[i].quality)))
+            .chain(books.iter().map(|rows| flagged(rows[i].pnl, rows[i].quality, rows[i].caveats)))
             .collect()
     };
     Some(grid("Stress P&L", header, books.first()?.iter().enumerate().map(line).collect(), &[0]))
@@ -211,19 +220,20 @@ fn limits(report: &Report) -> String {
                 .measure
                 .filter(|_| row.metric != "stress")
                 .map_or(row.metric.into(), |measure| format!("{} of {measure}", row.metric));
-            vec![
+            let cells = vec![
                 row.name.into(),
                 row.book.into(),
                 on,
                 money(Some(row.amount)),
-                flagged(row.used, row.quality),
+                flagged(row.used, row.quality, row.caveats),
                 percent(row.utilisation),
                 status(row.status),
-            ]
+            ];
+            (cells, row.caveats)
         })
         .collect();
     let header = words(["Limit", "Book", "On", "Amount", "Used", "", "Status"]);
-    grid("Limits", header, rows, &[0, 1, 2, 6])
+    grid_with_caveats("Limits", header, rows, &[0, 1, 2, 6])
 }
 
 pub(super) fn demo_story(tables: &str, config: &Path, output: &Path) -> String {

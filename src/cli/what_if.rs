@@ -1,7 +1,9 @@
 //! What `what-if` prints.
 
+use super::caveats::{causes, flagged, grid_with_caveats};
 use super::print::{self, Format, grid, money, percent, words};
-use super::terminal::{flagged, status};
+use super::terminal::status;
+use crate::basics::Caveats;
 use crate::error::Result;
 use crate::report::WhatIf;
 
@@ -18,17 +20,16 @@ pub(super) fn render(what_if: &WhatIf, format: Format) -> Result<String> {
         .map(|row| {
             let figures = [
                 money(row.var_before),
-                flagged(row.var_after, row.quality),
+                flagged(row.var_after, row.quality, row.caveats),
                 money(row.var_change),
                 money(row.es_before),
                 money(row.es_after),
             ];
-            [row.book.into(), row.measure.into()].into_iter().chain(figures).collect()
+            ([row.book.into(), row.measure.into()].into_iter().chain(figures).collect(), row.caveats)
         });
-    let stress = what_if
-        .stress()
-        .filter(|row| row.book == "/")
-        .map(|row| vec![row.scenario.into(), money(row.pnl_before), flagged(row.pnl_after, row.quality)]);
+    let stress = what_if.stress().filter(|row| row.book == "/").map(|row| {
+        vec![row.scenario.into(), money(row.pnl_before), flagged(row.pnl_after, row.quality, row.caveats)]
+    });
     let limits = what_if.limits().map(|row| {
         let [before, after] =
             [(row.utilisation_before, row.status_before), (row.utilisation_after, row.status_after)]
@@ -47,12 +48,12 @@ pub(super) fn render(what_if: &WhatIf, format: Format) -> Result<String> {
             row.measure.into(),
             money(Some(row.quantity)),
             best,
-            flagged(row.best_var, row.quality),
+            flagged(row.best_var, row.quality, Caveats::NONE),
         ]
     });
     let title = format!("Risk at the close of {date}, in {currency}, before and after the trades");
     Ok(print::sections([
-        grid(
+        grid_with_caveats(
             &title,
             words(["Book", "Measure", "VaR before", "VaR after", "Change", "ES before", "ES after"]),
             risk.collect(),
@@ -76,5 +77,12 @@ pub(super) fn render(what_if: &WhatIf, format: Format) -> Result<String> {
             sizes.collect(),
             &[0, 1, 2],
         ),
+        causes(what_if.caveats()),
+        match what_if.verdict() {
+            (verdict, Some(reason)) => {
+                format!("Verdict: {verdict}, as {}.\n", reason.replace(char::is_control, "\u{fffd}"))
+            }
+            (verdict, None) => format!("Verdict: {verdict}.\n"),
+        },
     ]))
 }

@@ -11,6 +11,7 @@ use serde::{Deserialize, Serialize};
 
 use super::measures::MeasureSection;
 use super::stress::StressSection;
+use crate::basics::Caveat;
 use crate::input::DecimalMark;
 use crate::market::Quotes;
 use crate::risk::LimitMetric;
@@ -24,8 +25,9 @@ pub(crate) struct ConfigFile {
     pub(super) base_currency: String,
     /// The factors file.
     pub(super) factors: Option<PathBuf>,
-    /// The positions file. It may be left out if there is a positions topic.
-    pub(super) positions: Option<PathBuf>,
+    /// The positions file: its path, or a section that says how to read it. It may be left out if there is a positions topic.
+    #[schemars(with = "Option<super::positions::PathOrSection>")]
+    pub(super) positions: Option<toml::Value>,
     /// The folder for tables, manifests and checkpoints. Default: out.
     pub(super) output: Option<PathBuf>,
     /// Ignore history after this close.
@@ -60,6 +62,28 @@ pub(crate) struct ConfigFile {
     pub(super) stress: Vec<StressSection>,
     #[serde(default)]
     pub(super) limit: Vec<LimitSection>,
+    #[serde(default)]
+    pub(super) accept: Vec<AcceptSection>,
+}
+
+/// A caveat that has been looked into. It no longer marks figures, and is listed with its reason.
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(super) struct AcceptSection {
+    pub caveat: Caveat,
+    /// Why it does no harm, for whoever audits the desk.
+    pub reason: String,
+    /// Only for this book and those below it.
+    pub book: Option<String>,
+    /// Only for the positions with these ids or patterns.
+    #[serde(default)]
+    pub positions: Vec<String>,
+    /// Only for the factors with these names or patterns.
+    #[serde(default)]
+    pub factors: Vec<String>,
+    /// Only for the doubtful value, or the run of them, that starts on this day.
+    #[schemars(with = "Option<String>")]
+    pub date: Option<Date>,
 }
 
 /// When days close.

@@ -12,15 +12,14 @@ use wildmatch::WildMatch;
 use super::document::{Document, Key};
 use super::file::{ConfigFile, HistorySection, KafkaSection};
 use super::measures::Opener;
+use super::positions::PositionsSource;
 use super::positions::{Positions, PositionsFile};
 use super::settings::{self, within};
 use crate::basics::Currency;
 use crate::desk::Desk;
 use crate::engine::{Engine, Schedule};
 use crate::error::{InputError, Place, Problem, quoted};
-use crate::input::{
-    self, DateOrder, DecimalMark, Dialect, FACTORS_SHAPE, HistorySource, InputFile, POSITIONS_SHAPE, Table,
-};
+use crate::input::{self, DateOrder, DecimalMark, Dialect, FACTORS_SHAPE, HistorySource, InputFile, Table};
 use crate::market::Universe;
 use crate::stream::StreamRules;
 
@@ -59,7 +58,19 @@ pub(crate) struct Config {
 impl Config {
     pub fn load(path: &Path) -> Result<Self, InputError> {
         let mut config = Self::open(path)?;
-        let positions = config.positions.read(&config.desk, None)?;
+        // The history is read later, but its faults are told now too, so that one run names them all.
+        let positions =
+            config.positions.read(&config.desk, None).map_err(|error| {
+                match input::History::read(
+                    &config.history,
+                    &config.desk,
+                    config.history_until,
+                    &mut Vec::new(),
+                ) {
+                    Ok(_) => error,
+                    Err(more) => error.and(more),
+                }
+            })?;
         config.hold(positions);
         Ok(config)
     }
@@ -81,30 +92,41 @@ impl Config {
         let folder = path.parent().unwrap_or(Path::new(""));
         let inputs = RefCell::new(inputs);
         let dialect = dialect(&file.date_format, file.decimal, top)?;
-        let opener =
-            |path: &Path, shape| Table::open(&folder.join(path), shape, &dialect, &mut inputs.borrow_mut());
-        let need = |key: &str, path: &Option<PathBuf>| {
-            let missing = || {
-                top.refuse(Problem::new(
-                    format!("key `{key}` is missing"),
-                    format!("add {key} = \"{key}.csv\""),
-                ))
-            };
-            path.clone().ok_or_else(missing)
+        let opener = |path: &Path, shape: input::Shape<'_>| {
+            Table::open(&folder.join(path), shape, &dialect, &mut inputs.borrow_mut())
         };
-        let factors = opener(&need("factors", &file.factors)?, FACTORS_SHAPE)?;
+        let missing = |key: &str| {
+            top.refuse(Problem::new(format!("key `{key}` is missing"), format!("add {key} = \"{key}.csv\"")))
+        };
+        let factors = file.factors.as_ref().ok_or_else(|| missing("factors"))?;
         let has_topic = file.kafka.as_ref().is_some_and(|kafka| kafka.positions_topic.is_some());
-        let positions = (file.positions.is_some() || !has_topic)
-            .then(|| need("positions", &file.positions))
-            .transpose()?;
-        let desk = desk(&file, top, &factors, &opener)?;
-        let positions = PositionsFile::new(
-            positions.map(|path| folder.join(path)),
-            dialect.clone(),
-            has_topic,
-            &desk,
-            top,
-        );
+        if file.positions.is_none() && !has_topic {
+            return Err(missing("positions"));
+        }
+        let positions =
+            PositionsSource::new(file.positions.as_ref(), top.key("positions"), folder, &dialect)?;
+        // Without factors the other files cannot be read, but their headers can be checked.
+        let with_other_files = |error: InputError| {
+            let history = file
+                .history
+                .iter()
+                .map(|section| (folder.join(&section.path), section))
+                .filter(|(path, _)| path.is_file());
+            let history = history.filter_map(|(path, section)| {
+                let dialect = Dialect { sheet: section.sheet.clone(), ..dialect.clone() };
+                Table::open(&path, input::Shape::Dated, &dialect, &mut Vec::new()).err()
+            });
+            positions
+                .open(None, &mut Vec::new())
+                .err()
+                .into_iter()
+                .chain(history)
+                .fold(error, InputError::and)
+        };
+        let desk = opener(factors, FACTORS_SHAPE)
+            .and_then(|factors| desk(&file, top, &factors, &opener))
+            .map_err(with_other_files)?;
+        let positions = PositionsFile::new(positions, has_topic, &desk, top);
         let source = |(i, section)| {
             history_source(section, top.key("history").item(i), folder, &dialect, &desk.universe)
         };
@@ -150,12 +172,20 @@ impl Engine {
         let file: ConfigFile = document.deserialize()?;
         let dialect = dialect(&file.date_format, file.decimal, document.top())?;
         let factors = Table::parse(Place::named("factors"), factors.into(), FACTORS_SHAPE, &dialect)?;
-        let positions = Table::parse(Place::named("positions"), positions.into(), POSITIONS_SHAPE, &dialect)?;
-        let no_files = |path: &Path, _| {
+        let source = PositionsSource::new(
+            file.positions.as_ref(),
+            document.top().key("positions"),
+            Path::new(""),
+            &dialect,
+        )?;
+        let positions = source.with_shape(|shape, dialect| {
+            Table::parse(Place::named("positions"), positions.into(), shape, dialect)
+        })?;
+        let no_files = |path: &Path, _: input::Shape<'_>| {
             Err(Problem::new("this engine reads no files", "use the command line").at(Place::file(path)))
         };
         let desk = desk(&file, document.top(), &factors, &no_files)?;
-        let schedule = PositionsFile::new(None, dialect, false, &desk, document.top())
+        let schedule = PositionsFile::new(source, false, &desk, document.top())
             .of_table(Some(positions), &desk, None)?
             .schedule;
         Ok(Self::new(desk, schedule))
@@ -169,7 +199,7 @@ fn desk(file: &ConfigFile, top: Key<'_>, factors: &Table, open: Opener<'_>) -> R
         .map(Arc::new)
 }
 
-fn dialect(
+pub(super) fn dialect(
     date_format: &Option<String>,
     decimal: Option<DecimalMark>,
     at: Key<'_>,

@@ -1,5 +1,6 @@
 //! The configuration file, from text to validated settings.
 
+mod accept;
 mod document;
 mod file;
 mod load;

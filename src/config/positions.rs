@@ -4,11 +4,141 @@ use std::collections::BTreeSet;
 use std::path::PathBuf;
 
 use super::document::Key;
+use super::file::Scalar;
 use crate::basics::{BookPath, Shard};
 use crate::desk::Desk;
 use crate::engine::Schedule;
 use crate::error::{InputError, Place, Problem, quoted};
 use crate::input::{self, Dialect, InputFile, POSITIONS_SHAPE, Readings, Table};
+use crate::input::{Mapping, Shape};
+use jiff::civil::Date;
+use schemars::JsonSchema;
+use serde::Deserialize;
+use std::collections::BTreeMap;
+use std::path::Path;
+
+/// A list of holdings as a fund or a broker writes it.
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(super) struct PositionsSection {
+    path: PathBuf,
+    /// For each of the file's headings, the column of a position that it is, or "" to ignore it.
+    #[serde(default)]
+    columns: BTreeMap<String, String>,
+    /// Values for the columns that the file lacks or leaves blank.
+    #[serde(default)]
+    defaults: BTreeMap<String, Scalar>,
+    /// For a heading, the values whose rows are left out.
+    #[serde(default)]
+    skip: BTreeMap<String, Vec<Scalar>>,
+    /// For a symbol as the file writes it, values in place of those of its rows.
+    #[serde(default)]
+    overrides: BTreeMap<String, BTreeMap<String, Scalar>>,
+    /// Whether each date lists all holdings, so that one which is missing was sold.
+    snapshots: Option<bool>,
+    /// As at the top level, for this file alone.
+    date_format: Option<String>,
+    /// As at the top level, for this file alone.
+    decimal: Option<crate::input::DecimalMark>,
+    /// The sheet of an Excel workbook, if several have such a table.
+    sheet: Option<String>,
+}
+
+#[derive(JsonSchema)]
+#[schemars(untagged)]
+#[expect(dead_code, reason = "it only describes the key in the published schema")]
+pub(super) enum PathOrSection {
+    Path(PathBuf),
+    Section(Box<PositionsSection>),
+}
+
+impl PositionsSection {
+    fn mapping(&self, at: Key<'_>) -> Result<Mapping, InputError> {
+        let cells = |values: &BTreeMap<String, Scalar>, at: Key<'_>| {
+            let cell = |(name, value): (&String, &Scalar)| {
+                let column = Mapping::target(name).map_err(|problem| at.key(name).refuse(problem))?;
+                Ok((column.name, value.to_string()))
+            };
+            values.iter().map(cell).collect::<Result<Vec<_>, InputError>>()
+        };
+        let column = |(heading, name): (&String, &String)| {
+            let column = (!name.is_empty()).then(|| Mapping::target(name)).transpose();
+            Ok((heading.clone(), column.map_err(|problem| at.key("columns").key(heading).refuse(problem))?))
+        };
+        let overrides = |(symbol, values): (&String, _)| {
+            Ok((symbol.clone(), cells(values, at.key("overrides").key(symbol))?))
+        };
+        let skip = |(heading, values): (&String, &Vec<Scalar>)| {
+            (heading.clone(), values.iter().map(Scalar::to_string).collect())
+        };
+        let mapping = Mapping {
+            columns: self.columns.iter().map(column).collect::<Result<_, InputError>>()?,
+            defaults: cells(&self.defaults, at.key("defaults"))?,
+            skip: self.skip.iter().map(skip).collect(),
+            overrides: self.overrides.iter().map(overrides).collect::<Result<_, InputError>>()?,
+        };
+        if let Some((_, kind)) = mapping.defaults.iter().find(|(name, _)| *name == "type") {
+            <crate::pricing::InstrumentType as crate::basics::Keyword>::parse("type", kind)
+                .map_err(|problem| at.key("defaults").key("type").refuse(problem))?;
+        }
+        Ok(mapping)
+    }
+}
+
+/// Where the positions file is, and how it is read.
+#[derive(Clone, Default)]
+pub(super) struct PositionsSource {
+    /// A desk with a positions topic need have none.
+    path: Option<PathBuf>,
+    dialect: Dialect,
+    mapping: Option<Mapping>,
+    snapshots: Option<bool>,
+}
+
+impl PositionsSource {
+    /// `at` is the `positions` key, and paths are relative to `folder`.
+    pub fn new(
+        value: Option<&toml::Value>,
+        at: Key<'_>,
+        folder: &Path,
+        usual: &Dialect,
+    ) -> Result<Self, InputError> {
+        if !value.is_some_and(toml::Value::is_table) {
+            let path = at.deserialize::<PathBuf>()?.map(|path| folder.join(path));
+            return Ok(Self { path, dialect: usual.clone(), ..Self::default() });
+        }
+        let Some(section) = at.deserialize::<PositionsSection>()? else { return Ok(Self::default()) };
+        let own = super::load::dialect(&section.date_format, section.decimal, at)?;
+        Ok(Self {
+            path: Some(folder.join(&section.path)),
+            dialect: Dialect { sheet: section.sheet.clone(), ..own }.or(usual),
+            mapping: Some(section.mapping(at)?),
+            snapshots: section.snapshots,
+        })
+    }
+
+    /// Runs `open` with the shape that the file must have.
+    pub fn with_shape<T>(&self, open: impl FnOnce(Shape<'_>, &Dialect) -> T) -> T {
+        let Some(mapping) = &self.mapping else { return open(POSITIONS_SHAPE, &self.dialect) };
+        let headings = mapping.headings();
+        open(Shape::Listing(&headings.iter().map(std::slice::from_ref).collect::<Vec<_>>()), &self.dialect)
+    }
+
+    /// `None` if there is no file. Lines of other shards may be left blank.
+    pub fn open(
+        &self,
+        shard: Option<Shard>,
+        inputs: &mut Vec<InputFile>,
+    ) -> Result<Option<Table>, InputError> {
+        let open = |path: &PathBuf| {
+            self.with_shape(|shape, dialect| match shard.filter(|_| self.mapping.is_none()) {
+                Some(shard) => Table::open_share(path, shape, dialect, shard, inputs),
+                None => Table::open(path, shape, dialect, inputs),
+            })
+        };
+        self.path.as_ref().map(open).transpose()
+    }
+}
 
 #[derive(Default)]
 pub(crate) struct Positions {
@@ -19,41 +149,32 @@ pub(crate) struct Positions {
 
 #[derive(Clone)]
 pub(crate) struct PositionsFile {
-    /// A desk with a positions topic need have none.
-    path: Option<PathBuf>,
-    dialect: Dialect,
+    source: PositionsSource,
     has_topic: bool,
     /// Each book that the configuration names, what names it, and where.
     named: Vec<(BookPath, String, Place)>,
 }
 
 impl PositionsFile {
-    pub(super) fn new(
-        path: Option<PathBuf>,
-        dialect: Dialect,
-        has_topic: bool,
-        desk: &Desk,
-        top: Key<'_>,
-    ) -> Self {
+    pub(super) fn new(source: PositionsSource, has_topic: bool, desk: &Desk, top: Key<'_>) -> Self {
         let named = desk.named_books().map(|(section, name, key, book)| {
             (book.clone(), format!("{section} {name:?}"), top.key(section).named(name).key(key).place())
         });
-        Self { path, dialect, has_topic, named: named.collect() }
+        Self { source, has_topic, named: named.collect() }
     }
 
     pub fn read(&self, desk: &Desk, shard: Option<Shard>) -> Result<Positions, InputError> {
         let mut inputs = Vec::new();
-        let open = |path: &PathBuf| match shard {
-            Some(shard) => Table::open_share(path, POSITIONS_SHAPE, &self.dialect, shard, &mut inputs),
-            None => Table::open(path, POSITIONS_SHAPE, &self.dialect, &mut inputs),
-        };
-        let positions = self.of_table(self.path.as_ref().map(open).transpose()?, desk, shard)?;
+        let positions = self.of_table(self.source.open(shard, &mut inputs)?, desk, shard)?;
         Ok(Positions { file: inputs.pop(), ..positions })
     }
 
     /// Only the file's hash.
     pub fn unread(&self) -> Result<Positions, InputError> {
-        Ok(Positions { file: self.path.as_deref().map(InputFile::of).transpose()?, ..Positions::default() })
+        Ok(Positions {
+            file: self.source.path.as_deref().map(InputFile::of).transpose()?,
+            ..Positions::default()
+        })
     }
 
     pub(super) fn of_table(
@@ -62,14 +183,34 @@ impl PositionsFile {
         desk: &Desk,
         shard: Option<Shard>,
     ) -> Result<Positions, InputError> {
-        let read =
-            |table: Table| input::read_positions(&table, &desk.universe, |book| desk.covers(book), shard);
+        let covers = |book: &BookPath| desk.covers(book);
+        let read = |table: Table| match &self.source.mapping {
+            Some(mapping) => input::read_holdings(&table, mapping, &desk.universe, covers, shard),
+            None => input::read_positions(&table, &desk.universe, covers, shard),
+        };
         let (rows, readings) = table.map(read).transpose()?.unwrap_or_default();
-        let schedule = rows.into_schedule();
+        let schedule = rows.into_schedule(self.source.snapshots, shard);
         if shard.is_none() && !self.named.is_empty() {
             self.check_books(&schedule.books())?;
         }
         Ok(Positions { schedule, readings, file: None })
+    }
+
+    /// Refuses a file that says nothing of a day, whose risk would otherwise be published as zero.
+    pub fn refuse_if_none_by(&self, date: Date, schedule: &Schedule) -> Result<(), InputError> {
+        let Some(path) = self.source.path.as_ref().filter(|_| !self.has_topic) else { return Ok(()) };
+        let problem = match schedule.first_date() {
+            Some(first) if first <= date => return Ok(()),
+            Some(first) => Problem::new(
+                format!("there are no positions on {date}, as the first row is dated {first}"),
+                "add history up to that day, or correct the dates; `as_of` dates a row without holding it back",
+            ),
+            None => Problem::new(
+                "there are no positions",
+                "check that the file is whole; a desk that holds nothing can list its cash",
+            ),
+        };
+        Err(problem.at(Place::file(path)))
     }
 
     /// A limit on a misspelt book would read as unused for ever. `held` are the books that ever hold a position.

@@ -114,6 +114,11 @@ pub(super) fn desk(
     for (i, section) in file.split.iter().enumerate() {
         split(section, &mut universe).map_err(|error| top.key("split").item(i).locate(error))?;
     }
+    for (i, section) in file.accept.iter().enumerate() {
+        let acceptance = super::accept::read(section, &universe)
+            .map_err(|error| top.key("accept").item(i).locate(error))?;
+        universe.accepted.0.push(acceptance);
+    }
     let model = model(&file.model).map_err(|error| top.key("model").locate(error))?;
     let context = Context { universe: &universe, decay: model.decay, open };
     let measures = measures(&file.measure, top, &context)?;

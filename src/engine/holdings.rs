@@ -1,62 +1,16 @@
 //! Which positions are in force on a day: the file's, overridden by the topic's.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use jiff::civil::Date;
 
+use super::Schedule;
 use crate::basics::{BookPath, Map};
 use crate::desk::Desk;
 use crate::pricing::{Portfolio, Position, Refusal, in_book_order};
+use crate::pricing::{Pricer, Prices};
 use crate::stream::PositionMessage;
-
-#[derive(Debug, Clone)]
-pub(crate) struct ScheduledRow {
-    /// The day from which the row applies.
-    pub from: Date,
-    pub id: Arc<str>,
-    /// `None` ends the position.
-    pub position: Option<Position>,
-}
-
-/// The rows of a positions file. A row holds until a later one with its id.
-#[derive(Debug, Clone, Default)]
-pub(crate) struct Schedule {
-    /// Those with no date, in book order. A portfolio that has no others shares them.
-    undated: Arc<Vec<Position>>,
-    /// By date.
-    dated: Arc<Vec<ScheduledRow>>,
-}
-
-impl Schedule {
-    pub fn new(undated: Vec<Position>, mut dated: Vec<ScheduledRow>) -> Self {
-        dated.sort_by_key(|row| row.from);
-        Self { undated: Arc::new(undated), dated: Arc::new(dated) }
-    }
-
-    pub fn is_dated(&self) -> bool {
-        !self.dated.is_empty()
-    }
-
-    /// Every position that is ever held.
-    pub fn positions(&self) -> impl Iterator<Item = &Position> {
-        self.undated.iter().chain(self.dated.iter().filter_map(|row| row.position.as_ref()))
-    }
-
-    /// The books that hold those directly.
-    pub fn books(&self) -> BTreeSet<BookPath> {
-        let mut last = None;
-        self.positions()
-            .map(|position| &position.book)
-            .filter(|book| last.replace(*book) != Some(book))
-            .cloned()
-            .collect()
-    }
-
-    fn rows_by(&self, date: Date) -> &[ScheduledRow] {
-        &self.dated[..self.dated.partition_point(|row| row.from <= date)]
-    }
-}
 
 /// What the topic last said of one id.
 #[derive(Debug, Clone, Default)]
@@ -73,11 +27,12 @@ pub(crate) struct Holdings {
     topic: BTreeMap<Arc<str>, Sent>,
     /// The last portfolio built, and how many dated rows applied to it.
     built: Option<(usize, Arc<Portfolio>)>,
+    has_dated_fixings: bool,
 }
 
 impl Holdings {
     pub fn new(desk: Arc<Desk>, schedule: Schedule) -> Self {
-        Self { desk, schedule, topic: BTreeMap::new(), built: None }
+        Self { desk, schedule, topic: BTreeMap::new(), built: None, has_dated_fixings: false }
     }
 
     pub fn apply(&mut self, message: PositionMessage) {
@@ -97,7 +52,35 @@ impl Holdings {
         self.topic.values().flat_map(of).flatten().collect()
     }
 
+    /// Whether any position has stated figures that a close has yet to check.
+    pub(super) fn awaits_reconciling(&self) -> bool {
+        let sent = self.topic.values().filter_map(|sent| sent.accepted.as_ref()?.1.as_ref());
+        self.schedule.positions().chain(sent).any(Position::awaits_reconciling)
+    }
+
+    /// Checks the stated figures of messages, and of rows dated up to this close. A message keeps the verdict, so that
+    /// it is the same after a restart.
+    pub(super) fn reconcile(&mut self, prices: &Prices<'_>) {
+        let (mut has_changed, mut pricer) = (self.schedule.reconcile_dated(prices), Pricer::new(prices));
+        for (message, position) in self.topic.values_mut().filter_map(|sent| sent.accepted.as_mut()) {
+            let Some(position) = position.as_mut().filter(|position| position.awaits_reconciling()) else {
+                continue;
+            };
+            super::schedule::reconcile(position, &mut pricer);
+            message.reconciled = position
+                .source
+                .as_ref()
+                .filter(|source| source.is_reconciled)
+                .map(|source| source.causes.clone());
+            has_changed = true;
+        }
+        self.built.take_if(|_| has_changed);
+    }
+
     pub fn on(&mut self, date: Date) -> Arc<Portfolio> {
+        if !std::mem::replace(&mut self.has_dated_fixings, true) {
+            self.schedule.date_fixings(date);
+        }
         let rows = self.schedule.rows_by(date);
         if let Some((_, portfolio)) = self.built.as_ref().filter(|(count, _)| *count == rows.len()) {
             return portfolio.clone();

@@ -1,18 +1,20 @@
 //! The state machine behind every command. It has no I/O, no clock and no global state.
 
 mod holdings;
+mod schedule;
 
 use std::sync::Arc;
 
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
-pub(crate) use self::holdings::{Holdings, Schedule, ScheduledRow};
+pub(crate) use self::holdings::Holdings;
+pub(crate) use self::schedule::{Schedule, ScheduledRow};
 use crate::desk::Desk;
 use crate::error::{InputError, Place, Problem};
 use crate::market::{Close, Market};
 use crate::models::Models;
-use crate::pricing::Portfolio;
+use crate::pricing::{Portfolio, Prices};
 use crate::report::Report;
 use crate::risk::Snapshot;
 use crate::scenarios::Episodes;
@@ -81,7 +83,15 @@ impl Engine {
             return Err(refuse(Problem::new("there is no value", "leave out a day with no observation")));
         }
         self.advance(&[close]);
+        self.reconcile();
         Ok(())
+    }
+
+    /// Checks the figures that positions' sources state against the last close, where that has not been done.
+    pub(crate) fn reconcile(&mut self) {
+        if let Some(date) = self.date().filter(|_| self.holdings.awaits_reconciling()) {
+            self.holdings.reconcile(&Prices::new(&self.desk.universe, &self.learnt.market, date));
+        }
     }
 
     /// Takes in valid closes, in order and after the last one.
@@ -120,6 +130,7 @@ impl Learnt {
             models,
             episodes,
             min_changes: model.min_changes,
+            garch_window: model.garch.window,
             today: None,
             memo: None,
             opening: None,

@@ -1,9 +1,11 @@
 //! The backtest's report.
 
+use super::caveats::{causes, tags};
 use super::chart::{Axis, COLOURS, Chart, day_number};
 use super::page::{Html, cells, element, page, part, table, tag};
 use crate::backtest::{Outcomes, RegulatoryRow, Series, SummaryRow, Verdicts, Zone};
 use crate::basics::display::{level, money};
+use crate::report::CaveatRow;
 
 /// Charts take room, so only so many series have them, from the top of the book tree down.
 const MOST_CHARTED: usize = 24;
@@ -14,6 +16,10 @@ fn p_value(p: Option<f64>) -> String {
 
 fn verdict(p: Option<f64>) -> Html {
     tag(p.map_or("n/a", |p| if p < 0.05 { "fail" } else { "pass" }))
+}
+
+fn light(zone: Option<Zone>) -> Html {
+    zone.map_or_else(|| "too few days".into(), tag)
 }
 
 fn side_by_side(summary: &[SummaryRow<'_>]) -> Html {
@@ -36,7 +42,7 @@ fn side_by_side(summary: &[SummaryRow<'_>]) -> Html {
             row.book,
             row.measure,
             format!("{} {}d", level(row.confidence), row.horizon_days),
-            row.exceptions.to_string(),
+            row.exceptions_in_words(),
             format!("{:.1}", row.expected_exceptions)
         ];
         cells.extend(
@@ -45,7 +51,7 @@ fn side_by_side(summary: &[SummaryRow<'_>]) -> Html {
         cells.extend(cells![
             money(row.quantile_loss),
             row.rank.map_or_else(String::new, |rank| rank.to_string()),
-            tag(row.zone)
+            [light(row.zone), " ".into(), tags(row.caveats)].into_iter().collect::<Html>()
         ]);
         cells
     };
@@ -103,25 +109,26 @@ fn readings(row: &SummaryRow<'_>) -> Html {
             "ES is too low for the tail as a whole.".into(),
         ),
     ];
-    let test =
-        |(name, statistic, p, passed, failed): (&str, Option<f64>, Option<f64>, String, String)| {
-            let reading = p.map_or("There are too few exceptions to tell.".into(), |p| {
-                if p < 0.05 { failed } else { passed }
-            });
-            cells![
-                name,
-                statistic.map_or("n/a".into(), |value| format!("{value:.2}")),
-                p_value(p),
-                verdict(p),
-                reading
-            ]
-        };
+    let test = |(name, statistic, p, passed, failed): (&str, Option<f64>, Option<f64>, String, String)| {
+        let reading = p.map_or("There are too few days or exceptions to tell.".into(), |p| {
+            if p < 0.05 { failed } else { passed }
+        });
+        cells![
+            name,
+            statistic.map_or("n/a".into(), |value| format!("{value:.2}")),
+            p_value(p),
+            verdict(p),
+            reading
+        ]
+    };
     let multipliers =
         row.basel_multiplier.zip(row.frtb_multiplier).map_or_else(String::new, |(basel, frtb)| {
             format!(" Multipliers: Basel 2.5 {basel:.2}, FRTB {frtb:.2}.")
         });
-    let light =
-        format!("The worst window had {}, which is {}.{multipliers}", row.worst_exceptions, row.worst_zone);
+    let worst = row.worst_zone.map_or_else(
+        || format!("{} periods are too few for a verdict.", row.days),
+        |zone| format!("The worst window had {}, which is {zone}.{multipliers}", row.worst_exceptions),
+    );
     let flagged = (row.flagged_days > 0).then(|| {
         cells![
             "Quality",
@@ -134,13 +141,14 @@ fn readings(row: &SummaryRow<'_>) -> Html {
     let rows = tests
         .map(test)
         .into_iter()
-        .chain([cells!["Traffic light", row.recent_exceptions.to_string(), "", tag(row.zone), light]])
+        .chain([cells!["Traffic light", row.recent_exceptions.to_string(), "", light(row.zone), worst]])
         .chain(flagged);
     table(&["Test", "Statistic", "p", "", "Reading"], &[0, 4], rows)
 }
 
 fn charts(series: &Series) -> Option<Html> {
-    let (days, counts) = (&series.days, series.rolling_exceptions());
+    let (counts, series) = (series.rolling_exceptions(), series.stricter());
+    let days = &series.days;
     let (first, last, x) = (days.first()?.date, days.last()?.date, |i: usize| day_number(days[i].date));
     let (pnl, var) = (|i: usize| days[i].pnl().unwrap_or(0.0), |i: usize| -days[i].var.unwrap_or(f64::NAN));
     let all = || 0..days.len();
@@ -182,10 +190,12 @@ fn regulatory(rows: &[RegulatoryRow<'_>]) -> Html {
         "Basel 2.5",
         "FRTB ES",
         "Stressed ES",
+        "Worst year's ES",
         "Desk test",
         "Spearman",
         "KS",
         "Attribution",
+        "Caveats",
     ];
     let row = |row: &RegulatoryRow<'_>| {
         let mut cells = cells![row.book];
@@ -193,20 +203,31 @@ fn regulatory(rows: &[RegulatoryRow<'_>]) -> Html {
             [row.var_capital, row.stressed_var_capital, row.basel_capital, row.frtb_es, row.frtb_stressed_es]
                 .map(|amount| money(amount).into()),
         );
+        let year = row.frtb_worst_to.map_or_else(String::new, |to| format!(" (to {to})"));
+        cells.push((money(row.frtb_worst_es) + &year).into());
         let [spearman, distance] = [row.attribution_spearman, row.attribution_ks]
             .map(|value| value.map_or("n/a".into(), |value| format!("{value:.3}")));
         cells.extend(cells![
             tag(row.desk_test.unwrap_or("n/a")),
             spearman,
             distance,
-            row.attribution_zone.map_or_else(|| tag("n/a"), tag)
+            match row.attribution_zone.filter(|_| row.attribution_is_regulatory == Some(true)) {
+                Some(zone) => tag(zone),
+                None => row.attribution_in_words().into(),
+            },
+            tags(row.caveats)
         ]);
         cells
     };
     table(&header, &[0], rows.iter().map(row))
 }
 
-pub(crate) fn backtest(outcomes: &Outcomes, verdicts: &Verdicts<'_>, currency: &str) -> String {
+pub(crate) fn backtest(
+    outcomes: &Outcomes,
+    verdicts: &Verdicts<'_>,
+    caveats: &[CaveatRow<'_>],
+    currency: &str,
+) -> String {
     let mut all: Vec<_> = outcomes.iter().map(|(_, series)| series).zip(&verdicts.summary).collect();
     let dates = || {
         all.iter()
@@ -248,6 +269,7 @@ pub(crate) fn backtest(outcomes: &Outcomes, verdicts: &Verdicts<'_>, currency: &
                 "Capital needs 250 days of a one-day 99% measure, and the stressed figures a measure with a fixed window.",
                 regulatory(&verdicts.regulatory),
             ),
+            causes(caveats),
             part("Each book and measure", &shown, all.iter().take(MOST_CHARTED).map(detail).collect()),
         ],
     )

@@ -1,17 +1,21 @@
 //! The report of one close.
 
+use super::caveats::{causes, tags};
 use super::page::{Html, bar, cells, element, page, part, table, tag};
+use crate::basics::Caveats;
 use crate::basics::Quality;
 use crate::basics::display::{level, money};
-use crate::report::{ContributionRow, Report, VarChange};
+use crate::report::Summary;
+use crate::report::{ContributionRow, VarChange};
 
 const MOST_ROWS: usize = 200;
 const MOST_CONTRIBUTORS: usize = 8;
 const MOST_STRESSED_BOOKS: usize = 6;
 
-fn flagged(amount: Option<f64>, quality: Quality) -> Html {
+fn flagged(amount: Option<f64>, quality: Quality, caveats: Caveats) -> Html {
     std::iter::once((money(amount) + " ").into())
         .chain((quality != Quality::Ok).then(|| tag(quality)))
+        .chain([tags(caveats)])
         .collect()
 }
 
@@ -19,15 +23,15 @@ fn signed(amount: Option<f64>) -> String {
     format!("{}{}", if amount > Some(0.0) { "+" } else { "" }, money(amount))
 }
 
-fn limits(report: &Report) -> Html {
-    let rows = report.limits().map(|row| {
+fn limits(day: &Summary<'_>) -> Html {
+    let rows = day.limits.iter().copied().map(|row| {
         let on = row.measure.map_or(row.metric.into(), |measure| format!("{} of {measure}", row.metric));
         cells![
             row.name,
             row.book,
             on,
             money(Some(row.amount)),
-            flagged(row.used, row.quality),
+            flagged(row.used, row.quality, row.caveats),
             bar(row.utilisation, row.status),
             tag(row.status)
         ]
@@ -35,25 +39,29 @@ fn limits(report: &Report) -> Html {
     table(&["Limit", "Book", "On", "Amount", "Used", "", "Status"], &[0, 1, 2], rows)
 }
 
-fn risk(report: &Report, changes: &[VarChange]) -> Html {
+fn risk(day: &Summary<'_>, changes: &[VarChange]) -> Html {
     let of_measure = |whole: crate::report::RiskRow<'_>| {
-        let rows =
-            report.risk().enumerate().filter(|(_, row)| row.measure == whole.measure).take(MOST_ROWS).map(
-                |(i, row)| {
-                    let (before, market, positions) = changes.get(i).map_or((None, None, None), |change| {
-                        (change.before, change.market_effect, change.position_effect)
-                    });
-                    cells![
-                        row.book,
-                        money(row.market_value),
-                        money(before),
-                        signed(market),
-                        signed(positions),
-                        element("b", flagged(row.var, row.quality)),
-                        money(row.es)
-                    ]
-                },
-            );
+        let rows = day
+            .risk
+            .iter()
+            .copied()
+            .enumerate()
+            .filter(|(_, row)| row.measure == whole.measure)
+            .take(MOST_ROWS)
+            .map(|(i, row)| {
+                let (before, market, positions) = changes.get(i).map_or((None, None, None), |change| {
+                    (change.before, change.market_effect, change.position_effect)
+                });
+                cells![
+                    row.book,
+                    money(row.market_value),
+                    money(before),
+                    signed(market),
+                    signed(positions),
+                    element("b", flagged(row.var, row.quality, row.caveats)),
+                    money(row.es)
+                ]
+            });
         let heading = format!(
             "{} · {} · {}, {}-day",
             whole.measure,
@@ -70,13 +78,16 @@ fn risk(report: &Report, changes: &[VarChange]) -> Html {
             ),
         ]
     };
-    report.risk().take_while(|row| row.book == "/").flat_map(of_measure).collect()
+    day.risk.iter().copied().take_while(|row| row.book == "/").flat_map(of_measure).collect()
 }
 
-fn contributors(report: &Report, dimension: &str) -> Html {
-    let measure = report.contributions().find(|row| row.dimension == dimension).map(|row| row.measure);
-    let mut rows: Vec<ContributionRow<'_>> = report
-        .contributions()
+fn contributors(day: &Summary<'_>, dimension: &str) -> Html {
+    let measure =
+        day.contributions.iter().copied().find(|row| row.dimension == dimension).map(|row| row.measure);
+    let mut rows: Vec<ContributionRow<'_>> = day
+        .contributions
+        .iter()
+        .copied()
         .take_while(|row| row.book == "/")
         .filter(|row| Some(row.measure) == measure && row.dimension == dimension)
         .collect();
@@ -105,8 +116,8 @@ fn contributors(report: &Report, dimension: &str) -> Html {
     )
 }
 
-fn stress(report: &Report) -> Html {
-    let rows: Vec<_> = report.stress().filter(|row| row.book.matches('/').count() == 1).collect();
+fn stress(day: &Summary<'_>) -> Html {
+    let rows: Vec<_> = day.stress.iter().copied().filter(|row| row.book.matches('/').count() == 1).collect();
     let books: Vec<_> = rows.chunk_by(|a, b| a.book == b.book).take(MOST_STRESSED_BOOKS).collect();
     let header: Vec<&str> =
         std::iter::once("Scenario").chain(books.iter().map(|rows| rows[0].book)).collect();
@@ -116,16 +127,15 @@ fn stress(report: &Report) -> Html {
         &[0],
         scenarios.map(|(i, row)| {
             std::iter::once(row.scenario.into())
-                .chain(books.iter().map(|rows| flagged(rows[i].pnl, rows[i].quality)))
+                .chain(books.iter().map(|rows| flagged(rows[i].pnl, rows[i].quality, rows[i].caveats)))
                 .collect()
         }),
     )
 }
 
-fn doubts(report: &Report) -> Html {
-    let left_out =
-        report.positions_left_out().map(|(id, _, why)| cells![id, format!("Not in the figures: {why}")]);
-    let factors = report.factors().filter_map(|row| match (row.suspect, row.stale_days) {
+fn doubts(day: &Summary<'_>) -> Html {
+    let left_out = day.left_out.iter().map(|(id, why)| cells![*id, format!("Not in the figures: {why}")]);
+    let factors = day.factors.iter().copied().filter_map(|row| match (row.suspect, row.stale_days) {
         (true, _) => Some(cells![row.factor, "Its value may be in other units"]),
         (_, Some(days @ 2..)) => Some(cells![row.factor, format!("Not seen for {days} closes")]),
         _ => None,
@@ -133,28 +143,32 @@ fn doubts(report: &Report) -> Html {
     table(&["Position or factor", ""], &[0, 1], left_out.chain(factors).take(MOST_ROWS))
 }
 
-/// `changes` has one entry for each row of the report's risk, or none.
-pub(crate) fn close(report: &Report, changes: &[VarChange]) -> String {
-    let breaches = report.limits().filter(|row| row.status == crate::risk::LimitStatus::Breach).count();
-    let subtitle =
-        format!("In {}. Limits in breach: {breaches} of {}.", report.currency(), report.limits().count());
+/// `changes` has one entry for each row of the day's risk, or none. `origin` says where the figures come from.
+pub(crate) fn close(day: &Summary<'_>, changes: &[VarChange], origin: &str) -> String {
+    let subtitle = format!(
+        "In {}. Limits in breach: {} of {}. {origin}",
+        day.currency,
+        day.breaches(),
+        day.limits.len()
+    );
     page(
-        &format!("Risk at the close of {}", report.date()),
+        &format!("Risk at the close of {}", day.date),
         &subtitle,
         [
-            part("Limits", "", limits(report)),
-            part("Data to check", "", doubts(report)),
+            part("Limits", "", limits(day)),
+            causes(&day.caveats),
+            part("Data to check", "", doubts(day)),
             part(
                 "VaR, and why it changed",
                 "The market effect is that of today's market on yesterday's positions. The position effect is the rest.",
-                risk(report, changes),
+                risk(day, changes),
             ),
             part(
                 "Top contributors",
                 "To the whole portfolio. A negative component is a hedge.",
-                ["position", "factor"].into_iter().map(|dimension| contributors(report, dimension)).collect(),
+                ["position", "factor"].into_iter().map(|dimension| contributors(day, dimension)).collect(),
             ),
-            part("Stress", "P&L, negative for a loss.", stress(report)),
+            part("Stress", "P&L, negative for a loss.", stress(day)),
         ],
     )
 }

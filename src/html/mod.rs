@@ -1,7 +1,8 @@
 //! Self-contained pages: no script, and nothing fetched.
 
 mod backtest;
-pub(crate) mod chart;
+pub(crate) mod caveats;
+mod chart;
 mod close;
 pub(crate) mod page;
 pub(crate) mod pictures;

@@ -10,8 +10,11 @@ use crate::market::{CurveSettings, FACTOR_COLUMNS, Factor, FactorKind, Universe}
 /// A covariance matrix of this many takes 1.6 GB.
 const MAX_FACTORS: usize = 20_000;
 
-pub(crate) const FACTORS_SHAPE: Shape =
-    Shape::Named(&[Key { name: "kind", fits: |text| FactorKind::from_word(text).is_some() }]);
+pub(crate) const FACTORS_SHAPE: Shape = Shape::Named(&[Key {
+    name: "kind",
+    fits: |text| FactorKind::from_word(text).is_some(),
+    comes_with: &["factor"],
+}]);
 
 pub(crate) fn read_factors(
     table: &Table,

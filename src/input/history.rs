@@ -7,6 +7,8 @@ use jiff::Timestamp;
 use jiff::civil::Date;
 use rayon::prelude::*;
 
+use super::adjusted::{adjustments, plain_close};
+use super::idle_and_traded;
 use super::series::{Layout, moments};
 use super::table::Numbers;
 use super::{Dialect, InputFile, Shape, Table};
@@ -51,6 +53,8 @@ pub(crate) struct Stamp {
     pub at: Timestamp,
     /// The close that it counts towards.
     pub day: Date,
+    /// Its own date, on the calendar's clock.
+    local: Date,
     table: usize,
     row: usize,
 }
@@ -60,6 +64,10 @@ pub(crate) struct History {
     stamps: Vec<Stamp>,
     /// By factor and in time order: the index of a stamp, and a value.
     series: Vec<Vec<(usize, f64)>>,
+    /// The same for adjusted closes, of the factors that have them beside their closes.
+    adjusted: BTreeMap<FactorId, Vec<(usize, f64)>>,
+    /// Factors whose rows do not fit the calendar, and how.
+    misdated: Vec<(FactorId, String)>,
 }
 
 /// One file being read.
@@ -71,7 +79,13 @@ struct Reading<'a> {
 }
 
 /// Observations of one factor, or the first few errors in them.
-type Observed = (FactorId, Vec<(usize, f64)>, Vec<InputError>);
+struct Observed {
+    factor: FactorId,
+    values: Vec<(usize, f64)>,
+    /// Its adjusted closes, if the values are the closes beside them.
+    adjusted: Vec<(usize, f64)>,
+    errors: Vec<InputError>,
+}
 
 impl Reading<'_> {
     fn observe(
@@ -85,9 +99,14 @@ impl Reading<'_> {
             (&self.universe[factor], Vec::with_capacity(rows.size_hint().0), Vec::new());
         for (row, (stamp, day)) in rows.filter_map(|row| Some((row, self.rows[row]?))) {
             let value = numbers.get(row).and_then(|number| {
-                number.map(|number| number.in_unit(own.unit.map(|unit| unit.size()))).transpose()
+                let number = number.filter(|number| Some(number.value) != own.missing);
+                number
+                    .map(|number| number.in_unit(own.unit.or(own.returns).map(|unit| unit.size())))
+                    .transpose()
             });
-            match value.and_then(|value| value.map(|value| own.admit(value).map(|()| value)).transpose()) {
+            match value
+                .and_then(|value| value.map(|value| own.admit_in_history(value).map(|()| value)).transpose())
+            {
                 Ok(value) => values.extend(value.map(|value| (stamp, value))),
                 Err(_) if errors.len() == MOST_ERRORS => break,
                 Err(problem) => errors.push(
@@ -96,7 +115,30 @@ impl Reading<'_> {
                 ),
             }
         }
-        (factor, values, errors)
+        Observed { factor, values, adjusted: Vec::new(), errors }
+    }
+
+    /// The same for a column that may be of adjusted closes, in which case `plain` has the closes beside them.
+    fn observe_levels(
+        &self,
+        factor: FactorId,
+        (column, numbers): (usize, &Numbers<'_>),
+        plain: Option<&(usize, Numbers<'_>)>,
+        rows: impl Iterator<Item = usize> + Clone,
+    ) -> Observed {
+        let own = self.observe(factor, column, numbers, rows.clone());
+        match plain
+            .filter(|_| self.universe[factor].shift == crate::market::Shift::Log && own.errors.is_empty())
+        {
+            Some((column, numbers)) => {
+                Observed { adjusted: own.values, ..self.observe(factor, *column, numbers, rows) }
+            }
+            None => own,
+        }
+    }
+
+    fn plain_close(&self, column: usize) -> Result<Option<(usize, Numbers<'_>)>, InputError> {
+        plain_close(self.table, column).map(|plain| Ok((plain, self.table.numbers(plain)?))).transpose()
     }
 
     /// Reads the wanted series that the file has, and adds their names to `found`.
@@ -123,11 +165,13 @@ impl Reading<'_> {
             found.extend(
                 wanted.iter().zip(&rows).filter(|(_, rows)| !rows.is_empty()).map(|((name, _), _)| name),
             );
-            let numbers = table.numbers(value)?;
+            let (numbers, plain) = (table.numbers(value)?, self.plain_close(value)?);
             return Ok(wanted
                 .par_iter()
                 .zip(rows)
-                .map(|((_, factor), rows)| self.observe(*factor, value, &numbers, rows.into_iter()))
+                .map(|((_, factor), rows)| {
+                    self.observe_levels(*factor, (value, &numbers), plain.as_ref(), rows.iter().copied())
+                })
                 .collect());
         }
         let (names, mut columns): (BTreeSet<&str>, _) =
@@ -147,7 +191,8 @@ impl Reading<'_> {
         }
         columns.sort_unstable();
         let read = |&(column, factor): &(usize, FactorId)| {
-            Ok(self.observe(factor, column, &table.numbers(column)?, 0..table.rows()))
+            let (numbers, plain) = (table.numbers(column)?, self.plain_close(column)?);
+            Ok(self.observe_levels(factor, (column, &numbers), plain.as_ref(), 0..table.rows()))
         };
         columns.par_iter().map(read).collect::<Vec<_>>().into_iter().collect()
     }
@@ -162,35 +207,39 @@ impl History {
         inputs: &mut Vec<InputFile>,
     ) -> Result<Self, InputError> {
         let universe = &desk.universe;
-        let mut history = Self { stamps: Vec::new(), series: vec![Vec::new(); universe.len()] };
+        let series = vec![Vec::new(); universe.len()];
+        let mut history =
+            Self { stamps: Vec::new(), series, adjusted: BTreeMap::new(), misdated: Vec::new() };
         let (mut tables, mut errors) = (Vec::new(), Vec::new());
         for source in sources {
             let wanted: Vec<(&str, FactorId)> = match source.columns.as_slice() {
                 [] => universe.ids().map(|id| (universe[id].name.as_str(), id)).collect(),
                 columns => columns.iter().map(|(name, id)| (name.as_str(), *id)).collect(),
             };
-            let mut found = BTreeSet::new();
+            let (mut found, known_errors) = (BTreeSet::new(), errors.len());
             for path in &source.files {
-                let table = Table::open(path, Shape::Dated, &source.dialect, inputs)?;
-                let rows = history.stamp(&table, tables.len(), desk, until)?;
-                for (factor, values, faults) in
-                    (Reading { table: &table, universe, rows }).read(&wanted, &mut found)?
-                {
-                    history.series[factor.index()].extend(values);
-                    errors.extend(faults);
-                }
-                tables.push(table);
+                let mut read = || {
+                    let table = Table::open(path, Shape::Dated, &source.dialect, inputs)?;
+                    let (rows, is_late) = history.stamp(&table, tables.len(), desk, until)?;
+                    let all = (Reading { table: &table, universe, rows }).read(&wanted, &mut found);
+                    tables.push(table);
+                    let mut faults = Vec::new();
+                    for observed in all? {
+                        faults.extend(history.add(observed, is_late));
+                    }
+                    faults.into_iter().take(MOST_ERRORS).reduce(InputError::and).map_or(Ok(()), Err)
+                };
+                errors.extend(read().err());
             }
-            let Some(table) = tables.last() else { continue };
-            if let Some((name, _)) =
-                source.columns.iter().find(|(name, _)| source.needs_all && !found.contains(name.as_str()))
-            {
-                return Err(table.no_column(name));
-            }
-            if found.is_empty() && table.rows() > 0 {
+            let Some(table) = tables.last().filter(|_| errors.len() == known_errors) else { continue };
+            let names = source.columns.iter().map(|(name, _)| name.as_str());
+            let missing: Vec<&str> = names.filter(|name| source.needs_all && !found.contains(name)).collect();
+            if !missing.is_empty() {
+                errors.push(table.no_columns(&missing));
+            } else if found.is_empty() && table.rows() > 0 {
                 let remedy = "map its columns to factors, as in columns = { Close = \"SPX\" }";
-                return Err(
-                    Problem::new("no series here is named like a factor", remedy).at(table.header_place())
+                errors.push(
+                    Problem::new("no series here is named like a factor", remedy).at(table.header_place()),
                 );
             }
         }
@@ -199,8 +248,87 @@ impl History {
                 .put_in_order(universe, |stamp| tables[stamp.table].row_place(stamp.row))
                 .take(MOST_ERRORS),
         );
-        errors.into_iter().take(MOST_ERRORS).reduce(InputError::and).map_or(Ok(history), Err)
+        if let Some(errors) = errors.into_iter().take(MOST_ERRORS).reduce(InputError::and) {
+            return Err(errors);
+        }
+        history.compound_returns(universe);
+        history.note_misfits(desk);
+        Ok(history)
     }
+
+    /// Takes in a factor's observations from one file, and returns the errors in them.
+    fn add(
+        &mut self,
+        Observed { factor, values, adjusted, errors }: Observed,
+        is_late: bool,
+    ) -> Vec<InputError> {
+        if is_late && !values.is_empty() {
+            let cause = "every row is stamped after the close, so each counts towards the next business day; if they are daily closes, remove the times, or set `close` or `timezone`";
+            self.misdated.push((factor, cause.into()));
+        }
+        self.series[factor.index()].extend(values);
+        if !adjusted.is_empty() {
+            self.adjusted.entry(factor).or_default().extend(adjusted);
+        }
+        errors
+    }
+
+    /// Turns a series of returns into an index that is one on its last day.
+    fn compound_returns(&mut self, universe: &Universe) {
+        for (factor, series) in
+            universe.factors().iter().zip(&mut self.series).filter(|(factor, _)| factor.returns.is_some())
+        {
+            let mut level = 1.0;
+            for (_, value) in series.iter_mut().rev() {
+                let growth = 1.0 + *value * factor.returns.map_or(0.0, |unit| unit.size());
+                *value = level;
+                level /= growth;
+            }
+        }
+    }
+
+    fn note_misfits(&mut self, desk: &Desk) {
+        if !self.stamps.iter().any(|stamp| desk.calendar.is_weekend(stamp.local.weekday())) {
+            return;
+        }
+        for (factor, series) in desk.universe.ids().zip(&self.series) {
+            let dates = series.iter().map(|(stamp, _)| self.stamps[*stamp].local);
+            if let Some((idle, traded)) = idle_and_traded(dates, |day| desk.calendar.is_weekend(day)) {
+                let cause = format!(
+                    "it has rows on {traded:?}s and few on {idle:?}s, so two of its days count as one; set `weekend` if it trades then, or else `timezone`"
+                );
+                self.misdated.push((factor, cause));
+            }
+        }
+    }
+
+    /// Whether it shows more than closes.
+    pub fn has_remarks(&self) -> bool {
+        !self.adjusted.is_empty() || !self.misdated.is_empty()
+    }
+
+    /// Tells the factors of their adjustments, and of rows that do not fit the calendar.
+    pub fn add_remarks_to(&self, universe: &mut Universe) {
+        for (factor, cause) in &self.misdated {
+            tracing::warn!("factor {:?}: {cause}", universe[*factor].name);
+        }
+        universe.misdated.clone_from(&self.misdated);
+        for (factor, adjusted) in &self.adjusted {
+            let adjusted: Map<usize, f64> = adjusted.iter().copied().collect();
+            let both = self.series[factor.index()]
+                .iter()
+                .filter_map(|(stamp, close)| Some((self.stamps[*stamp], *close, *adjusted.get(stamp)?)));
+            let both: Vec<_> = both.collect();
+            // Each file was adjusted on the day of its download, so only rows of one file compare.
+            for part in both.chunk_by(|a, b| a.0.table == b.0.table) {
+                let days: Vec<_> =
+                    part.iter().map(|(stamp, close, adjusted)| (stamp.day, *close, *adjusted)).collect();
+                universe.adjust(*factor, days[0].0..=days[days.len() - 1].0, &adjustments(&days));
+            }
+        }
+    }
+
+    /// Returns each row's stamp, and whether they are all after the close.
 
     fn stamp(
         &mut self,
@@ -208,17 +336,12 @@ impl History {
         index: usize,
         desk: &Desk,
         until: Option<Date>,
-    ) -> Result<Vec<Option<(usize, Date)>>, InputError> {
+    ) -> Result<(Vec<Option<(usize, Date)>>, bool), InputError> {
         let (calendar, (moments, dates)) = (&desk.calendar, moments(table)?);
         let is_late = |moment: &crate::basics::Moment| {
             calendar.day_of(calendar.instant_of(*moment)) > moment.local.date()
         };
-        if dates.has_times && table.rows() > 1 && moments.iter().flatten().all(is_late) {
-            tracing::warn!(
-                "{}: every row is stamped after the close, so each counts towards the next business day; if they are daily closes, remove the times or set a later `close`",
-                table.file
-            );
-        }
+        let is_late = dates.has_times && table.rows() > 1 && moments.iter().flatten().all(is_late);
         let mut last = None;
         let stamp = |(row, moment): (usize, Option<crate::basics::Moment>)| {
             let moment = moment?;
@@ -233,10 +356,11 @@ impl History {
                     (at, calendar.day_of(at))
                 });
             last = Some((moment, (at, day)));
-            self.stamps.push(Stamp { at, day, table: index, row });
+            let local = if dates.has_times { calendar.local_date(at) } else { moment.local.date() };
+            self.stamps.push(Stamp { at, day, local, table: index, row });
             until.is_none_or(|until| day <= until).then_some((self.stamps.len() - 1, day))
         };
-        Ok(moments.into_iter().enumerate().map(stamp).collect())
+        Ok((moments.into_iter().enumerate().map(stamp).collect(), is_late))
     }
 
     /// Sorts each series and drops repeated rows. Two values for one moment are an error.

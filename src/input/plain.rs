@@ -16,8 +16,8 @@ pub(crate) fn read_loans<T: Send>(
     read: impl Fn(&Fields<'_>) -> Result<T, FieldError> + Sync,
 ) -> Result<Vec<T>, InputError> {
     const SHAPE: Shape = Shape::Named(&[
-        Key { name: "lgd", fits: Number::is_written },
-        Key { name: "exposure", fits: Number::is_written },
+        Key { name: "lgd", fits: Number::is_written, comes_with: &[] },
+        Key { name: "exposure", fits: Number::is_written, comes_with: &[] },
     ]);
     let table = Table::open(path, SHAPE, &Dialect::default(), &mut Vec::new())?;
     Records::new(&table, columns, &|_| false)?.read_all(|_, fields| read(fields))

@@ -7,42 +7,35 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
+use super::other_columns::{OtherColumns, with_terms};
 use super::records::{Readings, Records, limit_rows};
 use super::table::{Key, Number};
 use super::{Shape, Table};
-use crate::basics::{BookPath, Cell, Column, Fields, Keyword, Kind, Map, Shard, TextMap, fold};
+use crate::basics::{BookPath, Cell, Column, Fields, Keyword, Kind, Map, Shard, TextMap};
+use crate::basics::{Caveat, Caveats};
 use crate::engine::{Schedule, ScheduledRow};
+use crate::error::{FieldError, MOST_ERRORS};
 use crate::error::{InputError, Problem, quoted};
 use crate::market::Universe;
-use crate::pricing::{InstrumentType, POSITION_COLUMNS, Position, Refusal, SIDE_NAMES, is_sale};
+use crate::pricing::{InstrumentType, POSITION_COLUMNS, Position, Refusal, SOURCE_COLUMNS};
+use jiff::civil::Date;
 
-const MAX_POSITIONS: usize = 50_000_000;
+pub(super) const MAX_POSITIONS: usize = 50_000_000;
 /// The text of this many rows stays in the processor's cache while it is read twice.
 const ROWS_A_BATCH: usize = 1 << 12;
 
 pub(crate) const POSITIONS_SHAPE: Shape = Shape::Named(&[
-    Key { name: "type", fits: |text| InstrumentType::from_word(text).is_some() },
-    Key { name: "quantity", fits: Number::is_written },
+    Key { name: "type", fits: |text| InstrumentType::from_word(text).is_some(), comes_with: &["id", "book"] },
+    Key { name: "quantity", fits: Number::is_written, comes_with: &["currency"] },
 ]);
 
-/// The sign of `quantity` says which way a position is. A column that says otherwise must not be ignored.
-fn refuse_other_side(table: &Table) -> Result<(), InputError> {
-    let is_side = |column: &usize| SIDE_NAMES.contains(&fold(&table.header()[*column]).as_str());
-    let sides: Vec<usize> = (0..table.header().len()).filter(is_side).collect();
-    if sides.is_empty() {
-        return Ok(());
-    }
-    let quantities = table.numbers(table.need_column("quantity")?)?;
-    let is_contrary = |&(row, side): &(usize, usize)| {
-        matches!(table.cell(row, side), Cell::Text(word) if is_sale(word))
-            && quantities.get(row).is_ok_and(|quantity| quantity.is_some_and(|quantity| quantity.value > 0.0))
-    };
-    let mut cells = (0..table.rows()).flat_map(|row| sides.iter().map(move |&side| (row, side)));
-    cells.find(is_contrary).map_or(Ok(()), |(row, side)| {
-        let remedy = "make the quantity negative: only its sign says that a position is short";
-        Err(Problem::new("this is a sale, but its quantity is positive", remedy).at(table.place(row, side)))
-    })
-}
+pub(crate) const TRADES_SHAPE: Shape = Shape::Named(&[
+    Key { name: "type", fits: |text| InstrumentType::from_word(text).is_some(), comes_with: &[] },
+    Key { name: "quantity", fits: Number::is_written, comes_with: &["currency"] },
+]);
+
+pub(super) const DATE_COLUMN: Column =
+    Column::optional("date", Kind::Date, "The day from which the row applies.");
 
 /// What some rows of a positions file hold.
 #[derive(Default)]
@@ -93,14 +86,17 @@ pub(crate) fn read_positions(
     covers: impl Fn(&BookPath) -> bool + Sync,
     shard: Option<Shard>,
 ) -> Result<(Rows, Readings), InputError> {
-    let date = Column::optional("date", Kind::Date, "The day from which the row applies.");
     if table.rows() == 0 {
         tracing::warn!("{}: there are no positions", table.file);
     }
     limit_rows(table, MAX_POSITIONS, "positions")?;
-    refuse_other_side(table)?;
+    // What one date omits shows only in the rows of all shards.
+    let shard = shard.filter(|_| matches!(table.column("date"), Ok(None)));
     let is_name = |word: &str| universe.get(word).is_some();
-    let records = Records::new(table, &[POSITION_COLUMNS, &[date]].concat(), &is_name)?;
+    let records = Records::without_warning(table, &[POSITION_COLUMNS, &[DATE_COLUMN]].concat(), &is_name)?
+        .and_if_readable(SOURCE_COLUMNS);
+    records.warn_of_other_columns();
+    let others = OtherColumns::new(table, records.other_columns());
     let (hasher, book_column) = (foldhash::quality::RandomState::default(), table.need_column("book")?);
     let read = |fields: &Fields<'_>, book: Option<&BookPath>, dated: &mut Vec<_>, keys: &mut Vec<_>| {
         let id = Position::read_id(fields)?;
@@ -121,6 +117,13 @@ pub(crate) fn read_positions(
         dated.push(ScheduledRow { from, id, position });
         Ok(None)
     };
+    let read_row =
+        |row: usize, fields: &mut _, book: Option<&BookPath>, dated: &mut Vec<_>, keys: &mut Vec<_>| {
+            let locate = |error| records.locate(row, error);
+            records.load(row, fields).map_err(locate)?;
+            let unsupported = others.examine(row, fields)?;
+            with_terms(fields, unsupported, |fields| read(fields, book, dated, keys)).map_err(locate)
+        };
     let read_batch = |index: usize| {
         let rows = index * ROWS_A_BATCH..table.rows().min((index + 1) * ROWS_A_BATCH);
         let (places, lengths) = places_by_text(table, book_column, rows.clone());
@@ -128,10 +131,9 @@ pub(crate) fn read_positions(
         let (mut batch, mut fields) = (Batch { runs, ..Batch::default() }, Fields::default());
         for (row, place) in rows.zip(places) {
             let Batch { runs, dated, keys } = &mut batch;
-            let position = records
-                .load(row, &mut fields)
-                .and_then(|()| read(&fields, runs[place].first().map(|first| &first.book), dated, keys));
-            if let Some(position) = position.map_err(|error| records.locate(row, error))? {
+            if let Some(position) =
+                read_row(row, &mut fields, runs[place].first().map(|first| &first.book), dated, keys)?
+            {
                 runs[place].push(position);
             }
         }
@@ -141,7 +143,9 @@ pub(crate) fn read_positions(
     let batches: Result<Vec<Batch>, InputError> =
         (0..table.rows().div_ceil(ROWS_A_BATCH)).into_par_iter().with_max_len(1).map(read_batch).collect();
     let batches = batches.map_err(|any| {
-        records.first_errors(|_, fields| read(fields, None, &mut Vec::new(), &mut Vec::new())).unwrap_or(any)
+        // A parallel search stops at any bad row, so the first ones are found by a second, plain pass.
+        let error = |row| read_row(row, &mut Fields::default(), None, &mut Vec::new(), &mut Vec::new()).err();
+        (0..table.rows()).filter_map(error).take(MOST_ERRORS).reduce(InputError::and).unwrap_or(any)
     })?;
 
     let (mut rows, mut keys) = (Rows::default(), Vec::with_capacity(table.rows()));
@@ -177,7 +181,19 @@ pub(crate) struct Rows {
 }
 
 impl Rows {
-    pub fn into_schedule(self) -> Schedule {
+    pub(super) fn add(&mut self, from: Option<Date>, id: &str, position: Option<Position>) {
+        match (from, position) {
+            (Some(from), position) => self.dated.push(ScheduledRow { from, id: id.into(), position }),
+            (None, Some(position)) => {
+                let runs = self.undated.entry(position.book.clone()).or_insert_with(|| vec![Vec::new()]);
+                runs[0].push(position);
+            }
+            (None, None) => {}
+        }
+    }
+
+    /// `snapshots` is whether each date lists all holdings, if the configuration says.
+    pub fn into_schedule(self, snapshots: Option<bool>, shard: Option<Shard>) -> Schedule {
         let books = BTreeMap::from_iter(self.undated);
         let lengths: Vec<usize> = books.values().map(|runs| runs.iter().map(Vec::len).sum()).collect();
         let mut all = Vec::with_capacity(lengths.iter().sum());
@@ -185,8 +201,47 @@ impl Rows {
         let mut rest = all.as_mut_slice();
         let books: Vec<_> = lengths.into_iter().filter_map(|length| rest.split_off_mut(..length)).collect();
         books.into_par_iter().for_each(|book| book.par_sort_unstable_by(|a, b| a.id.cmp(&b.id)));
-        Schedule::new(all, self.dated)
+        Schedule::new(all, self.dated, snapshots, shard)
     }
+}
+
+/// A stored row that is a position. What its file showed of it, its `caveats` still say.
+fn read_stored(fields: &Fields<'_>, universe: &Universe) -> Result<Option<Position>, FieldError> {
+    let (id, day) = (Position::read_id(fields)?, fields.date("stored_on")?);
+    let caveats = Caveats::read(&fields.text("caveats").unwrap_or_default());
+    let cause =
+        || format!("it was stored with this caveat{}", day.map_or(String::new(), |day| format!(" on {day}")));
+    let book = || fields.need_parsed("book", BookPath::parse);
+    if fields.cell("status") == Some(Cell::Text("skipped")) {
+        let caveat = caveats.iter().next().unwrap_or(Caveat::SkippedRow);
+        return Ok(Some(Position::skipped(id, book()?, fields, caveat, cause())));
+    }
+    let mut position = match (Position::read(id.clone(), fields, universe), fields.text("unpriced")) {
+        (Err(_), Some(reason)) => {
+            return Ok(Some(Position::unpriced(id, book()?, fields, reason.into_owned())));
+        }
+        (read, _) => read?,
+    };
+    let Some(position) = &mut position else { return Ok(None) };
+    let stated = [Caveat::StatedValue, Caveat::StatedPrice];
+    // A corrected close may settle a difference that was found at that close.
+    let is_open = position.as_of().is_none_or(|as_of| Some(as_of) == day)
+        && stated.iter().any(|caveat| caveats.contains(*caveat));
+    if position.awaits_reconciling() && !is_open && fields.cell("unpriced").is_none() {
+        let source = position.source_mut();
+        source.is_reconciled = true;
+        source.causes.extend(
+            stated.into_iter().filter(|caveat| caveats.contains(*caveat)).map(|caveat| (caveat, cause())),
+        );
+    }
+    if caveats.contains(Caveat::Unlisted) {
+        position.source_mut().causes.push((Caveat::Unlisted, cause()));
+    }
+    // The first format has no `as_of`.
+    if position.has_undated_fixing() {
+        position.source_mut().as_of = day;
+    }
+    Ok(Some(position.clone()))
 }
 
 pub(crate) fn read_stored_positions(
@@ -194,11 +249,18 @@ pub(crate) fn read_stored_positions(
     universe: &Universe,
 ) -> Result<(Vec<Position>, Vec<Refusal>), InputError> {
     let unpriced = Column::required("unpriced", Kind::Text, "Why a message was refused.");
-    let records = Records::without_warning(table, &[POSITION_COLUMNS, &[unpriced]].concat(), &|_| true)?;
+    let notes = ["status", "caveats"].map(|name| Column::optional(name, Kind::Text, ""));
+    let records = Records::without_warning(table, &[POSITION_COLUMNS, &[unpriced]].concat(), &|_| true)?
+        .and_if_readable(&[SOURCE_COLUMNS, &notes].concat());
+    let day = table.column("date")?.filter(|_| table.rows() > 0).map(|column| table.cell(0, column));
     let rows = records.read_all(|_, fields| {
         let id = Position::read_id(fields)?;
-        Ok(match fields.cell("type") {
-            Some(_) => (Position::read(id, fields, universe)?, None),
+        if let Some(Cell::Moment(day)) = day {
+            fields.set("stored_on", Cell::Date(day.local.date()));
+        }
+        let is_skipped = || fields.cell("status").filter(|status| *status == Cell::Text("skipped"));
+        Ok(match fields.cell("type").or_else(is_skipped) {
+            Some(_) => (read_stored(fields, universe)?, None),
             None => {
                 let reason = fields.text("unpriced").unwrap_or_default().into_owned();
                 (
@@ -226,9 +288,17 @@ pub(crate) fn read_trades(table: &Table, universe: &Universe) -> Result<Vec<Posi
         })
         .collect();
     let is_name = |word: &str| universe.get(word).is_some();
-    refuse_other_side(table)?;
-    let trades = Records::new(table, &columns, &is_name)?
-        .read_all(|row, fields| Position::read_trade(row + 1, fields, universe))?;
+    let records = Records::without_warning(table, &columns, &is_name)?.and_if_readable(SOURCE_COLUMNS);
+    records.warn_of_other_columns();
+    let others = OtherColumns::new(table, records.other_columns());
+    let read = |row: usize| {
+        let (mut fields, locate) = (Fields::default(), |error| records.locate(row, error));
+        records.load(row, &mut fields).map_err(locate)?;
+        let unsupported = others.examine(row, &mut fields)?;
+        with_terms(&mut fields, unsupported, |fields| Position::read_trade(row + 1, fields, universe))
+            .map_err(locate)
+    };
+    let trades = crate::error::all_or_errors((0..table.rows()).map(read))?;
     if trades.is_empty() {
         return Err(Problem::new("there are no trades", "add a row, with the columns of the positions file")
             .at(table.header_place()));

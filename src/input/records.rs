@@ -5,7 +5,7 @@ use rayon::prelude::*;
 use super::Table;
 use super::table::{Dates, Era, Numbers, is_missing_word, plain_date};
 use crate::basics::{Cell, Column, Fields, Kind, fold};
-use crate::error::{FieldError, InputError, MOST_ERRORS, Problem, quoted};
+use crate::error::{FieldError, InputError, MOST_ERRORS, Problem, all_or_errors, quoted};
 
 /// Columns and how each was read, in words.
 pub(crate) type Readings = Vec<(String, String)>;
@@ -16,6 +16,22 @@ enum Parser<'a> {
     /// With the size of the column's unit, if a percentage can be turned into it.
     Numbers(Numbers<'a>, Option<f64>),
     Dates(Dates<'a>),
+}
+
+impl<'a> Parser<'a> {
+    fn new(table: &'a Table, column: &Column, index: usize) -> Result<Self, InputError> {
+        Ok(match (column.kind, column.name) {
+            (Kind::Number, _) | (_, "vol" | "clean_price") => {
+                let percent = (column.name.ends_with("_pct") || column.name == "vol").then_some(0.01);
+                Self::Numbers(
+                    table.numbers(index)?,
+                    percent.or(column.name.ends_with("_bp").then_some(0.0001)),
+                )
+            }
+            (Kind::Date, _) | (_, "maturity") => Self::Dates(table.dates(index, Era::Any)?),
+            _ => Self::Text,
+        })
+    }
 }
 
 pub(super) struct Records<'a> {
@@ -34,22 +50,58 @@ fn other_columns<'a>(table: &'a Table, known: &[Column]) -> impl Iterator<Item =
 }
 
 impl<'a> Records<'a> {
-    /// For a user's table. Other columns are ignored with a warning, unless one looks like a slip for a known one.
+    /// For a user's table. The log names other columns, and one that looks like a slip for a known one is refused.
     pub fn new(
         table: &'a Table,
         known: &[Column],
         is_name: &'a (dyn Fn(&str) -> bool + Sync),
     ) -> Result<Self, InputError> {
-        let ignored: Vec<_> =
-            other_columns(table, known).filter(|name| !name.is_empty()).map(quoted).collect();
+        let records = Self::without_warning(table, known, is_name)?;
+        records.warn_of_other_columns();
+        Ok(records)
+    }
+
+    /// The places of the columns that are not read.
+    pub fn other_columns(&self) -> impl Iterator<Item = usize> {
+        (0..self.table.header().len()).filter(|place| self.columns.iter().all(|(_, index, _)| index != place))
+    }
+
+    pub fn warn_of_other_columns(&self) {
+        let names = self.other_columns().map(|place| &self.table.header()[place]);
+        let ignored: Vec<_> = names.filter(|name| !name.is_empty()).map(|name| quoted(name)).collect();
         if !ignored.is_empty() {
             tracing::warn!(
-                "{}: these columns are not read, and change no figure: {}",
-                table.file,
+                "{}: these columns are not read as terms: {}",
+                self.table.file,
                 ignored.join(", ")
             );
         }
-        Self::without_warning(table, known, is_name)
+    }
+
+    /// Each column from the given place.
+    pub fn at_places(
+        table: &'a Table,
+        places: &[(Column, usize)],
+        is_name: &'a (dyn Fn(&str) -> bool + Sync),
+    ) -> Result<Self, InputError> {
+        let read =
+            |&(column, index): &(Column, usize)| Ok((column, index, Parser::new(table, &column, index)?));
+        let columns: Vec<_> = places.par_iter().with_max_len(1).map(read).collect();
+        Ok(Self { table, columns: all_or_errors(columns)?, is_name })
+    }
+
+    /// Reads these columns too, where the table has them in a form that is plain.
+    pub fn and_if_readable(mut self, more: &[Column]) -> Self {
+        for column in more {
+            let Ok(Some(index)) = self.table.column(column.name) else { continue };
+            let is_readable = |parser: &Parser<'_>| match parser {
+                Parser::Dates(dates) => (0..self.table.rows()).all(|row| dates.get(row).is_ok()),
+                _ => true,
+            };
+            let parser = Parser::new(self.table, column, index).ok().filter(is_readable);
+            self.columns.extend(parser.map(|parser| (*column, index, parser)));
+        }
+        self
     }
 
     pub fn without_warning(
@@ -58,32 +110,22 @@ impl<'a> Records<'a> {
         is_name: &'a (dyn Fn(&str) -> bool + Sync),
     ) -> Result<Self, InputError> {
         let others: Vec<&str> = other_columns(table, known).collect();
-        let read = |column: &Column| {
-            let Some(index) = table.column(column.name)? else {
-                column
-                    .refuse_slips(others.iter().copied(), known)
-                    .map_err(|problem| problem.at(table.header_place()))?;
-                return if column.optional { Ok(None) } else { Err(table.no_column(column.name)) };
-            };
-            let parser = match (column.kind, column.name) {
-                (Kind::Number, _) | (_, "vol") => {
-                    let percent = (column.name.ends_with("_pct") || column.name == "vol").then_some(0.01);
-                    Parser::Numbers(
-                        table.numbers(index)?,
-                        percent.or(column.name.ends_with("_bp").then_some(0.0001)),
-                    )
-                }
-                (Kind::Date, _) | (_, "maturity") => Parser::Dates(table.dates(index, Era::Any)?),
-                _ => Parser::Text,
-            };
-            Ok(Some((*column, index, parser)))
-        };
-        let columns: Vec<_> = known.par_iter().with_max_len(1).map(read).collect();
-        Ok(Self {
-            table,
-            columns: columns.into_iter().filter_map(Result::transpose).collect::<Result<_, _>>()?,
-            is_name,
-        })
+        let (mut places, mut missing, mut faults) = (Vec::new(), Vec::new(), Vec::new());
+        for column in known {
+            match table.column(column.name) {
+                Ok(Some(index)) => places.push((*column, index)),
+                Ok(None) => match column.refuse_slips(others.iter().copied(), known) {
+                    Ok(()) => missing.extend((!column.optional).then_some(column.name)),
+                    Err(slip) => faults.push(slip.at(table.header_place())),
+                },
+                Err(twice) => faults.push(twice),
+            }
+        }
+        faults.extend((!missing.is_empty()).then(|| table.no_columns(&missing)));
+        faults
+            .into_iter()
+            .reduce(InputError::and)
+            .map_or_else(|| Self::at_places(table, &places, is_name), Err)
     }
 
     /// Replaces the contents of `fields` with a row.
@@ -121,6 +163,7 @@ impl<'a> Records<'a> {
     fn read(&self, column: &Column, parser: &Parser<'a>, cell: Cell<'a>) -> Result<Cell<'a>, Problem> {
         let parsed = match (parser, cell) {
             (_, Cell::Empty) => return Ok(Cell::Empty),
+
             // A failed look-up is no blank where a blank means a default that changes the value.
             (_, Cell::Text(text))
                 if text.starts_with("#N/A")

@@ -19,18 +19,31 @@ pub(crate) struct Findings {
     pub positions: usize,
     pub factors: Vec<Coverage>,
     pub warnings: Vec<String>,
+    /// The rows of the `caveats` table at the last close.
+    caveats: Vec<serde_json::Value>,
+    /// The last close's.
+    #[serde(skip)]
+    pub report: Option<Report>,
 }
 
 pub(crate) fn run(mut config: Config) -> Result<Findings> {
     let store = Store::at(&config.output);
     let closes = Past::read(&mut config, &store)?.closes_after(None, &config.desk, &store)?;
     let (desk, positions) = (config.desk.clone(), config.schedule.positions().count());
-    let factors: Vec<_> = (0..desk.universe.len())
-        .into_par_iter()
-        .map(|i| Coverage::new(&desk, FactorId::new(i), &closes))
-        .collect();
+    super::align_positions(
+        &mut config,
+        &closes,
+        closes.last().map_or(jiff::civil::Date::MAX, |close| close.date),
+        &store,
+    )?;
     let mut engine = config.engine();
     engine.advance(&closes);
+    let report = engine.report();
+    let market = engine.snapshot().market;
+    let factors: Vec<_> = (0..desk.universe.len())
+        .into_par_iter()
+        .map(|i| Coverage::new(&desk, FactorId::new(i), &closes, market))
+        .collect();
     let no_history =
         || vec!["there is no history, so figures will be short_history until enough days have closed".into()];
     let warnings = (desk.universe.ids().filter_map(|factor| implausible_unit(&desk, factor, &closes)))
@@ -39,8 +52,15 @@ pub(crate) fn run(mut config: Config) -> Result<Findings> {
  format!("factor {:?} is not a daily series, so its changes are not one day's; give it daily values", desk.universe[id].name) }).collect::<Vec<_>>())
  .chain(thin_tails(&desk))
         .chain(holes(&desk, &closes))
-        .chain(engine.report().map_or_else(no_history, |report| doubts(&report)));
-    Ok(Findings { closes: closes.len(), positions, warnings: warnings.collect(), factors })
+        .chain(desk.universe.misdated.iter().map(|(id, cause)| format!("factor {:?}: {cause}", desk.universe[*id].name)))
+.chain(super::lags::warnings(&desk, &closes))
+.chain(report.as_ref().map_or_else(no_history, doubts))
+.collect();
+    let caveats = report
+        .as_ref()
+        .map(|report| crate::report::json_rows(report.date(), report.caveats()))
+        .unwrap_or_default();
+    Ok(Findings { closes: closes.len(), positions, warnings, factors, caveats, report })
 }
 
 fn thin_tails(desk: &Desk) -> impl Iterator<Item = String> {

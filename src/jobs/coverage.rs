@@ -3,15 +3,15 @@
 use jiff::civil::Date;
 use serde::Serialize;
 
+use crate::basics::Caveat;
 use crate::desk::Desk;
-use crate::market::{Close, FactorId, FactorKind, Shift};
+use crate::market::{Close, FactorId, FactorKind};
+use crate::market::{Doubt, Market};
 
 /// A change this many times the factor's typical one is worth a look.
 const JUMP_RATIO: f64 = 20.0;
 /// So is a value that is observed this many times in a row.
 const STALE_RUN: usize = 10;
-/// New shares for one old, as splits usually are. Reverse splits are their inverses.
-const SPLIT_RATIOS: [f64; 13] = [1.5, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0, 8.0, 10.0, 15.0, 20.0, 25.0, 50.0];
 
 #[derive(Debug, Serialize)]
 pub(crate) struct Gap {
@@ -36,7 +36,7 @@ pub(crate) struct Jump {
     pub to: f64,
     /// The size of the change over the median size of the factor's non-zero changes.
     pub times_typical: f64,
-    /// A split or a change of unit that would explain it.
+    /// A split, a change of unit or a wrong value that would explain it.
     pub likely: Option<String>,
 }
 
@@ -55,26 +55,14 @@ pub(crate) struct Coverage {
     pub jumps: Vec<Jump>,
     #[serde(skip)]
     has_proxy: bool,
-}
-
-fn explanation(from: f64, to: f64, is_price: bool) -> Option<String> {
-    let is_near = |ratio: f64, within: f64| (from / to / ratio).ln().abs() < within;
-    if let Some(ratio) =
-        [100.0, 1000.0].into_iter().find(|ratio| is_near(*ratio, 0.2) || is_near(1.0 / ratio, 0.2))
-    {
-        return Some(format!("a change of unit by {ratio} times"));
-    }
-    SPLIT_RATIOS.into_iter().filter(|_| is_price).find_map(|ratio| {
-        match (is_near(ratio, 0.06), is_near(1.0 / ratio, 0.06)) {
-            (true, _) => Some(format!("a {ratio}:1 split")),
-            (_, true) => Some(format!("a 1:{ratio} reverse split")),
-            _ => None,
-        }
-    })
+    /// All that its history has ever raised, whether or not it still counts in a figure.
+    #[serde(skip)]
+    doubts: Vec<Doubt>,
 }
 
 impl Coverage {
-    pub(super) fn new(desk: &Desk, id: FactorId, closes: &[Close]) -> Self {
+    pub(super) fn new(desk: &Desk, id: FactorId, closes: &[Close], market: &Market) -> Self {
+        let doubts: Vec<Doubt> = market.doubts().iter().filter(|doubt| doubt.factor == id).cloned().collect();
         let (factor, date) = (&desk.universe[id], |i: usize| closes[i].date);
         let seen: Vec<(usize, f64)> =
             closes.iter().enumerate().filter_map(|(i, close)| Some((i, close.values[id.index()]?))).collect();
@@ -96,8 +84,13 @@ impl Coverage {
         changes.sort_by(|a, b| b.0.total_cmp(&a.0));
         let typical = changes.get(changes.len() / 2).map_or(0.0, |change| change.0);
         let jump = |&(size, date, from, to): &(f64, Date, f64, f64)| {
-            let likely =
-                explanation(from, to, factor.kind == FactorKind::Price && factor.shift == Shift::Log);
+            let likely = doubts.iter().find_map(|doubt| match doubt.caveat {
+                Caveat::Jump if doubt.from == date => {
+                    doubt.cause.split_once("looks like ").map(|(_, likely)| likely.to_owned())
+                }
+                Caveat::Spike if doubt.from == date => Some("a wrong value".into()),
+                _ => None,
+            });
             (size > JUMP_RATIO * typical || likely.is_some()).then_some(Jump {
                 date,
                 from,
@@ -122,40 +115,28 @@ impl Coverage {
                     closes: run.len(),
                 })
                 .collect(),
-            jumps: changes
-                .iter()
-                .take_while(|change| change.0 > 0.4 * JUMP_RATIO * typical)
-                .filter_map(jump)
-                .collect(),
+            jumps: changes.iter().filter_map(jump).collect(),
             has_proxy: factor.proxy.is_some(),
+            doubts,
         }
     }
 
-    /// Likely splits and changes of unit, and a history that is too short for the measures.
+    /// What looks like a fault, and a history that is too short for the measures.
     pub(super) fn warnings(&self, desk: &Desk) -> Vec<String> {
         let (name, needed) = (&self.factor, desk.changes_needed());
-        let explained = self.jumps.iter().filter_map(|Jump { date, from, to, likely, .. }| {
-            let remedy = if likely.as_ref()?.ends_with("split") {
-                "if it is one, add a [[split]], or remove the one for that day if the history is already adjusted"
-            } else {
-                "correct the values, or set `min` and `max`"
-            };
-            Some(format!(
-                "factor {name:?} goes from {from} to {to} on {date}, which looks like {}; {remedy}",
-                likely.as_ref()?
-            ))
-        });
+        let explained = self.doubts.iter().map(|doubt| {
+    let remedy = match doubt.caveat {
+        Caveat::Jump => "if it is one, add a [[split]], or remove the one for that day if the history is already adjusted; otherwise correct the values",
+        other => other.advice().split_once(". ").map_or("", |(_, remedy)| remedy),
+    };
+    format!("factor {name:?}: {}; {remedy}", doubt.cause)
+});
         let closes = self.observations + self.missing;
         let short = (closes <= needed && !self.has_proxy).then(|| {
             format!("factor {name:?} has a short history: {closes} closes, where the measures need {}; add history, or give it a `proxy`", needed + 1)
         });
-        let frozen = self.stale_runs.last().filter(|run| Some(run.to) == self.last).map(|run| {
-            format!(
-                "factor {name:?} has been {} since {}, which wears its volatility away; check its source",
-                run.value, run.from
-            )
-        });
-        explained.chain(short).chain(frozen).collect()
+
+        explained.chain(short).collect()
     }
 }
 

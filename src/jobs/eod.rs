@@ -10,7 +10,7 @@ use super::{Past, PositionsFrom};
 use crate::basics::Shard;
 use crate::config::Config;
 use crate::engine::{Engine, Holdings};
-use crate::error::{InputError, Place, Problem, Result};
+use crate::error::{Error, InputError, Place, Problem, Result};
 use crate::market::Close;
 use crate::report::Report;
 use crate::store::{Manifest, Store};
@@ -49,9 +49,13 @@ impl Warmed {
     ) -> Result<Self> {
         let (file, desk) = (config.positions.clone(), config.desk.clone());
         let (positions, warmed) = rayon::join(|| file.read(&desk, shard), || Self::new(config, store, days));
-        config.hold(positions?);
-        let mut warmed = warmed?;
-        warmed.engine.holdings = Holdings::new(desk, config.schedule.clone());
+        let (positions, mut warmed) = match (positions, warmed) {
+            (Err(first), Err(Error::Input(second))) => return Err(first.and(second).into()),
+            (positions, warmed) => (positions?, warmed?),
+        };
+        config.hold(positions);
+        super::align_positions(config, &warmed.closes, warmed.closes[warmed.chosen.start].date, store)?;
+        warmed.engine.holdings = Holdings::new(config.desk.clone(), config.schedule.clone());
         Ok(warmed)
     }
 }
@@ -73,6 +77,10 @@ pub(crate) fn run(
     let stored = StoredPositions::new(&config, &streamed, matches!(days, Days::Between(..)), positions_from);
     let last_streamed = streamed.last().map(|manifest| manifest.date);
     closes[chosen.clone()].iter().try_for_each(|close| stored.on(close.date, &store).map(drop))?;
+    let last = closes[chosen.end - 1].date;
+    if stored.on(last, &store)?.is_none() {
+        config.positions.refuse_if_none_by(last, &config.schedule)?;
+    }
     if let Some(until) = config.history_until.filter(|until| {
         !config.history.is_empty() && Some(*until) < last_streamed && *until < closes[chosen.end - 1].date
     }) {

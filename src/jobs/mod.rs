@@ -8,6 +8,8 @@ pub(crate) mod eod;
 pub(crate) mod fit;
 pub(crate) mod horizon;
 pub(crate) mod init;
+mod lags;
+pub(crate) mod migrate;
 mod new_files;
 mod past;
 pub(crate) mod query;
@@ -18,5 +20,5 @@ pub(crate) mod what_if;
 
 use new_files::write_new_files;
 pub(crate) use new_files::write_whole;
-pub(crate) use past::{Past, fingerprint};
+pub(crate) use past::{Past, align_positions, fingerprint};
 pub(crate) use stored_positions::PositionsFrom;

@@ -12,6 +12,7 @@ use crate::error::Result;
 use crate::input::{History, sha256};
 use crate::market::Close;
 use crate::store::{Manifest, Store};
+use std::sync::Arc;
 
 #[derive(Clone)]
 pub(crate) struct Past {
@@ -23,8 +24,11 @@ pub(crate) struct Past {
 
 impl Past {
     pub fn read(config: &mut Config, store: &Store) -> Result<Self> {
-        let history =
-            History::read(&config.history, &config.desk, config.history_until, &mut config.inputs)?.closes();
+        let history = History::read(&config.history, &config.desk, config.history_until, &mut config.inputs)?;
+        if history.has_remarks() {
+            history.add_remarks_to(Arc::make_mut(&mut Arc::make_mut(&mut config.desk).universe));
+        }
+        let history = history.closes();
         let doubts = config
             .desk
             .universe
@@ -55,6 +59,26 @@ impl Past {
         }
         Ok(closes.into_values().collect())
     }
+}
+
+/// Sets the positions file against every close that is known, and against the last day stored before `first_day`.
+pub(crate) fn align_positions(
+    config: &mut Config,
+    closes: &[Close],
+    first_day: Date,
+    store: &Store,
+) -> Result<()> {
+    if config.schedule.has_undated_fixings() {
+        let earlier = store.dates()?.into_iter().rfind(|date| *date < first_day);
+        if let Some(manifest) = earlier.map(|date| store.manifest(date)).transpose()?.flatten() {
+            match store.stored_portfolio(&manifest, &config.desk) {
+                Ok(stored) => config.schedule.inherit_fixing_dates(&stored, manifest.date),
+                Err(error) => tracing::warn!("fixings with no `as_of` are taken as new: {error}"),
+            }
+        }
+    }
+    config.schedule.align(&config.desk.universe, closes);
+    Ok(())
 }
 
 /// A hash of some text and some closes.

@@ -27,9 +27,9 @@ pub(crate) fn run(output: &Path, sql: &str) -> Result<Answer> {
     let execute = || -> PolarsResult<DataFrame> {
         let mut context = polars::sql::SQLContext::new();
         for (name, files) in &tables {
-            // Newest first, since that file sets the columns and an older release may have had fewer.
+            // The first file sets the columns, of which an older release had fewer.
             let paths =
-                files.iter().rev().map(|file| PlRefPath::try_from_path(file)).collect::<PolarsResult<_>>()?;
+                files.iter().map(|file| PlRefPath::try_from_path(file)).collect::<PolarsResult<_>>()?;
             context.register(
                 name,
                 LazyFrame::scan_parquet_files(

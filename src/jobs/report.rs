@@ -1,4 +1,4 @@
-//! One page for a close, with the change since the day before.
+//! One page for a close, with the change since the day before. A day that is stored is shown as it was published.
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -12,42 +12,158 @@ use crate::config::Config;
 use crate::engine::Engine;
 use crate::error::Result;
 use crate::html;
-use crate::report::{Report, VarChange};
-use crate::store::Store;
+use crate::market::Close;
+use crate::report::{Report, RiskRow, Summary, VarChange};
+use crate::store::{Manifest, Store, typed_rows};
 
-/// Returns the page's path, the day, and the changes in VaR that it shows.
+/// What was written.
+pub(crate) struct Page {
+    pub path: PathBuf,
+    pub date: Date,
+    pub changes: Vec<VarChange>,
+    pub has_breach: bool,
+    pub has_caveat: bool,
+}
+
+/// A close as the present configuration computes it.
+struct Computed {
+    today: Report,
+    /// The close before, and its positions in today's market.
+    earlier: Option<(Report, Report)>,
+}
+
+/// `closes` end with the day's.
+fn compute(
+    config: &Config,
+    closes: &[Close],
+    store: &Store,
+    [earlier, later]: &[StoredPositions; 2],
+) -> Result<Computed> {
+    let (brief, mut engine) = (Arc::new(config.desk.headlines_only()), config.engine());
+    let portfolio = |engine: &mut Engine, stored: &StoredPositions, date| -> Result<_> {
+        Ok(stored.on(date, store)?.map_or_else(|| engine.holdings.on(date), |(_, stored)| Arc::new(stored)))
+    };
+    let (past, last) = closes.split_at(closes.len() - 1);
+    engine.advance(past);
+    let yesterday = engine
+        .date()
+        .map(|date| portfolio(&mut engine, earlier, date).map(|held| (date, held)))
+        .transpose()?;
+    let before =
+        yesterday.clone().map(|(date, held)| Report::new(date, brief.clone(), held, engine.snapshot()));
+    engine.advance(last);
+    let date = last[0].date;
+    let today =
+        Report::new(date, engine.desk.clone(), portfolio(&mut engine, later, date)?, engine.snapshot());
+    let between = yesterday.map(|(_, held)| Report::new(date, brief, held, engine.snapshot()));
+    Ok(Computed { today, earlier: before.zip(between) })
+}
+
+fn risk(report: &Report) -> Vec<RiskRow<'_>> {
+    report.risk().collect()
+}
+
+/// Whether a measure gives the same VaR in both, in every book that `stored` has.
+fn agree(measure: &str, stored: &[RiskRow<'_>], computed: &[RiskRow<'_>]) -> bool {
+    let computed: crate::basics::Map<_, _> =
+        computed.iter().filter(|row| row.measure == measure).map(|row| (row.book, row.var)).collect();
+    stored.iter().filter(|row| row.measure == measure).all(|row| {
+        match (row.var, computed.get(row.book).copied()) {
+            (Some(stored), Some(Some(computed))) => (stored - computed).abs() <= 1e-9 * stored.abs(),
+            (Some(0.0), None) => true,
+            (stored, computed) => computed == Some(stored),
+        }
+    })
+}
+
+/// The changes on a published page. They are split into their effects only for the measures that still give the
+/// published figures.
+fn published_changes(
+    day: &Summary<'_>,
+    computed: Option<&Computed>,
+    store: &Store,
+) -> Result<Vec<VarChange>> {
+    let Some(Computed { today, earlier: Some((before, between)) }) = computed else { return Ok(Vec::new()) };
+    let stored_before =
+        store.manifest(before.date())?.map(|manifest| store.table(&manifest, "risk")).transpose()?;
+    let stored_before: Option<Vec<RiskRow<'_>>> = stored_before.as_ref().map(typed_rows).transpose()?;
+    let (today, mut before, mut between) = (risk(today), risk(before), risk(between));
+    let measures = day.risk.iter().take_while(|row| row.book == "/").map(|row| row.measure);
+    let is_unchanged = |measure: &&str| {
+        agree(measure, &day.risk, &today)
+            && stored_before.as_ref().is_none_or(|stored| agree(measure, stored, &before))
+    };
+    let unchanged: Vec<&str> = measures.filter(is_unchanged).collect();
+    [&mut before, &mut between]
+        .into_iter()
+        .for_each(|rows| rows.retain(|row| unchanged.contains(&row.measure)));
+    Ok(VarChange::all(stored_before.as_ref().unwrap_or(&before), &between, &day.risk))
+}
+
+fn origin_of(manifest: &Manifest) -> String {
+    let unexamined = if manifest.first_format() < 2 { " That release did not look for caveats." } else { "" };
+    format!(
+        "As published in revision {} on {}.{unexamined}",
+        manifest.revision,
+        manifest.written_at.strftime("%Y-%m-%d at %H:%M UTC")
+    )
+}
+
 pub(crate) fn run(
     mut config: Config,
     date: Option<Date>,
     file: Option<PathBuf>,
     positions_from: Option<PositionsFrom>,
-) -> Result<(PathBuf, Report, Vec<VarChange>)> {
+) -> Result<Page> {
     let store = Store::at(&config.output);
     let past = Past::read(&mut config, &store)?;
-    // The file may have moved on since yesterday was stored, and that move is the position effect.
-    let [earlier, later] = [true, false]
-        .map(|restating| StoredPositions::new(&config, &past.streamed, restating, positions_from));
+    let streamed = past.streamed.clone();
     let closes = past.closes_after(None, &config.desk, &store)?;
-    let today = choose(&closes, date.map_or(Days::Last, Days::One), &config.file)?.start;
-    let (brief, mut engine) = (Arc::new(config.desk.headlines_only()), config.engine());
-    let portfolio = |engine: &mut Engine, stored: &StoredPositions, date| -> Result<_> {
-        Ok(stored.on(date, &store)?.map_or_else(|| engine.holdings.on(date), |(_, stored)| Arc::new(stored)))
+    let chosen = choose(&closes, date.map_or(Days::Last, Days::One), &config.file);
+    let stored_day = date
+        .or(closes.last().map(|close| close.date))
+        .filter(|_| positions_from != Some(PositionsFrom::File));
+    let published = stored_day.map(|date| store.manifest(date)).transpose()?.flatten();
+    let published = published.map(|manifest| store.published_day(manifest)).transpose()?;
+
+    let positions_from = positions_from.or(published.as_ref().map(|_| PositionsFrom::Stored));
+    let computed = chosen.map_err(Into::into).and_then(|chosen| {
+        super::align_positions(&mut config, &closes, closes[chosen.start].date, &store)?;
+        // The file may have moved on since yesterday was stored, and that move is the position effect.
+        let stored = [true, false]
+            .map(|restating| StoredPositions::new(&config, &streamed, restating, positions_from));
+        compute(&config, &closes[..chosen.end], &store, &stored)
+    });
+    let write = |day: &Summary<'_>, changes: Vec<VarChange>, origin: &str, name: String| {
+        let path = file.unwrap_or_else(|| config.output.join("reports").join(name));
+        write_whole(&path, html::close(day, &changes, origin).as_bytes())?;
+        Ok(Page {
+            path,
+            date: day.date,
+            changes,
+            has_breach: day.breaches() > 0,
+            has_caveat: day.has_caveat(),
+        })
     };
-    engine.advance(&closes[..today]);
-    let yesterday = engine
-        .date()
-        .map(|date| portfolio(&mut engine, &earlier, date).map(|held| (date, held)))
-        .transpose()?;
-    let before =
-        yesterday.clone().map(|(date, held)| Report::new(date, brief.clone(), held, engine.snapshot()));
-    engine.advance(&closes[today..=today]);
-    let date = closes[today].date;
-    let report =
-        Report::new(date, engine.desk.clone(), portfolio(&mut engine, &later, date)?, engine.snapshot());
-    let between = yesterday.map(|(_, held)| Report::new(date, brief, held, engine.snapshot()));
-    let changes =
-        before.zip(between).map_or_else(Vec::new, |(before, between)| report.var_changes(&before, &between));
-    let path = file.unwrap_or_else(|| config.output.join("reports").join(format!("{date}.html")));
-    write_whole(&path, html::close(&report, &changes).as_bytes())?;
-    Ok((path, report, changes))
+    if let Some(published) = published {
+        let day = published.summary()?;
+        let computed = computed
+            .inspect_err(|error| tracing::warn!("the change in VaR cannot be explained: {error}"))
+            .ok();
+        let changes = published_changes(&day, computed.as_ref(), &store)?;
+        return write(&day, changes, &origin_of(&published.manifest), format!("{}.html", day.date));
+    }
+    let Computed { today, earlier } = computed?;
+    let day = today.summary();
+    let changes = earlier.map_or_else(Vec::new, |(before, between)| {
+        VarChange::all(&risk(&before), &risk(&between), &day.risk)
+    });
+    // It must not take the place of the page of a day that was published.
+    let suffix = if store.manifest(day.date)?.is_some() { "-recomputed" } else { "" };
+    write(
+        &day,
+        changes,
+        "Computed from the present files, and not as published.",
+        format!("{}{suffix}.html", day.date),
+    )
 }

@@ -9,8 +9,9 @@ use super::eod::{Days, choose};
 use super::stored_positions::StoredPositions;
 use super::{Past, PositionsFrom};
 use crate::config::Config;
+use crate::error::Place;
 use crate::error::Result;
-use crate::input::{self, Dialect, POSITIONS_SHAPE, Table};
+use crate::input::{self, Dialect, TRADES_SHAPE, Table};
 use crate::report::WhatIf;
 use crate::store::Store;
 
@@ -21,8 +22,9 @@ pub(crate) fn run(
     date: Option<Date>,
     positions_from: Option<PositionsFrom>,
 ) -> Result<WhatIf> {
+    let file = Place::file(trades);
     let trades = input::read_trades(
-        &Table::open(trades, POSITIONS_SHAPE, &dialect.or(&config.dialect), &mut config.inputs)?,
+        &Table::open(trades, TRADES_SHAPE, &dialect.or(&config.dialect), &mut config.inputs)?,
         &config.desk.universe,
     )?;
     let store = Store::at(&config.output);
@@ -30,9 +32,15 @@ pub(crate) fn run(
     let stored = StoredPositions::new(&config, &past.streamed, false, positions_from);
     let closes = past.closes_after(None, &config.desk, &store)?;
     let end = choose(&closes, date.map_or(Days::Last, Days::One), &config.file)?.end;
-    let (date, mut engine) = (closes[end - 1].date, config.engine());
+    let date = closes[end - 1].date;
+    super::align_positions(&mut config, &closes, date, &store)?;
+    let mut engine = config.engine();
     engine.advance(&closes[..end]);
     let portfolio =
         stored.on(date, &store)?.map_or_else(|| engine.holdings.on(date), |(_, stored)| Arc::new(stored));
+    for trade in &trades {
+        crate::report::refuse_misspelt_book(&engine.desk, &portfolio, trade)
+            .map_err(|problem| problem.at(file.clone()))?;
+    }
     Ok(WhatIf::new(date, &engine.desk, &portfolio, &trades, engine.snapshot(), None))
 }

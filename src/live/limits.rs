@@ -4,15 +4,20 @@ use jiff::Timestamp;
 use jiff::civil::Date;
 use serde::Serialize;
 
+use crate::basics::Caveats;
 use crate::basics::{Map, Quality, keywords};
 use crate::report::{LimitRow, table};
 use crate::risk::{Figure, Limit, LimitStatus};
 
 keywords! {
-    /// Which figures changed a limit's status.
+    /// What made a limit event.
     pub(crate) enum Cause {
         Live = "live",
         Close = "close",
+        /// The limit itself was changed while it was not, or so that it is not, ok.
+        LimitChanged = "limit_changed",
+        /// It was removed while it was not ok.
+        LimitRemoved = "limit_removed",
     }
 }
 
@@ -23,7 +28,7 @@ table! {
         sequence: i64,
         /// The time of the figure.
         as_of: Timestamp,
-        /// live or close.
+        /// live or close for new figures; limit_changed or limit_removed for a new configuration.
         cause: Cause,
         /// The limit's name.
         name: &'a str,
@@ -41,6 +46,10 @@ table! {
         quality: Quality,
         /// Up to five positions that count most, as a JSON array of objects with id and amount.
         contributors: &'a str,
+        /// The limit before it was changed or removed.
+        previous_amount: Option<f64>,
+        /// The codes of the figure's caveats, between commas.
+        caveats: Caveats,
     }
 }
 
@@ -59,9 +68,62 @@ pub(crate) struct LimitEvent {
     pub used: Option<f64>,
     pub quality: Quality,
     pub contributors: serde_json::Value,
+    pub previous_amount: Option<f64>,
+    #[serde(serialize_with = "as_codes")]
+    pub caveats: Caveats,
+}
+
+fn as_codes<S: serde::Serializer>(caveats: &Caveats, serializer: S) -> Result<S::Ok, S::Error> {
+    (!caveats.is_empty()).then(|| caveats.to_string()).serialize(serializer)
+}
+
+/// What a limit allows, and of what. A change to any of it can end a breach in which nothing else has changed.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct LimitTerms {
+    pub amount: f64,
+    pub book: String,
+    /// Its metric, and its measure or scenario. An event does not record them.
+    pub watched: Option<(String, Option<String>)>,
+}
+
+impl LimitTerms {
+    pub fn of(row: &LimitRow<'_>) -> Self {
+        Self {
+            amount: row.amount,
+            book: row.book.into(),
+            watched: Some((row.metric.into(), row.measure.map(String::from))),
+        }
+    }
+
+    pub fn differs_from(&self, row: &LimitRow<'_>) -> bool {
+        let is_other = |(metric, measure): &(String, Option<String>)| {
+            metric != row.metric || measure.as_deref() != row.measure
+        };
+        self.amount != row.amount || self.book != row.book || self.watched.as_ref().is_some_and(is_other)
+    }
 }
 
 impl LimitEvent {
+    /// `None` if its contributors are not JSON.
+    pub fn of_row(date: Date, row: LimitEventRow<'_>) -> Option<Self> {
+        Some(Self {
+            date,
+            sequence: row.sequence,
+            as_of: row.as_of,
+            cause: row.cause,
+            name: row.name.into(),
+            book: row.book.into(),
+            previous_status: row.previous_status,
+            status: row.status,
+            amount: row.amount,
+            used: row.used,
+            quality: row.quality,
+            contributors: serde_json::from_str(row.contributors).ok()?,
+            previous_amount: row.previous_amount,
+            caveats: row.caveats,
+        })
+    }
+
     pub fn row<'a>(&'a self, contributors: &'a str) -> LimitEventRow<'a> {
         let Self { sequence, as_of, cause, previous_status, status, amount, used, quality, .. } = *self;
         let (name, book) = (&self.name, &self.book);
@@ -77,6 +139,8 @@ impl LimitEvent {
             used,
             quality,
             contributors,
+            previous_amount: self.previous_amount,
+            caveats: self.caveats,
         }
     }
 }
@@ -118,7 +182,11 @@ impl LimitStates {
         let before = self.status(&limit.name);
         // A day closes after the next has begun. It may then reveal a breach, but must not undo what is newer.
         if self.0.get(&limit.name).is_some_and(|state| state.date > date) {
-            return if cause == Cause::Close && row.status == Breach { Breach } else { before };
+            return match cause {
+                Cause::LimitChanged => row.status,
+                Cause::Close if row.status == Breach => Breach,
+                _ => before,
+            };
         }
         let padded =
             limit.status(Figure { value: row.used.map(|used| used / (1.0 - margin)), quality: row.quality });
@@ -161,6 +229,7 @@ mod tests {
                 utilisation: None,
                 status,
                 quality,
+                caveats: Default::default(),
             };
             let status = states.next(&limit, &row, day(n), cause, 0.05);
             states.set("L", status, day(n));

@@ -7,6 +7,6 @@ mod situation;
 mod tracker;
 
 pub(crate) use lanes::lanes;
-pub(crate) use limits::{Cause, LimitEvent, LimitEventRow, LimitStates};
+pub(crate) use limits::{Cause, LimitEvent, LimitEventRow, LimitStates, LimitTerms};
 pub(crate) use rounds::Rounds;
 pub(crate) use situation::{Base, Situation};

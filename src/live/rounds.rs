@@ -34,9 +34,11 @@ impl Rounds {
         if !desk.is_factorwise() {
             return (situation.report(desk.clone()), Products::default());
         }
+
         let holds = |kept: &Kept| {
             Arc::ptr_eq(&kept.since.base, &situation.base)
                 && (kept.since.date, kept.since.is_open()) == (situation.date, situation.is_open())
+                && situation.has_same_nodes(&kept.since)
         };
         let fresh = || Kept {
             since: situation.clone(),

@@ -77,6 +77,21 @@ impl Situation {
             && Arc::ptr_eq(&self.portfolio, &earlier.portfolio)
             && self.date == earlier.date
             && report.factors_used().all(|factor| now[factor] == then[factor])
+            && self.has_same_nodes(earlier)
+    }
+
+    /// Whether the same curve nodes have a value in both. A curve changes its shape when one gets its first.
+    pub fn has_same_nodes(&self, other: &Self) -> bool {
+        let (own, other) = (self.snapshot().market, other.snapshot().market);
+        let mut nodes = self.base.desk.universe.curves.iter().flat_map(|curve| &curve.nodes);
+        nodes.all(|node| own[node.factor].level.is_some() == other[node.factor].level.is_some())
+    }
+
+    /// The causes of the caveats that its figures have.
+    pub fn findings(&self) -> crate::report::Findings {
+        let snapshot = self.snapshot();
+        let prices = Prices::new(snapshot.universe, snapshot.market, self.date);
+        crate::report::Findings::new(&self.base.desk, snapshot, &Valuation::new(&self.portfolio, &prices))
     }
 
     /// The ids of the positions that count most against a limit of `desk`, and their parts.

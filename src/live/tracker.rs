@@ -248,7 +248,8 @@ j,Y,bond,-100,EUR,,E,12Y,3,150\nk,Y,bond,60,EUR,,E,5Y,2";
             );
             assert!(kept.books.keys().eq(afresh.books.keys()));
             let figures = |sums: &Arc<BookSums>| {
-                let Totals { value, net_exposure, gross_exposure, priced, unpriced, deltas } = &*sums.totals;
+                let Totals { value, net_exposure, gross_exposure, priced, unpriced, deltas, .. } =
+                    &*sums.totals;
                 let deltas = deltas.iter().flat_map(|(factor, delta)| [factor.index() as f64, *delta]);
                 let totals = [*value, *net_exposure, *gross_exposure, *priced as f64, *unpriced as f64];
                 totals.into_iter().chain(deltas).chain(sums.pnl.concat()).collect::<Vec<_>>()

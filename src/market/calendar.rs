@@ -41,6 +41,15 @@ impl Calendar {
         date
     }
 
+    pub fn is_weekend(&self, day: Weekday) -> bool {
+        self.weekend.contains(&day)
+    }
+
+    /// The date that the calendar's own clock shows at an instant.
+    pub fn local_date(&self, instant: Timestamp) -> Date {
+        self.zone.to_datetime(instant).date()
+    }
+
     pub fn day_after(&self, date: Date) -> Date {
         self.roll_forward(date.tomorrow().unwrap_or(date))
     }

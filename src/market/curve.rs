@@ -113,6 +113,16 @@ impl Curve {
         Self { settings, nodes, bonds: knots.iter().map(bond).collect(), knots }
     }
 
+    /// The curve of those nodes that have a value. With none it stays whole, and prices nothing.
+    pub fn with_known_nodes(&self, has_value: impl Fn(FactorId) -> bool) -> std::borrow::Cow<'_, Self> {
+        let known = || self.nodes.iter().filter(|node| has_value(node.factor));
+        if (1..self.nodes.len()).contains(&known().count()) {
+            std::borrow::Cow::Owned(Self::new(self.settings.clone(), known().cloned().collect()))
+        } else {
+            std::borrow::Cow::Borrowed(self)
+        }
+    }
+
     pub fn bracket(&self, years: f64) -> Bracket {
         Bracket::among(&self.knots, years)
     }

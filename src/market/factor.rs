@@ -3,7 +3,7 @@
 use jiff::civil::Date;
 
 use super::Tenor;
-use crate::basics::{Column, Currency, Fields, Kind, keywords};
+use crate::basics::{Cell, Column, Currency, Fields, Kind, keywords};
 use crate::error::{FieldError, Problem, quoted};
 
 /// A factor's index in every per-factor array.
@@ -120,7 +120,26 @@ pub(crate) const FACTOR_COLUMNS: &[Column] = &[
     ),
     Column::optional("min", Kind::Number, "The lowest value accepted."),
     Column::optional("max", Kind::Number, "The highest value accepted."),
+    Column::optional(
+        "missing",
+        Kind::Number,
+        "A value, such as 0 or -999, that history files use for no observation.",
+    ),
+    Column::optional(
+        "returns",
+        Kind::Text,
+        "For a price whose history is of daily returns: percent or decimal.",
+    ),
+    Column::optional("peg", Kind::Text, "true if the value may stand still for long. Default: false."),
+    Column::optional(
+        "confirm_ratio",
+        Kind::Number,
+        "A live tick that is over this many times the last, or under such a part of it, waits for a second. Default: 2.",
+    ),
 ];
+
+/// What `init` writes where the data cannot settle a guess.
+pub(crate) const UNSETTLED: &str = "?";
 
 /// FRTB's, in days.
 pub(crate) const LIQUIDITY_HORIZONS: [u8; 5] = [10, 20, 40, 60, 120];
@@ -138,8 +157,16 @@ pub(crate) struct Factor {
     pub node: Option<(String, Tenor)>,
     pub unit: Option<Unit>,
     pub proxy: Option<String>,
-    pub liquidity_horizon: u8,
-    /// The first day of each split, and the new shares for one old.
+    /// In days, if the factors file gives one.
+    pub liquidity_horizon: Option<u8>,
+    pub is_pegged: bool,
+    /// The value that stands for no observation in a history file.
+    pub missing: Option<f64>,
+    pub confirm_ratio: f64,
+    /// The unit of its history, if that is of simple daily returns and not of levels.
+    pub returns: Option<Unit>,
+    /// By date: the first day of each split, and the new shares for one old. An adjusted close adds each day on which
+    /// it moves otherwise than the close, as it does for a dividend.
     pub splits: Vec<(Date, f64)>,
     min: Option<f64>,
     max: Option<f64>,
@@ -148,6 +175,15 @@ pub(crate) struct Factor {
 impl Factor {
     pub fn read(fields: &Fields<'_>) -> Result<Self, FieldError> {
         let name = fields.need_parsed("factor", |name| Ok(name.to_owned()))?;
+        if let Some((column, _)) = fields.iter().find(|(_, cell)| *cell == Cell::Text(UNSETTLED)) {
+            let what = format!(
+                "the `{column}` of {} is still to be filled in, as its data does not settle it",
+                quoted(&name)
+            );
+            let remedy =
+                "replace the question mark; the comments at the top of the configuration give the choices";
+            return Err(Problem::new(what, remedy).of(column));
+        }
         let kind = fields.need("kind", Fields::keyword)?;
         let usual_shift = if kind == FactorKind::Rate { Shift::Absolute } else { Shift::Log };
         let shift = fields.keyword("shift")?.unwrap_or(usual_shift);
@@ -187,12 +223,25 @@ impl Factor {
             Some(curve) => Some((curve.into_owned(), fields.need_parsed("tenor", Tenor::parse)?)),
             None => None,
         };
-        let days = fields.number("liquidity_horizon")?.unwrap_or(10.0);
-        let liquidity_horizon =
+        let horizon = |days: f64| {
             LIQUIDITY_HORIZONS.into_iter().find(|horizon| f64::from(*horizon) == days).ok_or_else(|| {
                 Problem::new(format!("{days} is not a liquidity horizon"), "use 10, 20, 40, 60 or 120")
                     .of("liquidity_horizon")
-            })?;
+            })
+        };
+        let liquidity_horizon = fields.number("liquidity_horizon")?.map(horizon).transpose()?;
+        let returns = fields.keyword("returns")?;
+        if returns.is_some() && (kind != FactorKind::Price || shift != Shift::Log) {
+            let what = format!("{name} has `returns`, but is not a price with log shifts");
+            return Err(
+                Problem::new(what, "clear it, or set the kind to price and clear the shift").of("returns")
+            );
+        }
+        let confirm_ratio = fields.number("confirm_ratio")?.unwrap_or(2.0);
+        if confirm_ratio <= 1.0 {
+            let what = format!("confirm_ratio {confirm_ratio} is not above 1");
+            return Err(Problem::new(what, "write 1.1 for a move of 10%").of("confirm_ratio"));
+        }
         let proxy = fields.text("proxy").map(String::from);
         Ok(Self {
             name,
@@ -203,6 +252,10 @@ impl Factor {
             unit: unit.filter(|_| has_unit),
             proxy,
             liquidity_horizon,
+            is_pegged: fields.switch("peg")?.unwrap_or(false),
+            missing: fields.number("missing")?,
+            returns,
+            confirm_ratio,
             splits: Vec::new(),
             min,
             max,
@@ -211,7 +264,31 @@ impl Factor {
 
     /// How many shares on `to` one share on `from` has become.
     pub fn split_between(&self, from: Date, to: Date) -> f64 {
-        self.splits.iter().filter(|(date, _)| from < *date && *date <= to).map(|(_, ratio)| ratio).product()
+        let later = &self.splits[self.splits.partition_point(|(date, _)| *date <= from)..];
+        later.iter().take_while(|(date, _)| *date <= to).map(|(_, ratio)| ratio).product()
+    }
+
+    /// Whether a live tick is so far from the last level that one wrong message could explain it.
+    #[inline]
+    pub fn needs_confirming(&self, last: f64, value: f64) -> bool {
+        let is_far = last * value < 0.0
+            || value.abs().max(last.abs()) > self.confirm_ratio * value.abs().min(last.abs());
+        // A rate near zero doubles on a few basis points.
+        let size = self.unit.filter(|_| self.kind == FactorKind::Rate).map(Unit::size);
+        is_far && size.is_none_or(|size| (value - last).abs() * size > 0.01 * (self.confirm_ratio - 1.0))
+    }
+
+    /// Whether `value` may stand in this factor's history.
+    #[inline]
+    pub fn admit_in_history(&self, value: f64) -> Result<(), Problem> {
+        match self.returns {
+            None => self.admit(value),
+            Some(unit) if (-0.999..100.0).contains(&(value * unit.size())) => Ok(()),
+            Some(unit) => Err(Problem::new(
+                format!("{} is {value:?}, which in unit \"{unit}\" is no daily return", self.name),
+                "correct the value, or this factor's `returns`",
+            )),
+        }
     }
 
     /// Whether `value` may become this factor's level.
@@ -229,6 +306,9 @@ impl Factor {
         } else if self.shift == Shift::Log && value < 1.0 / LARGEST_VALUE {
             let remedy = match self.kind {
                 FactorKind::Fx => "correct the value",
+                _ if value == 0.0 => {
+                    "if it stands for a missing price, set this factor's `missing` to 0 in the factors file; if it is real, set its `shift` to absolute"
+                }
                 _ => "if the value is real, set this factor's `shift` to absolute in the factors file",
             };
             refuse("but log shifts need a value above zero".into(), remedy)

@@ -73,10 +73,12 @@ impl FxRoutes {
     pub fn find(&self, code: Currency) -> Result<CurrencyId, Problem> {
         self.codes.iter().position(|known| *known == code).map(|i| CurrencyId(i as u32)).ok_or_else(|| {
             let base = self.base();
-            Problem::new(
-                format!("currency \"{code}\" has no route to the base currency {base}"),
-                format!("add an fx factor such as {code}{base} to the factors file"),
-            )
+            Currency::minor_unit_advice(code.as_str()).unwrap_or_else(|| {
+                Problem::new(
+                    format!("currency \"{code}\" has no route to the base currency {base}"),
+                    format!("add an fx factor such as {code}{base} to the factors file"),
+                )
+            })
         })
     }
 

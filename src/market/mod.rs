@@ -2,17 +2,20 @@
 
 mod calendar;
 mod curve;
+mod doubt;
 mod factor;
 mod fx;
+mod screen;
 mod state;
 mod tenor;
 mod universe;
 mod window;
 
 pub(crate) use calendar::Calendar;
-pub(crate) use curve::{Bracket, Curve, CurveId, CurveSettings, Quotes};
+pub(crate) use curve::{Bracket, Curve, CurveId, CurveSettings, Node, Quotes};
+pub(crate) use doubt::{Doubt, Lookback};
 pub(crate) use factor::{
-    FACTOR_COLUMNS, Factor, FactorId, FactorKind, LIQUIDITY_HORIZONS, Pair, Shift, Unit,
+    FACTOR_COLUMNS, Factor, FactorId, FactorKind, LIQUIDITY_HORIZONS, Pair, Shift, UNSETTLED, Unit,
 };
 pub(crate) use fx::{CurrencyId, FxRoutes};
 pub(crate) use state::{Changes, Close, Market};

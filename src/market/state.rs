@@ -3,8 +3,12 @@
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
-use super::{Calendar, Factor, FactorId, FactorKind, Shift, Universe};
+use super::Doubt;
+use super::screen::{Finding, Screen, Step};
+use super::{Calendar, Factor, FactorId, Universe};
+use crate::basics::Caveat;
 use crate::basics::Quality;
+use std::sync::Arc;
 
 /// One business day's observations, by factor.
 #[derive(Debug, Clone, PartialEq)]
@@ -33,19 +37,14 @@ pub(crate) struct FactorState {
     pub after_gap: bool,
     /// How many changes it has had, its own or its proxy's. A carried value is none.
     pub changes_seen: u32,
-    /// While its level is suspect: the last one that was not, and how many values have come since.
-    pub suspect: Option<(f64, u32)>,
+    /// How many closes have given it a change, carried values included. Windows and weights go by this count.
+    pub changes_taken: u32,
+    pub screen: Screen,
     /// Business days since the last observation, whether or not they had a close.
     unseen: u32,
     /// A moving average of the business days missed between observations.
     usual_gap: f64,
 }
-
-/// A price or exchange rate that is this many times its last sound one, or as small a part of it, is
-/// suspect of being in other units. It is used all the same.
-const SUSPECT_RATIO: f64 = 10.0;
-/// After this many such values in a row, the new level is believed.
-const SUSPECT_FOR: u32 = 20;
 
 /// A factor that usually misses more business days than this between values is not a daily series.
 const SPARSE_GAP: f64 = 1.5;
@@ -63,13 +62,9 @@ impl FactorState {
         self.usual_gap > SPARSE_GAP
     }
 
-    fn judge(&mut self, factor: &Factor, value: f64) {
-        let Some((sound, count)) = self.suspect.or(self.level.map(|level| (level, 0))) else { return };
-        // A level under absolute shifts may well pass near zero, so only a rise counts.
-        let is_far =
-            value / sound >= SUSPECT_RATIO || (factor.shift == Shift::Log && sound / value >= SUSPECT_RATIO);
-        self.suspect =
-            (is_far && factor.kind != FactorKind::Rate && count < SUSPECT_FOR).then_some((sound, count + 1));
+    /// Whether its level is so far from the last sound one that it may be in other units. It is used all the same.
+    pub fn is_suspect(&self) -> bool {
+        self.screen.suspect.is_some()
     }
 }
 
@@ -81,6 +76,8 @@ pub(crate) struct Market {
     follows_hole: bool,
     stale_after: u32,
     factors: Vec<FactorState>,
+    /// Every doubt so far, oldest first.
+    doubts: Arc<Vec<Doubt>>,
 }
 
 impl Market {
@@ -92,6 +89,7 @@ impl Market {
             follows_hole: false,
             stale_after,
             factors: vec![FactorState::default(); universe.len()],
+            doubts: Arc::default(),
         }
     }
 
@@ -103,19 +101,33 @@ impl Market {
         self.date
     }
 
+    pub fn doubts(&self) -> &[Doubt] {
+        &self.doubts
+    }
+
     pub fn advance(&mut self, universe: &Universe, calendar: &Calendar, close: &Close) -> Changes {
         let skipped = self.date.map_or(0, |last| calendar.days_between(last, close.date) as u32);
         // Each factor's own change, and whether it was observed.
         let mut own = Vec::with_capacity(self.factors.len());
-        for ((state, factor), value) in self.factors.iter_mut().zip(universe.factors()).zip(&close.values) {
-            if let Some(last) = self.date.filter(|_| !factor.splits.is_empty()) {
-                state.level.iter_mut().for_each(|level| *level /= factor.split_between(last, close.date));
+        let mut findings = Vec::new();
+        for ((state, id), value) in self.factors.iter_mut().zip(universe.ids()).zip(&close.values) {
+            let factor = &universe[id];
+            let ratio = self.date.map_or(1.0, |last| factor.split_between(last, close.date));
+            if ratio != 1.0 {
+                state.level.iter_mut().for_each(|level| *level /= ratio);
+                state.screen.split(ratio);
             }
+            if let Some((from, to)) = state.level.zip(*value) {
+                let missed = state.unseen + skipped;
+                let long_gap = (missed > self.stale_after).then_some(missed + 1);
+                let step = Step { date: close.date, from, to, long_gap, count: state.changes_taken + 1 };
+                findings.extend(state.screen.judge(factor, step).map(|finding| (id, finding)));
+            }
+            state.screen.largest = value.map_or(0.0, f64::abs).max(state.screen.largest);
             if state.level.is_some() {
                 state.count_days(skipped, value.is_some());
             }
             state.previous = state.level;
-            value.iter().for_each(|value| state.judge(factor, *value));
             own.push(match (state.level, *value) {
                 (None, _) => None,
                 (Some(_), None) => {
@@ -137,11 +149,52 @@ impl Market {
                 .find_map(|(id, sign)| own[id.index()].map(|(x, is_observed)| (sign * x, is_observed)));
             state.change = change.map(|(x, _)| x);
             state.changes_seen += u32::from(change.is_some_and(|(_, is_observed)| is_observed));
+            state.changes_taken += u32::from(change.is_some());
             x.push(state.change);
+        }
+        for (source, finding) in findings {
+            let takes_its_change = |id: &FactorId| {
+                let mut known = universe.stand_ins(*id).filter(|(id, _)| own[id.index()].is_some());
+                *id == source
+                    || (own[id.index()].is_none() && known.next().is_some_and(|(id, _)| id == source))
+            };
+            for factor in universe.ids().filter(takes_its_change) {
+                let proxy = (factor != source).then(|| universe[source].name.as_str());
+                self.record(factor, proxy, close.date, &finding);
+            }
         }
         self.follows_hole = skipped > self.stale_after;
         (self.first_date, self.date) = (self.first_date.or(Some(close.date)), Some(close.date));
         Changes { date: close.date, x }
+    }
+
+    /// Keeps what the screen found in a factor, or in the `proxy` whose change it took.
+    fn record(&mut self, factor: FactorId, proxy: Option<&str>, date: Date, finding: &Finding) {
+        let changes_by_then = self[factor].changes_taken;
+        let doubts = Arc::make_mut(&mut self.doubts);
+        let (Finding::Doubt { from, .. } | Finding::Withdrawn(from)) = *finding;
+        // A spike replaces the jump that it first seemed to be, and a longer run replaces its start.
+        let is_replaced = |known: &Doubt| {
+            let is_series = matches!(finding, Finding::Doubt { caveat: Caveat::RollJumps, .. });
+            known.factor == factor && known.from == from && (!is_series || known.caveat == Caveat::RollJumps)
+        };
+        let recent = doubts.partition_point(|known| known.to < from);
+        if let Some(place) = doubts[recent..].iter().rposition(is_replaced) {
+            doubts.remove(recent + place);
+        }
+        if let Finding::Doubt { caveat, weight, cause, .. } = finding {
+            let cause =
+                proxy.map_or_else(|| cause.clone(), |name| format!("its proxy is {name}, and {cause}"));
+            doubts.push(Doubt {
+                factor,
+                caveat: *caveat,
+                from,
+                to: date,
+                changes_by_then,
+                weight: *weight,
+                cause,
+            });
+        }
     }
 
     /// Takes in a close, and returns what each level really did. Unlike the models, P&L has the jump that ends a gap.

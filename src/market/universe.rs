@@ -4,6 +4,7 @@ use wildmatch::WildMatch;
 
 use super::curve::Node;
 use super::{CurrencyId, Curve, CurveId, CurveSettings, Factor, FactorId, FactorKind, FxRoutes, Shift, Unit};
+use crate::basics::Acceptances;
 use crate::basics::{Currency, TextMap};
 use crate::error::{FieldError, Problem, quoted};
 
@@ -16,6 +17,10 @@ pub(crate) struct Universe {
     scales: Vec<(Shift, Option<Unit>)>,
     pub fx: FxRoutes,
     pub curves: Vec<Curve>,
+    /// The caveats that the desk has accepted. They are kept here since pricing and risk both ask for them.
+    pub accepted: Acceptances,
+    /// Factors whose history files do not fit the calendar, and how.
+    pub misdated: Vec<(FactorId, String)>,
 }
 
 impl Universe {
@@ -36,7 +41,16 @@ impl Universe {
         let curves = curves_of(&factors, curves)?;
         let scale = |factor: &Factor| (factor.shift, factor.unit.filter(|_| factor.kind == FactorKind::Rate));
         let scales = factors.iter().map(scale).collect();
-        let mut universe = Self { factors, by_name, proxies: Vec::new(), scales, fx, curves };
+        let mut universe = Self {
+            factors,
+            by_name,
+            proxies: Vec::new(),
+            scales,
+            fx,
+            curves,
+            accepted: Acceptances::default(),
+            misdated: Vec::new(),
+        };
         universe.proxies = (universe.factors.iter().enumerate())
             .map(|(i, factor)| universe.proxy_of(factor).map_err(|problem| (i, problem.of("proxy"))))
             .collect::<Result<_, _>>()?;
@@ -80,8 +94,21 @@ impl Universe {
                 "remove one",
             ));
         }
-        factor.splits.push((date, ratio));
+        factor.splits.insert(factor.splits.partition_point(|(known, _)| *known < date), (date, ratio));
         Ok(())
+    }
+
+    /// Puts the adjustments that an adjusted close shows in place of the splits of the days that it covers.
+    pub fn adjust(
+        &mut self,
+        id: FactorId,
+        covered: std::ops::RangeInclusive<jiff::civil::Date>,
+        ratios: &[(jiff::civil::Date, f64)],
+    ) {
+        let splits = &mut self.factors[id.index()].splits;
+        splits.retain(|(date, _)| date == covered.start() || !covered.contains(date));
+        splits.extend(ratios);
+        splits.sort_by_key(|(date, _)| *date);
     }
 
     pub fn len(&self) -> usize {

@@ -72,6 +72,11 @@ impl Window {
         slots.len().checked_sub(age + 1).map(|i| slots[i]).filter(|x| !x.is_nan())
     }
 
+    /// How many of the last `count` closes a series has been there for.
+    pub fn reach(&self, series: usize, count: usize) -> usize {
+        self.series[series].slots.len().min(count)
+    }
+
     /// Whether a series has no hole, and at least `count` changes.
     fn is_whole(&self, series: usize, count: usize) -> bool {
         let Series { slots, known } = &self.series[series];

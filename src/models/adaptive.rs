@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use super::ewma::EwmaVariance;
 
 const FAST_DECAY: f64 = 0.88;
-const SLOW_DECAY: f64 = 0.99;
+pub(super) const SLOW_DECAY: f64 = 0.99;
 const FAST_SHARE: f64 = 0.7;
 const CAP_IN_VARIANCES: f64 = 16.0;
 /// The cap and the regression wait for this many changes, as earlier forecasts are too rough.

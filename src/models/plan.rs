@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::GarchSettings;
 use super::garch::GarchSpec;
 use crate::market::FactorId;
+use crate::market::Lookback;
 use crate::numerics::Symmetric;
 
 /// A model of each series' own variance.
@@ -18,6 +19,18 @@ pub(crate) enum VarianceSpec {
     Sample { window: usize },
     Adaptive,
     Garch(GarchSpec),
+}
+
+impl VarianceSpec {
+    /// The past changes that its forecast rests on.
+    pub fn lookback(self, garch_window: usize) -> Lookback {
+        match self {
+            Self::Ewma { decay } => Lookback::Decay(decay),
+            Self::Sample { window } => Lookback::Recent(window),
+            Self::Adaptive => Lookback::Decay(super::adaptive::SLOW_DECAY),
+            Self::Garch(_) => Lookback::Recent(garch_window),
+        }
+    }
 }
 
 impl fmt::Display for VarianceSpec {
@@ -74,6 +87,16 @@ pub(crate) struct CovarianceSpec {
 }
 
 impl CovarianceSpec {
+    /// The past changes that it rests on. A supplied matrix has none.
+    pub fn lookback(&self, garch_window: usize) -> Option<Lookback> {
+        match self.estimator {
+            Estimator::Ewma { decay } => Some(Lookback::Decay(decay)),
+            Estimator::Sample { window, .. } => Some(Lookback::Recent(window)),
+            Estimator::Garch(..) => Some(Lookback::Recent(garch_window)),
+            Estimator::Supplied(_) => None,
+        }
+    }
+
     pub fn ewma(decay: f64) -> Self {
         Self {
             estimator: Estimator::Ewma { decay },

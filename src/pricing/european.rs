@@ -36,7 +36,7 @@ impl Rate {
         match self {
             Self::Flat(rate) => ((-rate * years).exp(), [(0.0, &shocked.zeros); 2]),
             Self::Curve(curve) => {
-                let at = shocked.prices.universe.curves[curve].bracket(years);
+                let at = shocked.prices.curve(curve).bracket(years);
                 let rate = shocked.prices.rate_at(curve, at).unwrap_or(f64::NAN);
                 ((-rate * years).exp(), at.terms(-years, shocked.zero_moves(curve)))
             }

@@ -7,6 +7,7 @@ use super::claim::{Claim, Delivery};
 use super::instruments::{Parts, Payment};
 use super::strips::{Piece, Undiscounted};
 use super::underlying::Underlying;
+use crate::basics::Caveats;
 use crate::basics::Map;
 use crate::market::{CurrencyId, FactorId};
 
@@ -36,6 +37,8 @@ pub(super) struct Pooled {
 #[derive(Default)]
 pub(crate) struct Pool {
     pub positions: usize,
+    /// Those of its positions that the desk has not accepted.
+    pub caveats: Caveats,
     pub(super) currencies: Vec<Pooled>,
 }
 
@@ -74,19 +77,25 @@ impl Pool {
         let (prices, mut piles) = (valuation.prices, BTreeMap::<CurrencyId, Pile>::new());
         let (mut parts, mut count) = (Parts::new(prices), 0);
         // Where rates are too high for the series, a pool of payments would never have a value.
+        let mut caveats = Caveats::NONE;
         let mut fades = Map::default();
         let mut is_usable = |&Payment { curve, days, .. }: &Payment| {
-            let piece = Piece::holding(prices.universe, curve, days);
+            let piece = Piece::holding(prices, curve, days);
             *fades.entry(piece).or_insert_with(|| piece.discounting(prices).is_some())
         };
         let is_left = |&index: &usize| {
             let position = &valuation.portfolio.positions[index];
             let is_pooled = position.instrument.is_fixed()
                 && valuation.positions[index].is_ok()
+                && !position.awaits_reconciling()
+                && !position.is_skipped()
                 && parts.split(position).is_ok()
                 && parts.payments.first().is_none_or(&mut is_usable)
                 && piles.entry(position.currency).or_default().add(&parts, position.size());
             count += usize::from(is_pooled);
+            if is_pooled {
+                caveats |= valuation.open_caveats(index);
+            }
             !is_pooled
         };
         let others = positions.filter(is_left).collect();
@@ -94,8 +103,8 @@ impl Pool {
             currency,
             cash,
             assets: assets.into_iter().collect(),
-            strips: Undiscounted::all(prices.universe, payments),
+            strips: Undiscounted::all(prices, payments),
         };
-        (Self { positions: count, currencies: piles.into_iter().map(pooled).collect() }, others)
+        (Self { positions: count, caveats, currencies: piles.into_iter().map(pooled).collect() }, others)
     }
 }

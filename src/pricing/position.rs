@@ -3,9 +3,13 @@
 use smol_str::SmolStr;
 
 use super::instruments::{Instrument, Reading};
+use super::source::{SetAside, Source};
+use crate::basics::Caveat;
 use crate::basics::{BookPath, Cell, Column, Fields, Keyword, Kind};
 use crate::error::{FieldError, Problem};
 use crate::market::{CurrencyId, Universe};
+use jiff::civil::Date;
+use std::sync::Arc;
 
 /// The columns of the positions file, the fields of a position message, and the terms in the
 /// `positions` table.
@@ -80,15 +84,8 @@ pub(crate) struct Position {
     pub multiplier: f64,
     pub currency: CurrencyId,
     pub instrument: Instrument,
-}
-
-/// Names under which other systems say which way a position is. Here only the sign of `quantity` does.
-pub(crate) const SIDE_NAMES: [&str; 9] =
-    ["side", "direction", "buy_sell", "buysell", "buy/sell", "b/s", "long_short", "longshort", "long/short"];
-
-/// Whether a word under one of those means short.
-pub(crate) fn is_sale(side: &str) -> bool {
-    ["sell", "sold", "short", "s"].iter().any(|word| word.eq_ignore_ascii_case(side.trim()))
+    /// Most positions have none.
+    pub source: Option<Arc<Source>>,
 }
 
 impl Position {
@@ -132,9 +129,90 @@ impl Position {
         }
         let book =
             book.map_or_else(|| fields.need_parsed("book", BookPath::parse), |book| Ok(book.clone()))?;
+        if let Some(terms) = fields.text("unsupported_terms") {
+            return Ok(Some(Self::with_unsupported_terms(id, book, fields, terms.into_owned())));
+        }
         let currency = fields.need_parsed("currency", |code| universe.currency(code))?;
         let instrument = Instrument::read(&Reading { fields, universe, currency })?;
-        Ok(Some(Self { id, book, quantity, multiplier, currency, instrument }))
+        let source = Source::read(fields, instrument.has_fixing())?.map(Arc::new);
+        Ok(Some(Self { id, book, quantity, multiplier, currency, instrument, source }))
+    }
+
+    fn set_aside(id: SmolStr, book: BookPath, fields: &Fields<'_>, source: Source) -> Self {
+        let number = |name| fields.number(name).ok().flatten();
+        let source = Source {
+            stated_value: number("stated_value"),
+            stated_local_value: number("stated_local_value"),
+            ..source
+        };
+        Self {
+            id,
+            book,
+            quantity: number("quantity").unwrap_or(0.0),
+            multiplier: 1.0,
+            currency: CurrencyId::BASE,
+            instrument: Instrument::NOTHING,
+            source: Some(Arc::new(source)),
+        }
+    }
+
+    /// A row that is held but cannot be priced. Its books are `unpriced`.
+    pub fn unpriced(id: SmolStr, book: BookPath, fields: &Fields<'_>, reason: String) -> Self {
+        let set_aside = Some(SetAside::new(Some(reason), fields));
+        Self::set_aside(id, book, fields, Source { set_aside, ..Source::default() })
+    }
+
+    fn with_unsupported_terms(id: SmolStr, book: BookPath, fields: &Fields<'_>, terms: String) -> Self {
+        let set_aside = Some(SetAside::new(Some(format!("its terms cannot be priced: {terms}")), fields));
+        Self::set_aside(
+            id,
+            book,
+            fields,
+            Source { set_aside, unsupported_terms: Some(terms), ..Source::default() },
+        )
+    }
+
+    /// A row that is left out of the figures, which carry a caveat for it.
+    pub fn skipped(id: SmolStr, book: BookPath, fields: &Fields<'_>, caveat: Caveat, cause: String) -> Self {
+        let set_aside = Some(SetAside::new(None, fields));
+        Self::set_aside(
+            id,
+            book,
+            fields,
+            Source { set_aside, causes: vec![(caveat, cause)], ..Source::default() },
+        )
+    }
+
+    #[inline]
+    pub(super) fn aside(&self) -> Option<&SetAside> {
+        self.source.as_ref()?.set_aside.as_ref()
+    }
+
+    /// Why no market could price it, if none could.
+    pub fn unpriced_reason(&self) -> Option<&str> {
+        self.aside()?.reason.as_deref()
+    }
+
+    pub fn is_skipped(&self) -> bool {
+        self.aside().is_some_and(|aside| aside.reason.is_none())
+    }
+
+    pub fn source_mut(&mut self) -> &mut Source {
+        Arc::make_mut(self.source.get_or_insert_default())
+    }
+
+    pub fn as_of(&self) -> Option<Date> {
+        self.source.as_ref()?.as_of
+    }
+
+    /// Whether it has a fixing, and nothing says for which period.
+    pub fn has_undated_fixing(&self) -> bool {
+        self.source.as_ref().is_some_and(|source| source.as_of.is_none() && self.instrument.has_fixing())
+    }
+
+    #[inline]
+    pub fn awaits_reconciling(&self) -> bool {
+        self.source.as_ref().is_some_and(|source| source.awaits_reconciling())
     }
 
     /// The `number`-th proposed trade. Without an id it is named by that, and without a book it is in `/`.
@@ -154,8 +232,14 @@ impl Position {
 
     /// The inverse of `read`.
     pub fn write<'a>(&'a self, universe: &'a Universe, fields: &mut PositionCells<'a>) {
+        if let Some(aside) = self.aside() {
+            aside.cells().for_each(|(name, cell)| fields.set(name, cell));
+        }
         fields.set("id", Cell::Text(&self.id));
         fields.set("book", Cell::Text(self.book.as_str()));
+        if self.aside().is_some() {
+            return;
+        }
         fields.set("type", Cell::Text(self.instrument.kind().word()));
         fields.set("quantity", Cell::Number(self.quantity));
         fields.set("currency", Cell::Text(universe.fx.name(self.currency)));
@@ -167,6 +251,7 @@ impl Position {
     pub fn has_terms_of(&self, other: &Self) -> bool {
         (self.multiplier, self.currency, &self.instrument, &self.book)
             == (other.multiplier, other.currency, &other.instrument, &other.book)
+            && self.aside().or(other.aside()).is_none()
     }
 
     pub fn size(&self) -> f64 {

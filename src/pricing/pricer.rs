@@ -1,5 +1,6 @@
 //! Prices a run of positions of one book, and nets their claims.
 
+use super::Cause;
 use super::claim::{Claim, Delivery, Greeks};
 use super::instruments::Parts;
 use super::netting::Netting;
@@ -9,7 +10,9 @@ use super::strips::{Discounting, Piece, Strip, Stripper};
 use super::underlying::Underlying;
 use super::{Deltas, Position, Totals};
 use crate::basics::Map;
+use crate::basics::{Caveat, Caveats, Subject};
 use crate::market::{CurrencyId, FactorId};
+use std::num::NonZeroU16;
 
 /// One position today, in base currency.
 #[derive(Debug, Clone, Copy, Default)]
@@ -19,6 +22,17 @@ pub(crate) struct Worth {
     pub greeks: Greeks,
     pub dv01: f64,
     pub has_matured: bool,
+    /// Whether it is an option, and then the days until it expires, or as many as fit.
+    pub expires_in: Option<NonZeroU16>,
+    /// Those that the desk has accepted among them.
+    pub caveats: Caveats,
+}
+
+impl Position {
+    /// What a caveat on it is about.
+    pub(crate) fn subject(&self) -> Subject<'_> {
+        Subject::Position { id: &self.id, book: &self.book }
+    }
 }
 
 /// What the positions of a run that are in one currency net to.
@@ -63,7 +77,7 @@ impl Pile {
 }
 
 /// It can be used for one run after another, and its results do not depend on the earlier ones.
-pub(super) struct Pricer<'a> {
+pub(crate) struct Pricer<'a> {
     parts: Parts<'a>,
     /// Those of the position at hand, but for its payments.
     deltas: Deltas,
@@ -83,14 +97,25 @@ impl<'a> Pricer<'a> {
         }
     }
 
+    /// A position's caveats with their causes, if it has a price.
+    pub fn explain(&mut self, position: &Position) -> Result<Vec<Cause>, Unpriced> {
+        self.parts.causes = Some(Vec::new());
+        let worth = self.price(position);
+        self.piles.iter_mut().for_each(|pile| pile.others.clear());
+        let causes = self.parts.causes.take().unwrap_or_default();
+        worth.map(|_| causes)
+    }
+
     /// Writes each position's worth, and returns the sums over the pool and those that have a price.
-    pub fn run(
+    pub(super) fn run(
         &mut self,
         positions: &[Position],
         worths: &mut [Result<Worth, Unpriced>],
         pool: Option<&Pool>,
     ) -> (Totals, Vec<Netted>) {
         let mut totals = Totals { priced: pool.map_or(0, |pool| pool.positions as i64), ..Totals::default() };
+        totals.caveats = pool.map_or(Caveats::NONE, |pool| pool.caveats);
+        let accepted = &self.parts.prices.universe.accepted;
         for pooled in pool.iter().flat_map(|pool| &pool.currencies) {
             let Amount { net, gross } = self.keep_pooled(pooled);
             totals.value += net;
@@ -98,13 +123,23 @@ impl<'a> Pricer<'a> {
             totals.gross_exposure += gross;
         }
         for (index, slot) in worths.iter_mut().enumerate() {
-            *slot = self.price(Position::in_turn(positions, index));
+            let position = Position::in_turn(positions, index);
+            *slot = self.price(position);
             match slot {
                 Ok(worth) => {
                     totals.value += worth.value;
                     totals.net_exposure += worth.exposure;
                     totals.gross_exposure += worth.exposure.abs();
                     totals.priced += 1;
+                    totals.void += i64::from(worth.has_matured || position.is_skipped());
+                    totals.holds_futures |= position.instrument.kind() == super::InstrumentType::Future;
+                    totals.caveats |= accepted.open(worth.caveats, position.subject());
+                    if let Some(days) = worth.expires_in
+                        && totals.first_expiry.is_none_or(|first| days < first)
+                        && !accepted.covers(Caveat::ExpiresInHorizon, position.subject())
+                    {
+                        totals.first_expiry = Some(days);
+                    }
                 }
                 Err(_) => totals.unpriced += 1,
             }
@@ -115,6 +150,19 @@ impl<'a> Pricer<'a> {
 
     #[inline]
     fn price(&mut self, position: &Position) -> Result<Worth, Unpriced> {
+        let worth = self.value(position)?;
+        let Some(source) = &position.source else { return Ok(worth) };
+        let mut causes = source.causes.clone();
+        if source.awaits_reconciling() {
+            let rate = self.parts.prices.fx(position.currency)?;
+            causes.extend(source.differences(position, &worth, &self.parts, rate));
+        }
+        causes.into_iter().for_each(|(caveat, cause)| self.parts.doubt(caveat, || cause));
+        Ok(Worth { caveats: self.parts.caveats, ..worth })
+    }
+
+    #[inline]
+    fn value(&mut self, position: &Position) -> Result<Worth, Unpriced> {
         let (Self { parts, deltas, .. }, size) = (&mut *self, position.size());
         let prices = parts.prices;
         parts.split(position)?;
@@ -146,6 +194,11 @@ impl<'a> Pricer<'a> {
             greeks: Greeks::default().plus(rate, greeks),
             dv01: dv01 * rate,
             has_matured: false,
+            expires_in: self
+                .parts
+                .expires_in
+                .and_then(|days| NonZeroU16::new(days.try_into().unwrap_or(u16::MAX))),
+            caveats: self.parts.caveats,
         })
     }
 
@@ -165,7 +218,7 @@ impl<'a> Pricer<'a> {
             }
         }
         for payments in self.parts.payments.chunk_by(|a, b| a.curve == b.curve) {
-            pile.payments[payments[0].curve].add(self.parts.prices.universe, payments);
+            pile.payments[payments[0].curve].add(self.parts.prices, payments);
         }
     }
 

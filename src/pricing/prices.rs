@@ -17,6 +17,8 @@ pub(crate) enum Unpriced {
     /// A lognormal option's price, or any option's volatility, is not above zero.
     NotPositive(FactorId),
     OutOfRange,
+    /// Its row could not be read as a product. The position has the reason.
+    SetAside,
 }
 
 impl Unpriced {
@@ -31,6 +33,7 @@ impl Unpriced {
                 format!("its option model needs factor {} to be above zero", universe[factor].name)
             }
             Self::OutOfRange => "its value or its dates are out of range".into(),
+            Self::SetAside => "its terms cannot be priced".into(),
         }
     }
 }
@@ -38,6 +41,8 @@ impl Unpriced {
 /// A curve's zero rates at its nodes. One that is unknown is not a number.
 pub(crate) struct Zeros {
     pub rates: Vec<f64>,
+    /// The curve without the nodes that have no value yet, if it has any such.
+    shortened: Option<Curve>,
     /// Each rate's `∂/∂x`.
     slopes: Vec<Deltas>,
     /// What each rate does when all quotes fall by one basis point.
@@ -112,8 +117,15 @@ impl<'a> Prices<'a> {
         curve.nodes.iter().map(|node| self.level(node.factor).unwrap_or(f64::NAN) * node.unit).collect()
     }
 
-    fn bootstrap(&self, curve: &Curve) -> Zeros {
-        let quotes = self.quotes(curve);
+    /// A curve, with only the nodes that have a value.
+    #[inline]
+    pub fn curve(&self, curve: CurveId) -> &Curve {
+        self.curves[curve].shortened.as_ref().unwrap_or(&self.universe.curves[curve])
+    }
+
+    fn bootstrap(&self, whole: &Curve) -> Zeros {
+        let curve = whole.with_known_nodes(|factor| self.level(factor).is_ok());
+        let quotes = self.quotes(&curve);
         let mut rates = quotes.clone();
         curve.bootstrap(&mut rates);
         let slopes = |row: Vec<f64>| {
@@ -132,6 +144,7 @@ impl<'a> Prices<'a> {
             slopes,
             rates,
             payments: vec![OnceLock::new(); PAGES],
+            shortened: (curve.nodes.len() < whole.nodes.len()).then(|| curve.into_owned()),
         }
     }
 
@@ -152,12 +165,12 @@ impl<'a> Prices<'a> {
     }
 
     pub fn zero_rate(&self, curve: CurveId, years: f64) -> Result<f64, Unpriced> {
-        self.rate_at(curve, self.universe.curves[curve].bracket(years))
+        self.rate_at(curve, self.curve(curve).bracket(years))
     }
 
     #[inline]
     pub(super) fn rate_at(&self, curve: CurveId, at: Bracket) -> Result<f64, Unpriced> {
-        let nodes = &self.universe.curves[curve].nodes;
+        let nodes = &self.curve(curve).nodes;
         Some(at.mix(&self.curves[curve].rates)).filter(|rate| rate.is_finite()).ok_or_else(|| {
             let missing = nodes[..=at.high].iter().rev().find_map(|node| self.level(node.factor).err());
             missing.unwrap_or(Unpriced::NoBootstrap(curve))
@@ -203,14 +216,14 @@ impl<'a> Prices<'a> {
     }
 
     fn work_out(&self, curve: CurveId, days: u32) -> Result<(f64, f64), Unpriced> {
-        let at = self.universe.curves[curve].bracket(years(days));
+        let at = self.curve(curve).bracket(years(days));
         let discount = (-self.rate_at(curve, at)? * years(days)).exp();
         Ok((discount, -years(days) * discount * at.mix(&self.curves[curve].dv01s)))
     }
 
     /// Adds the sensitivities of something whose derivative by that zero rate is `by_rate`.
     pub fn add_rate_deltas(&self, curve: CurveId, years: f64, by_rate: f64, deltas: &mut Deltas) {
-        for (node, share) in self.universe.curves[curve].bracket(years).shares() {
+        for (node, share) in self.curve(curve).bracket(years).shares() {
             self.add_node_deltas(curve, node, by_rate * share, deltas);
         }
     }

@@ -66,7 +66,7 @@ impl<'a> Shocked<'a> {
 
     pub fn zero_moves(&self, id: CurveId) -> &[Vec<f64>] {
         self.zero_moves[id].get_or_init(|| {
-            let curve = &self.prices.universe.curves[id];
+            let curve = self.prices.curve(id);
             let quotes = curve.nodes.iter().zip(self.prices.quotes(curve));
             let mut rates: Vec<Vec<f64>> = quotes
                 .map(|(node, quote)| {
@@ -85,7 +85,7 @@ impl<'a> Shocked<'a> {
 
     /// The change in the logarithm of a discount factor, as a sum of two rows.
     pub fn discounting(&self, curve: CurveId, years: f64) -> [Term<'_>; 2] {
-        self.prices.universe.curves[curve].bracket(years).terms(-years, self.zero_moves(curve))
+        self.prices.curve(curve).bracket(years).terms(-years, self.zero_moves(curve))
     }
 
     /// Takes today's figure off a row. As both went through the same arithmetic, a scenario that changes

@@ -9,10 +9,12 @@ use std::sync::Arc;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
+use crate::basics::Caveats;
 use crate::basics::{BookPath, Quality};
 use crate::market::FactorId;
 use crate::numerics::kernels::add_scaled;
 use crate::scenarios::Purpose;
+use std::num::NonZeroU16;
 
 /// `∂V/∂x` by factor, in base currency.
 pub(crate) type Deltas = Vec<(FactorId, f64)>;
@@ -42,6 +44,14 @@ pub(crate) struct Totals {
     pub gross_exposure: f64,
     pub priced: i64,
     pub unpriced: i64,
+    /// How many of the priced ones have matured or are skipped.
+    pub void: i64,
+    /// The caveats of its positions that the desk has not accepted. Taking a position away leaves this field and the
+    /// next two as they are, until the book is empty.
+    pub caveats: Caveats,
+    /// The days until the first of its options expires.
+    pub first_expiry: Option<NonZeroU16>,
+    pub holds_futures: bool,
     /// By rising factor. Lists every factor that a position depends on, even if the sum is zero.
     pub deltas: Deltas,
 }
@@ -53,7 +63,16 @@ impl Totals {
 
     /// Whether there is anything to report: an empty book has no risk, but a wholly unpriced one's is unknown.
     pub fn is_known(&self) -> bool {
-        self.priced > 0 || self.unpriced == 0
+        self.priced > self.void || self.unpriced == 0
+    }
+
+    /// Whether it has no position that is in force.
+    pub fn holds_nothing(&self) -> bool {
+        self.priced - self.void + self.unpriced == 0
+    }
+
+    pub fn depends_on(&self, factor: FactorId) -> bool {
+        self.deltas.binary_search_by_key(&factor, |(own, _)| *own).is_ok()
     }
 
     /// The size up to which a risk, a P&L or an exposure is what rounding leaves of a perfect hedge.
@@ -68,9 +87,8 @@ impl Totals {
 
     /// The quality of a figure for this book, given the factors whose own is not good.
     pub fn quality(&self, flaws: &[(FactorId, Quality)]) -> Quality {
-        let matters = |factor: &FactorId| self.deltas.binary_search_by_key(factor, |(own, _)| *own).is_ok();
         let worse = |worst: Quality, (factor, quality): &(_, Quality)| {
-            if *quality > worst && matters(factor) { *quality } else { worst }
+            if *quality > worst && self.depends_on(*factor) { *quality } else { worst }
         };
         flaws.iter().fold(if self.unpriced > 0 { Quality::Unpriced } else { Quality::Ok }, worse)
     }
@@ -82,6 +100,10 @@ impl Totals {
         self.gross_exposure += sign * other.gross_exposure;
         self.priced += sign as i64 * other.priced;
         self.unpriced += sign as i64 * other.unpriced;
+        self.void += sign as i64 * other.void;
+        self.caveats |= other.caveats;
+        self.first_expiry = self.first_expiry.into_iter().chain(other.first_expiry).min();
+        self.holds_futures |= other.holds_futures;
     }
 
     pub(super) fn sum<'a>(parts: impl Iterator<Item = &'a Self>) -> Self {

@@ -128,6 +128,12 @@ impl<'a> Valuation<'a> {
         &self.books[book].all
     }
 
+    /// A position's caveats that the desk has not accepted.
+    pub fn open_caveats(&self, position: usize) -> crate::basics::Caveats {
+        let caveats = self.positions[position].map(|worth| worth.caveats).unwrap_or_default();
+        self.prices.universe.accepted.open(caveats, self.portfolio.positions[position].subject())
+    }
+
     /// Each book's own totals, with no vectors yet.
     pub fn book_sums(&self) -> Vec<BookSums> {
         self.books.iter().map(|book| BookSums { totals: book.own.clone(), ..BookSums::default() }).collect()

@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::Report;
+use super::RiskRow;
 use crate::basics::Map;
 
 /// The market effect is that of today's market on yesterday's positions, and the position effect is the rest.
@@ -16,25 +16,28 @@ pub(crate) struct VarChange {
     pub var: Option<f64>,
 }
 
-impl Report {
-    /// `between` has yesterday's positions in today's market. A book that did not exist had no risk.
-    pub(crate) fn var_changes(&self, before: &Self, between: &Self) -> Vec<VarChange> {
+impl VarChange {
+    /// One for each row of `today`. `between` has yesterday's positions in today's market. A book that did not exist
+    /// had no risk, but a measure that did not is unknown.
+    pub fn all(before: &[RiskRow<'_>], between: &[RiskRow<'_>], today: &[RiskRow<'_>]) -> Vec<Self> {
         let [before, between] = [before, between]
-            .map(|report| report.risk().map(|row| ((row.book, row.measure), row.var)).collect::<Map<_, _>>());
-        let change = |row: super::RiskRow<'_>| {
-            let [before, between] = [&before, &between]
-                .map(|all| all.get(&(row.book, row.measure)).copied().unwrap_or(Some(0.0)));
+            .map(|rows| rows.iter().map(|row| ((row.book, row.measure), row.var)).collect::<Map<_, _>>());
+        let change = |row: &RiskRow<'_>| {
+            let [before, between] = [&before, &between].map(|all| {
+                all.get(&(row.book, row.measure))
+                    .copied()
+                    .unwrap_or_else(|| all.get(&("/", row.measure)).map(|_| 0.0))
+            });
             let rise = |from: Option<f64>, to: Option<f64>| Some(to? - from?);
-            let (market_effect, position_effect) = (rise(before, between), rise(between, row.var));
-            VarChange {
+            Self {
                 book: row.book.into(),
                 measure: row.measure.into(),
                 before,
-                market_effect,
-                position_effect,
+                market_effect: rise(before, between),
+                position_effect: rise(between, row.var),
                 var: row.var,
             }
         };
-        self.risk().map(change).collect()
+        today.iter().map(change).collect()
     }
 }

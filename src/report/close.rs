@@ -5,7 +5,9 @@ use std::sync::Arc;
 use jiff::civil::Date;
 
 use super::forecasts::Forecasts;
+use super::{CaveatRow, Findings};
 use super::{LimitRow, RiskRow, Row, StressRow};
+use crate::basics::Caveats;
 use crate::basics::{Keyword, Map};
 use crate::desk::Desk;
 use crate::market::{FactorId, Market};
@@ -40,6 +42,7 @@ pub struct Report {
     pub(super) dv01s: Vec<Vec<(FactorId, f64)>>,
     pub(super) assessment: Assessment,
     pub(super) forecasts: Forecasts,
+    pub(crate) findings: Findings,
 }
 
 impl Report {
@@ -100,6 +103,11 @@ impl Report {
             } else {
                 Forecasts::default()
             },
+            findings: if desk.tables.details {
+                Findings::new(&desk, snapshot, &valuation)
+            } else {
+                Findings::default()
+            },
             positions: valuation.positions,
             desk,
             portfolio,
@@ -154,6 +162,7 @@ impl Report {
                 benchmark: measure.benchmark.as_ref().map(|benchmark| benchmark.book.as_str()),
                 covariance_model: result.model.as_ref().map(|(name, _)| name.as_str()),
                 covariance_repair: result.model.as_ref().map(|(_, repair)| *repair),
+                caveats: result.caveats[id],
             }
         })
     }
@@ -172,13 +181,15 @@ impl Report {
                 from_date,
                 to_date,
                 distance: result.distance,
+                caveats: result.caveats[id],
             }
         })
     }
 
     /// The use of each limit.
     pub fn limits(&self) -> impl Iterator<Item = LimitRow<'_>> {
-        self.desk.limits.iter().zip(&self.assessment.limits).map(|(limit, used)| LimitRow {
+        let uses = self.assessment.limits.iter().zip(&self.assessment.limit_caveats);
+        self.desk.limits.iter().zip(uses).map(|(limit, (used, caveats))| LimitRow {
             name: &limit.name,
             book: limit.book.as_str(),
             metric: limit.watched.metric().word(),
@@ -193,7 +204,22 @@ impl Report {
             utilisation: used.value.map(|used| used / limit.amount),
             status: limit.status(*used),
             quality: used.quality,
+            caveats: *caveats,
         })
+    }
+
+    /// The cause of each caveat, and the position, factor or book that it concerns. Accepted ones come last.
+    pub fn caveats(&self) -> impl Iterator<Item = CaveatRow<'_>> {
+        self.findings.rows()
+    }
+
+    /// The caveats that stand beside any figure.
+    pub(crate) fn open_caveats(&self) -> Caveats {
+        let of_risk = self.risk().map(|row| row.caveats);
+        of_risk
+            .chain(self.stress().map(|row| row.caveats))
+            .chain(self.limits().map(|row| row.caveats))
+            .collect()
     }
 
     pub(crate) fn is_of(&self, desk: &Arc<Desk>) -> bool {
@@ -229,6 +255,7 @@ impl Report {
         sink.table(self.risk());
         sink.table(self.stress());
         sink.table(self.limits());
+        sink.table(self.caveats());
         sink.table(self.factors());
         sink.table(self.dv01());
         sink.table(self.tail_scenarios());

@@ -98,7 +98,10 @@ impl Report {
 
     #[inline]
     fn worth(&self, position: usize) -> Result<&Worth, &str> {
-        self.positions[position].as_ref().map_err(|why| self.reasons.get(why).map_or("", String::as_str))
+        self.positions[position].as_ref().map_err(|why| {
+            let own = self.portfolio.positions[position].unpriced_reason();
+            own.or_else(|| self.reasons.get(why).map(String::as_str)).unwrap_or_default()
+        })
     }
 
     pub(crate) fn positions_in_parts(&self) -> Vec<impl Iterator<Item = PositionRow<'_>>> {
@@ -120,6 +123,13 @@ impl Report {
                 (Terms::Refused(refusal), Err(refusal.reason.as_str()))
             }
         };
+        let is_skipped = matches!(terms, Terms::Held(position, _) if position.is_skipped());
+        let status = match worth {
+            Err(_) => "unpriced",
+            Ok(_) if is_skipped => "skipped",
+            Ok(worth) if worth.has_matured => "matured",
+            Ok(_) => "priced",
+        };
         PositionRow {
             terms,
             figures: PositionFigures {
@@ -129,9 +139,9 @@ impl Report {
                 gamma: worth.ok().map(|worth| worth.greeks.gamma),
                 vega: worth.ok().map(|worth| worth.greeks.vega),
                 dv01: worth.ok().map(|worth| worth.dv01),
-                status: worth
-                    .map_or("unpriced", |worth| if worth.has_matured { "matured" } else { "priced" }),
+                status,
                 unpriced: worth.err(),
+                caveats: self.findings.of_position(index),
             },
         }
     }
@@ -189,7 +199,12 @@ impl Report {
             let (measure, result) = (self.desk.measures[i].name.as_str(), &self.assessment.measures[i]);
             let vector = result.estimate(id).into_iter().flat_map(|estimate| estimate.pnl.iter());
             let flat = result.estimate(id).filter(|estimate| estimate.is_flat).map(|_| &self.totals[id]);
-            vector.zip(&result.dates).zip(1..).map(move |((&pnl, &scenario_date), scenario)| PnlRow {
+            let scenarios = result
+                .dates
+                .iter()
+                .zip(1..)
+                .skip(result.estimate(id).map_or(0, |estimate| estimate.first_scenario));
+            vector.zip(scenarios).map(move |(&pnl, (&scenario_date, scenario))| PnlRow {
                 book,
                 measure,
                 scenario,

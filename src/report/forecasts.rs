@@ -78,7 +78,7 @@ impl Report {
                 value: state.level,
                 change: state.change,
                 stale_days: state.level.map(|_| state.stale_days),
-                suspect: state.suspect.is_some(),
+                suspect: state.is_suspect(),
                 ewma_vol: forecasts.ewma_vols.get(id.index()).copied().flatten(),
                 garch_model: garch.map(|model| model.name.as_str()),
                 garch_series: garch.map(|_| forecasts.series_names[id.index()].as_str()),

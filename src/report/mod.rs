@@ -3,8 +3,10 @@
 mod change;
 mod close;
 mod detail;
+mod findings;
 mod forecasts;
 mod rows;
+mod summary;
 mod table;
 mod timed;
 mod what_if;
@@ -12,12 +14,14 @@ mod what_if;
 pub(crate) use change::VarChange;
 pub use close::Report;
 pub(crate) use close::Sink;
-pub use rows::{ContributionRow, FactorRow, LimitRow, RiskRow, StressRow};
+pub(crate) use findings::Findings;
+pub use rows::{CaveatRow, ContributionRow, FactorRow, LimitRow, RiskRow, StressRow};
 pub(crate) use rows::{
-    CovarianceRow, Dv01Row, ModelRow, PnlRow, PositionRow, RejectRow, StressMoveRow, TailRow,
+    CovarianceRow, Dv01Row, ModelRow, PnlRow, PositionFigures, PositionRow, RejectRow, StressMoveRow, TailRow,
 };
-pub(crate) use table::{Field, Row, dated_columns, json_dated_rows, json_rows, table};
+pub(crate) use summary::Summary;
+pub(crate) use table::{Field, FromCell, Row, StoredRow, dated_columns, json_dated_rows, json_rows, table};
 pub(crate) use timed::{Snapped, Timed};
-pub(crate) use what_if::WhatIf;
 #[cfg(test)]
 pub(crate) use what_if::{BestSize, LimitChange, RiskChange, StressChange};
+pub(crate) use what_if::{WhatIf, refuse_misspelt_book};

@@ -4,8 +4,10 @@ use jiff::civil::Date;
 
 use super::Row;
 use super::table::table;
+use crate::basics::{Caveat, Caveats};
 use crate::basics::{Cell, Column, Quality};
 use crate::market::Universe;
+use crate::pricing::SOURCE_COLUMNS;
 use crate::pricing::{POSITION_COLUMNS, Position, PositionCells, Refusal};
 use crate::risk::LimitStatus;
 
@@ -46,6 +48,30 @@ table! {
         covariance_repair: Option<f64>,
         /// The sure loss that is as bad as the scenarios, if the measure has a risk_aversion.
         risk_adjusted_cost: Option<f64>,
+        /// The codes of the figures' caveats, between commas.
+        caveats: Caveats,
+    }
+}
+
+table! {
+    /// One caveat on one position, factor or book. At most 1,000 are listed for each code.
+    pub struct CaveatRow<'a> in "caveats" {
+        /// Its code.
+        caveat: Caveat,
+        /// The book that it is about, or that holds its position.
+        book: Option<&'a str>,
+        /// The position that it is about.
+        position: Option<&'a str>,
+        /// The factor that it is about.
+        factor: Option<&'a str>,
+        /// What was seen.
+        cause: &'a str,
+        /// What that means for the figures, and the remedy.
+        advice: &'a str,
+        /// The desk's reason, if it has accepted it. It then marks no figure.
+        accepted: Option<&'a str>,
+        /// How many subjects have this code, listed or not. Open and accepted ones are counted apart.
+        subjects: i64,
     }
 }
 
@@ -95,6 +121,8 @@ table! {
         to_date: Option<Date>,
         /// For a reverse stress, its Mahalanobis distance in one-day standard deviations.
         distance: Option<f64>,
+        /// The codes of the figure's caveats, between commas.
+        caveats: Caveats,
     }
 }
 
@@ -121,6 +149,8 @@ table! {
         status: LimitStatus,
         /// The quality of the figure used.
         quality: Quality,
+        /// The codes of its caveats, between commas.
+        caveats: Caveats,
     }
 }
 
@@ -297,10 +327,12 @@ table! {
         vega: Option<f64>,
         /// The gain from a fall of one basis point in all quoted rates.
         dv01: Option<f64>,
-        /// priced, matured or unpriced.
+        /// priced, matured, skipped or unpriced.
         status: &'a str,
         /// Why it has no price. A refused message has a row with only this, its id and its book.
         unpriced: Option<&'a str>,
+        /// The codes of its own caveats and of its factors', between commas.
+        caveats: Caveats,
     }
 }
 
@@ -323,7 +355,7 @@ impl Row for PositionRow<'_> {
         let terms = POSITION_COLUMNS
             .iter()
             .map(|column| Column { optional: !["id", "book"].contains(&column.name), ..*column });
-        terms.chain(PositionFigures::columns()).collect()
+        terms.chain(PositionFigures::columns()).chain(SOURCE_COLUMNS.iter().copied()).collect()
     }
 
     fn cells(&self, mut take: impl FnMut(Cell<'_>)) {
@@ -336,6 +368,12 @@ impl Row for PositionRow<'_> {
             }
         }
         terms.0.iter().for_each(|cell| take(*cell));
-        self.figures.cells(take);
+        self.figures.cells(&mut take);
+        match self.terms {
+            Terms::Held(Position { source: Some(source), .. }, _) => {
+                source.cells().into_iter().for_each(take)
+            }
+            _ => SOURCE_COLUMNS.iter().for_each(|_| take(Cell::Empty)),
+        }
     }
 }

@@ -5,6 +5,7 @@ use jiff::civil::Date;
 use serde::ser::{Serialize, SerializeMap, Serializer};
 use serde_json::Value;
 
+use crate::basics::Caveats;
 use crate::basics::{Cell, Column, Keyword, Kind};
 
 /// A row of an output table. Every table also has a `date`, which its writer adds.
@@ -23,6 +24,56 @@ pub(crate) trait Row {
     fn dated_cells(&self, date: Date, mut take: impl FnMut(Cell<'_>)) {
         take(Cell::Date(date));
         self.cells(take);
+    }
+}
+
+/// A row that can be read back from its table.
+pub(crate) trait StoredRow<'a>: Row + Sized {
+    /// From the cell under each column's name, which is empty if the table is older than the column.
+    fn read(cell: impl Fn(&str) -> Cell<'a>) -> Option<Self>;
+}
+
+/// A type that a stored cell can be read back as.
+pub(crate) trait FromCell<'a>: Sized {
+    fn from_cell(cell: Cell<'a>) -> Option<Self>;
+}
+
+macro_rules! from_cell {
+    ($($ty:ty: $pattern:pat => $value:expr;)+) => {$(
+        impl<'a> FromCell<'a> for $ty {
+            fn from_cell(cell: Cell<'a>) -> Option<Self> {
+                if let $pattern = cell { $value } else { None }
+            }
+        }
+    )+};
+}
+
+from_cell! {
+    &'a str: Cell::Text(text) => Some(text);
+    &'a [u8]: Cell::Bytes(bytes) => Some(bytes);
+    f64: Cell::Number(number) => Some(number);
+    i64: Cell::Integer(number) => Some(number);
+    u32: Cell::Integer(number) => number.try_into().ok();
+    bool: Cell::Switch(switch) => Some(switch);
+    Date: Cell::Moment(moment) => Some(moment.local.date());
+    Timestamp: Cell::Moment(moment) => moment.offset?.to_timestamp(moment.local).ok();
+}
+
+impl<'a, K: Keyword> FromCell<'a> for K {
+    fn from_cell(cell: Cell<'a>) -> Option<Self> {
+        <&str>::from_cell(cell).and_then(K::from_word)
+    }
+}
+
+impl<'a> FromCell<'a> for Caveats {
+    fn from_cell(cell: Cell<'a>) -> Option<Self> {
+        Some(<&str>::from_cell(cell).map_or(Self::NONE, Self::read))
+    }
+}
+
+impl<'a, T: FromCell<'a>> FromCell<'a> for Option<T> {
+    fn from_cell(cell: Cell<'a>) -> Option<Self> {
+        if cell == Cell::Empty { Some(None) } else { T::from_cell(cell).map(Some) }
     }
 }
 
@@ -123,6 +174,15 @@ impl Field for Timestamp {
     }
 }
 
+impl Field for Caveats {
+    const KIND: Kind = Kind::Text;
+    const OPTIONAL: bool = true;
+
+    fn cell(&self) -> Cell<'_> {
+        if self.is_empty() { Cell::Empty } else { Cell::Caveats(*self) }
+    }
+}
+
 impl<K: Keyword> Field for K {
     const KIND: Kind = Kind::Text;
 
@@ -148,6 +208,12 @@ macro_rules! table {
         #[derive(Debug, Clone, Copy, PartialEq)]
         #[non_exhaustive]
         $vis struct $row<$a> { $($(#[doc = $about])+ pub $field: $ty,)+ }
+
+        impl<$a> $crate::report::StoredRow<$a> for $row<$a> {
+            fn read(cell: impl Fn(&str) -> $crate::basics::Cell<$a>) -> Option<Self> {
+                Some(Self { $($field: $crate::report::FromCell::from_cell(cell(stringify!($field)))?,)+ })
+            }
+        }
 
         impl<$a> $crate::report::Row for $row<$a> {
             const TABLE: &'static str = $table;

@@ -5,8 +5,11 @@ use jiff::civil::Date;
 use super::decomposition::Decomposition;
 use super::evaluation::{Estimate, Evaluation};
 use super::stress::StressResult;
+use super::{Basis, Doubts};
 use super::{Figure, Limit, Measure, Risk, Snapshot, Watched};
+use crate::basics::Caveats;
 use crate::basics::Quality;
+use crate::market::Lookback;
 use crate::pricing::Valuation;
 use crate::scenarios::{self, Stress};
 
@@ -14,6 +17,7 @@ use crate::scenarios::{self, Stress};
 #[derive(Debug, Default)]
 pub(crate) struct MeasureResult {
     pub figures: Vec<Figure<Risk>>,
+    pub caveats: Vec<Caveats>,
     pub parts: Decomposition,
     /// The covariance model, and the size of any repair to its matrix.
     pub model: Option<(String, f64)>,
@@ -33,6 +37,7 @@ impl MeasureResult {
             model: evaluation.model,
             dates: evaluation.dates,
             estimates: evaluation.estimates,
+            caveats: Vec::new(),
         }
     }
 
@@ -48,6 +53,7 @@ pub(crate) struct Assessment {
     pub stress: Vec<StressResult>,
     /// What each limit's figure stands at.
     pub limits: Vec<Figure>,
+    pub limit_caveats: Vec<Caveats>,
     /// What each book has lost since the levels of the close before, if that was wanted.
     pub losses: Vec<Figure>,
 }
@@ -76,6 +82,11 @@ fn losses(snapshot: Snapshot<'_>, valuation: &Valuation<'_>) -> Vec<Figure> {
 }
 
 impl Assessment {
+    /// What a limit's figure stands at, and its caveats.
+    pub fn limit_use(&self, limit: usize) -> (Figure, Caveats) {
+        (self.limits[limit], self.limit_caveats[limit])
+    }
+
     pub fn new(
         snapshot: Snapshot<'_>,
         valuation: &Valuation<'_>,
@@ -84,16 +95,38 @@ impl Assessment {
         limits: &[Limit],
         wants_losses: bool,
     ) -> Self {
-        let measures: Vec<_> =
-            measures.iter().map(|measure| MeasureResult::new(snapshot, measure, valuation)).collect();
-        let stress: Vec<_> =
-            stress.iter().map(|stress| StressResult::new(snapshot, stress, valuation)).collect();
+        let doubts = Doubts::new(snapshot, valuation);
+        let of_measure = |measure| MeasureResult {
+            caveats: doubts.by_book(&Basis::of_measure(measure, snapshot)),
+            ..MeasureResult::new(snapshot, measure, valuation)
+        };
+        let measures: Vec<_> = measures.iter().map(of_measure).collect();
+        let of_stress = |stress: &Stress| StressResult {
+            caveats: doubts.by_book(&Basis::of_lookbacks(stress.lookbacks(snapshot.garch_window))),
+            ..StressResult::new(snapshot, stress, valuation)
+        };
+        let stress: Vec<_> = stress.iter().map(of_stress).collect();
+        let (of_loss, of_exposure) = (std::cell::OnceCell::new(), std::cell::OnceCell::new());
+        let caveats_of = |limit: &Limit| {
+            let by_book = match limit.watched {
+                Watched::Var(measure) | Watched::Es(measure) => &measures[measure].caveats,
+                Watched::Stress(scenario) => &stress[scenario].caveats,
+                Watched::Loss => {
+                    of_loss.get_or_init(|| doubts.by_book(&Basis::of_lookbacks(vec![Lookback::Recent(1)])))
+                }
+                Watched::GrossExposure | Watched::NetExposure => {
+                    of_exposure.get_or_init(|| doubts.by_book(&Basis::default()))
+                }
+            };
+            valuation.portfolio.books.find(&limit.book).map_or(Caveats::NONE, |book| by_book[book])
+        };
+        let limit_caveats = limits.iter().map(caveats_of).collect();
         let wants_losses = wants_losses || limits.iter().any(|limit| limit.watched == Watched::Loss);
         let losses = if wants_losses { losses(snapshot, valuation) } else { Vec::new() };
         let flaws = snapshot.flaws(|_| Quality::Ok);
         let used = |limit: &Limit| {
             let book = valuation.portfolio.books.find(&limit.book)?;
-            let exposure = |amount| flaws.figure(valuation, book, Some(amount));
+            let exposure = |amount| flaws.amount(valuation, book, Some(amount));
             Some(match limit.watched {
                 Watched::Var(measure) => measures[measure].figures[book].map(|risk| risk.var),
                 Watched::Es(measure) => measures[measure].figures[book].map(|risk| risk.es),
@@ -107,6 +140,6 @@ impl Assessment {
             .iter()
             .map(|limit| used(limit).unwrap_or(Figure { value: None, quality: Quality::Unpriced }))
             .collect();
-        Self { measures, stress, limits, losses }
+        Self { measures, stress, limits, limit_caveats, losses }
     }
 }

@@ -31,6 +31,10 @@ pub(crate) struct Estimate {
     /// For past scenarios, those that VaR and ES are read from, and the whole P&L vector.
     pub tail: Vec<TailScenario>,
     pub pnl: Arc<Vec<f64>>,
+    /// The scenario with which that vector starts. The book's factors have no history before it.
+    pub first_scenario: usize,
+    /// If that is not the first of all, how far their moves from there on can be trusted.
+    pub reach_quality: Option<Quality>,
 }
 
 /// Asks for the part of `weight` times a member in `book`, and in the next `levels − 1` books above.
@@ -97,6 +101,10 @@ pub(super) struct Evaluation<'a> {
     /// Each factor's expected change over the horizon.
     drift: Option<Vec<f64>>,
     flaws: Flaws,
+    /// The same without the flaws of the scenarios, for a book that is read from only some of them.
+    other_flaws: Option<Flaws>,
+    /// The fewest scenarios from which a figure is trusted.
+    fewest_scenarios: usize,
     /// Whether anything is known of each factor's changes.
     known: Vec<bool>,
 }
@@ -113,6 +121,7 @@ impl<'a> Evaluation<'a> {
             None => (universe.ids().map(|factor| market[factor].changes_seen > 0).collect(), Vec::new()),
         };
         let mut dates = Vec::new();
+        let mut is_uneven = false;
         let method: Box<dyn Attribution> = match &measure.method {
             Method::Linear(_, per_deviation) => {
                 Box::new(Parametric::new(subjects.clone(), covariance?, *per_deviation, snapshot.memo))
@@ -133,6 +142,7 @@ impl<'a> Evaluation<'a> {
                     .map(|(own, known)| if too_few || !known { Quality::ShortHistory } else { *own })
                     .collect();
                 dates.clone_from(&set.dates);
+                is_uneven = !set.reach.is_empty();
                 Box::new(Simulation::new(
                     subjects.clone(),
                     set,
@@ -147,6 +157,12 @@ impl<'a> Evaluation<'a> {
             .drift
             .as_ref()
             .map(|drift| expected_changes(snapshot, drift, measure.horizon_days, &mut quality));
+        let other_flaws = is_uneven.then(|| {
+            let mut quality: Vec<_> =
+                known.iter().map(|known| if *known { Quality::Ok } else { Quality::ShortHistory }).collect();
+            measure.drift.iter().for_each(|drift| drop(expected_changes(snapshot, drift, 1, &mut quality)));
+            snapshot.flaws(|factor| quality[factor.index()])
+        });
         let (is_linear, scale) = (matches!(measure.method, Method::Linear(..)), measure.horizon_scale());
         let mut this = Self {
             subjects,
@@ -158,6 +174,8 @@ impl<'a> Evaluation<'a> {
             scale,
             drift,
             flaws: snapshot.flaws(|factor| quality[factor.index()]),
+            other_flaws,
+            fewest_scenarios: measure.fewest_scenarios(),
             known,
         };
         this.estimates = (0..valuation.books.len()).map(|book| this.estimate(book)).collect();
@@ -180,6 +198,8 @@ impl<'a> Evaluation<'a> {
                 standard_error,
                 risk_adjusted_cost: estimate.risk_adjusted_cost,
                 pnl: estimate.pnl,
+                first_scenario: estimate.first_scenario,
+                reach_quality: estimate.reach_quality,
                 ..Estimate::default()
             };
         }
@@ -240,8 +260,14 @@ impl<'a> Evaluation<'a> {
     pub fn figure(&self, book: BookId) -> Figure<Risk> {
         let (valuation, estimate, deltas) =
             (self.subjects.valuation, self.estimates[book].as_ref(), &self.subjects.deltas[book]);
-        let of = |book| self.flaws.figure(valuation, book, estimate.map(|estimate| estimate.risk));
+        let reach_quality = estimate.and_then(|estimate| {
+            let is_too_few = estimate.pnl.len() < self.fewest_scenarios;
+            estimate.reach_quality.map(|quality| if is_too_few { Quality::ShortHistory } else { quality })
+        });
+        let flaws = reach_quality.and(self.other_flaws.as_ref()).unwrap_or(&self.flaws);
+        let of = |book| flaws.figure(valuation, book, estimate.map(|estimate| estimate.risk));
         let mut figure = of(book);
+        figure.quality = figure.quality.max(reach_quality.unwrap_or_default());
         if let Some((benchmark, _)) = self.subjects.short(book) {
             // Against an empty benchmark the figure would be absolute, under a name that says otherwise.
             let against = if valuation.totals(benchmark).priced > 0 {

@@ -4,6 +4,7 @@ use jiff::civil::Date;
 
 use super::{Reader, Risk};
 use crate::basics::{BookPath, Confidence, keywords};
+use crate::market::Lookback;
 use crate::models::{CovarianceSpec, Estimator, ModelPlan, VarianceSpec};
 use crate::scenarios::Draws;
 
@@ -174,6 +175,23 @@ impl Measure {
             0
         };
         replayed.max(sampled).max(if let Some(Drift::Mean { window }) = self.drift { window } else { 0 })
+    }
+
+    /// The past changes that it rests on.
+    pub fn lookbacks(&self, garch_window: usize) -> Vec<Lookback> {
+        let recent = |window: usize| Lookback::Recent(window + self.days_a_scenario() - 1);
+        let mut all = match self.method {
+            Method::Scenarios(Source::Recent { window }, _) => vec![recent(window)],
+            Method::Scenarios(Source::Period { from, to }, _) => vec![Lookback::Period(from, to)],
+            Method::Scenarios(Source::Filtered { window, variance }, _) => {
+                vec![recent(window), variance.lookback(garch_window)]
+            }
+            _ => self.covariance().and_then(|spec| spec.lookback(garch_window)).into_iter().collect(),
+        };
+        if let Some(Drift::Mean { window }) = self.drift {
+            all.push(Lookback::Recent(window));
+        }
+        all
     }
 
     /// The number of days that one scenario covers.

@@ -2,6 +2,7 @@
 
 mod assessment;
 mod best_size;
+mod caveats;
 mod contributors;
 mod decomposition;
 mod delta_gamma;
@@ -24,13 +25,14 @@ mod worst;
 
 pub(crate) use assessment::Assessment;
 pub(crate) use best_size::{PROBE, Point, best_size};
+pub(crate) use caveats::{Basis, Doubts};
 pub(crate) use contributors::top_contributors;
 pub(crate) use decomposition::Part;
 pub(crate) use evaluation::forecast;
 pub(crate) use figure::{Figure, Risk};
 pub use limit::LimitStatus;
 pub(crate) use limit::{Limit, LimitMetric, Watched};
-pub(crate) use liquidity::{LIQUIDITY_WINDOW, liquidity_es};
+pub(crate) use liquidity::{LIQUIDITY_WINDOW, liquidity_es, worst_liquidity_es};
 pub(crate) use measure::{Benchmark, Contributions, Drift, Measure, Method, MethodName, Scaling, Source};
 pub(crate) use member::{Member, pnl_under};
 pub(crate) use quantile::QuantileRule;

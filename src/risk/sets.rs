@@ -19,11 +19,11 @@ pub(super) fn of_measure<'a>(
     let (Snapshot { universe, market, models, .. }, days) = (snapshot, measure.days_a_scenario());
     let purpose = Purpose::Measure(measure.name.clone());
     let last = |window, count: usize| {
-        let replay = Replay::new(window, universe.len(), count + days - 1);
-        let is_whole = replay.dates().len() >= measure.min_window.unwrap_or(count) + days - 1;
-        (replay, is_whole)
+        let mut replay = Replay::new(window, universe.len(), count + days - 1);
+        replay.require(measure.min_window.unwrap_or(count) + days - 1);
+        replay
     };
-    let (mut replay, is_whole) = match *source {
+    let mut replay = match *source {
         Source::Random(draws, _) => {
             return Some(draws.into_set(universe, market, covariance?).serving(purpose));
         }
@@ -31,17 +31,19 @@ pub(super) fn of_measure<'a>(
         Source::Period { from, to } => {
             let is_covered = market.date() >= Some(to)
                 && market.first_date().is_some_and(|first| first <= snapshot.calendar.day_after(from));
-            (Replay::new(models.span(from, to)?, universe.len(), usize::MAX), is_covered)
+            let mut replay = Replay::new(models.span(from, to)?, universe.len(), usize::MAX);
+            replay.require(replay.dates().len());
+            replay.flag(if is_covered { Quality::Ok } else { Quality::ShortHistory });
+            replay
         }
         Source::Filtered { window, variance } => {
             let bank = models.bank(variance)?;
-            let (mut replay, is_whole) = last(&bank.standardised, window);
+            let mut replay = last(&bank.standardised, window);
             let term = if measure.scaling == Scaling::TermStructure { measure.horizon_days } else { 1 };
             replay.rescale(universe, bank.variances(term, snapshot.today).map(f64::sqrt));
-            (replay, is_whole)
+            replay
         }
     };
-    replay.flag(if is_whole { Quality::Ok } else { Quality::ShortHistory });
     if measure.drift.is_some() {
         // The drift stands in for the window's own mean, which would otherwise count twice.
         replay.remove_means();

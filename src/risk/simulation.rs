@@ -14,9 +14,11 @@ use super::tail::{Reading, Tail};
 use super::worst::{Loss, Worst, contenders, worst_first};
 use super::{Member, Reader, Risk, certainty_equivalent, equally_likely};
 use crate::basics::Confidence;
+use crate::basics::Quality;
 use crate::numerics::kernels::max_abs;
 use crate::pricing::{BookId, Revaluation, Valuation};
 use crate::scenarios::{PATHS_A_CHUNK, ScenarioSet, Scenarios};
+use std::collections::BTreeMap;
 
 pub(super) const MOST_IN_ONE_BLOCK: usize = 1 << 14;
 /// The most numbers in a block that is kept, and in one that is not: 256 MB and 32 MB.
@@ -37,7 +39,16 @@ pub(super) fn blocks(valuation: &Valuation<'_>, count: usize) -> Vec<Range<usize
     (0..count).step_by(size).map(|start| start..count.min(start + size)).collect()
 }
 
+/// How many of the latest scenarios a book is read from: those that the longest history among its own factors reaches.
+/// A longer history that it does not depend on would only add scenarios in which nothing moves.
+fn scenarios_read(set: &ScenarioSet<'_>, deltas: &[(crate::market::FactorId, f64)]) -> usize {
+    let reaches = deltas.iter().map_while(|(factor, _)| set.reach.get(factor.index()));
+    reaches.map(|reach| reach.scenarios).max().filter(|longest| *longest > 0).unwrap_or(set.count)
+}
+
 struct BookTail {
+    /// The rules for reading its scenarios.
+    tail: Arc<Tail>,
     reading: Reading,
     /// All its losses in order, if there is one block.
     ranked: Vec<Loss>,
@@ -48,7 +59,8 @@ struct BookTail {
 impl BookTail {
     /// Finds the losses that VaR is read from once `weight` times a member is taken out. That moves none by more
     /// than `reach`, so for a small member only a handful need be looked at, and the result is exact.
-    fn worst_without(&self, weight: f64, pnl: &[f64], reach: f64, depth: usize, losses: &mut Vec<Loss>) {
+    fn worst_without(&self, weight: f64, pnl: &[f64], reach: f64, losses: &mut Vec<Loss>) {
+        let depth = self.tail.var_depth();
         let mut cutoff = self.reading.floor - reach;
         losses.clear();
         for &(loss, scenario) in &self.ranked {
@@ -76,10 +88,16 @@ impl BookTail {
     }
 }
 
+/// The part of a block's P&L from scenario `first` on, and the scenario with which it starts. `None` if there is none.
+fn from_scenario<'p>(first: usize, block: &Range<usize>, pnl: &'p [f64]) -> Option<(usize, &'p [f64])> {
+    (first < block.end).then(|| (first.max(block.start), &pnl[first.saturating_sub(block.start)..]))
+}
+
 pub(super) struct Simulation<'a> {
     subjects: Arc<Subjects<'a>>,
     set: ScenarioSet<'a>,
-    tail: Tail,
+    /// By book, the first scenario that it is read from, and the rules for reading so many.
+    tails: Vec<(usize, Arc<Tail>)>,
     blocks: Vec<Range<usize>>,
     /// The block, if there is only one.
     kept: Option<Revaluation<'a>>,
@@ -101,14 +119,21 @@ impl<'a> Simulation<'a> {
         aversion: Option<f64>,
     ) -> Self {
         // Random scenarios report their standard errors, which need the same weights as a split.
-        let (valuation, tail) =
-            (subjects.valuation, Tail::new(set.count, confidence, reader, to_split || set.dates.is_empty()));
+        let is_smoothed = to_split || set.dates.is_empty();
+        let (valuation, mut by_count) = (subjects.valuation, BTreeMap::new());
+        let tail_of = |deltas: &std::borrow::Cow<'_, [_]>| {
+            let count = scenarios_read(&set, deltas);
+            let make =
+                || Arc::new(Tail::new(count, confidence, reader, is_smoothed).after(set.count - count));
+            (set.count - count, Arc::clone(by_count.entry(count).or_insert_with(make)))
+        };
+        let tails: Vec<(usize, Arc<Tail>)> = subjects.deltas.iter().map(tail_of).collect();
         let (blocks, mut kept) = (blocks(valuation, set.count), None);
         let is_whole = blocks.len() == 1 && to_split;
-        let mut books = vec![
-            (Worst::new(if is_whole { set.count } else { tail.depth() }), Vec::new());
-            valuation.books.len()
-        ];
+        let start = |(first, tail): &(usize, Arc<Tail>)| {
+            (Worst::new(if is_whole { set.count - first } else { tail.depth() }), Vec::new())
+        };
+        let mut books: Vec<_> = tails.iter().map(start).collect();
         // Each block's share of the scenarios and its certainty equivalent, by book.
         let mut worths = vec![Vec::new(); valuation.books.len()];
         let (keeps_own, mut own) =
@@ -120,25 +145,29 @@ impl<'a> Simulation<'a> {
             );
             if let Some(aversion) = aversion {
                 worths.par_iter_mut().enumerate().for_each(|(book, own)| {
-                    own.push((
-                        block.len() as f64 / set.count as f64,
-                        certainty_equivalent(equally_likely(&subjects.pnl(book, &revaluation)), aversion),
-                    ));
+                    let (first, pnl) = (tails[book].0, subjects.pnl(book, &revaluation));
+                    if let Some((_, read)) = from_scenario(first, block, &pnl) {
+                        let share = read.len() as f64 / (set.count - first) as f64;
+                        own.push((share, certainty_equivalent(equally_likely(read), aversion)));
+                    }
                 });
             }
             books.par_iter_mut().with_min_len(1 + 4096 / block.len()).enumerate().for_each(
                 |(book, (worst, vector))| {
                     let pnl = subjects.pnl(book, &revaluation);
-                    worst.add_row(block.start, &pnl);
-                    vector.extend_from_slice(if set.dates.is_empty() { &[] } else { &pnl });
+                    if let Some((start, read)) = from_scenario(tails[book].0, block, &pnl) {
+                        worst.add_row(start, read);
+                        vector.extend_from_slice(if set.dates.is_empty() { &[] } else { read });
+                    }
                 },
             );
             kept = is_whole.then_some(revaluation);
         }
-        let read = |(worst, pnl): (Worst, Vec<f64>)| {
+        let read = |((worst, pnl), (_, tail)): ((Worst, Vec<f64>), &(usize, Arc<Tail>))| {
             let ranked = worst.ranked()?;
             Some(BookTail {
                 reading: tail.read(&ranked),
+                tail: tail.clone(),
                 ranked: if is_whole { ranked } else { Vec::new() },
                 pnl: Arc::new(pnl),
             })
@@ -149,14 +178,21 @@ impl<'a> Simulation<'a> {
             .collect();
         Self {
             costs,
-            books: books.into_par_iter().with_min_len(1 + 4096 / set.count).map(read).collect(),
+            books: books.into_par_iter().zip(&tails).with_min_len(1 + 4096 / set.count).map(read).collect(),
             subjects,
             set,
-            tail,
+            tails,
             blocks,
             kept,
             own,
         }
+    }
+
+    /// For a book that is read from fewer scenarios than there are, how far its factors' moves in those can be trusted.
+    fn reach_quality(&self, book: BookId) -> Option<Quality> {
+        let count = Some(self.set.count - self.tails[book].0).filter(|count| *count < self.set.count)?;
+        let reaches = self.subjects.deltas[book].iter().map(|(factor, _)| self.set.reach[factor.index()]);
+        reaches.map(|reach| if reach.scenarios < count { Quality::ShortHistory } else { reach.quality }).max()
     }
 
     fn split_whole(&self, revaluation: &Revaluation<'_>, tasks: &[Task]) -> Vec<Option<Split>> {
@@ -165,10 +201,10 @@ impl<'a> Simulation<'a> {
             let reach = task.weight.abs() * max_abs(pnl);
             splits.extend(task.books(&self.subjects).map(|book| {
                 let book = self.books[book].as_ref().filter(|_| reach.is_finite())?;
-                book.worst_without(task.weight, pnl, reach, self.tail.var_depth(), losses);
+                book.worst_without(task.weight, pnl, reach, losses);
                 Some(Split {
                     component: book.component(0, pnl).scaled(task.weight),
-                    var_without: self.tail.var_of(losses),
+                    var_without: book.tail.var_of(losses),
                 })
             }));
         })
@@ -176,8 +212,9 @@ impl<'a> Simulation<'a> {
 
     /// One pass over the blocks, for as many tasks as memory allows.
     fn split_in_blocks(&self, tasks: &[Task]) -> Vec<Option<Split>> {
-        let fresh = (Risk::default(), Worst::new(self.tail.var_depth()));
-        let mut sums: Vec<_> = tasks.iter().map(|task| vec![fresh.clone(); task.levels]).collect();
+        let fresh = |book: BookId| (Risk::default(), Worst::new(self.tails[book].1.var_depth()));
+        let mut sums: Vec<Vec<_>> =
+            tasks.iter().map(|task| task.books(&self.subjects).map(fresh).collect()).collect();
         let valuation = self.subjects.valuation;
         let are_books = tasks
             .iter()
@@ -203,17 +240,19 @@ impl<'a> Simulation<'a> {
                         .map(|book| book.component(block.start, pnl))
                         .unwrap_or_default();
                     *component = Risk { var: component.var + here.var, es: component.es + here.es };
-                    worst.add(
-                        block.start,
-                        wholes[book].iter().zip(&*pnl).map(|(whole, member)| whole - member),
-                    );
+                    let unread = self.tails[book].0.saturating_sub(block.start);
+                    let without = wholes[book].iter().zip(&*pnl).map(|(whole, member)| whole - member);
+                    worst.add(block.start + unread, without.skip(unread));
                 }
             });
         }
-        let split = |(component, worst): (Risk, Worst)| {
-            Some(Split { component, var_without: self.tail.var_of(&mut worst.finish()?) })
+        let split = |((component, worst), book): ((Risk, Worst), BookId)| {
+            Some(Split { component, var_without: self.tails[book].1.var_of(&mut worst.finish()?) })
         };
-        sums.into_par_iter().flat_map_iter(|sums| sums.into_iter().map(split)).collect()
+        sums.into_par_iter()
+            .zip(tasks)
+            .flat_map_iter(|(sums, task)| sums.into_iter().zip(task.books(&self.subjects)).map(split))
+            .collect()
     }
 }
 
@@ -229,6 +268,8 @@ impl Attribution for Simulation<'_> {
             standard_error: is_random.then_some(reading.standard_error),
             tail: if is_random { Vec::new() } else { reading.scenarios.clone() },
             pnl: pnl.clone(),
+            first_scenario: self.tails[book].0,
+            reach_quality: self.reach_quality(book),
         })
     }
 
@@ -237,14 +278,14 @@ impl Attribution for Simulation<'_> {
             return self.split_whole(revaluation, tasks);
         }
         let levels = tasks.iter().map(|task| task.levels).max().unwrap_or(1);
-        let tasks_a_pass = (LOSSES_A_PASS / (levels * Worst::room(self.tail.var_depth()))).max(1);
+        let depth = self.tails.iter().map(|(_, tail)| tail.var_depth()).max().unwrap_or(1);
+        let tasks_a_pass = (LOSSES_A_PASS / (levels * Worst::room(depth))).max(1);
         tasks.chunks(tasks_a_pass).flat_map(|tasks| self.split_in_blocks(tasks)).collect()
     }
 
     fn resizing(&self, member: Member, book: BookId) -> Option<Resizing<'_>> {
-        let (revaluation, ranked) = (self.kept.as_ref()?, &self.books[book].as_ref()?.ranked);
-        let (whole, mut own, depth) =
-            (self.subjects.pnl(book, revaluation), Vec::new(), self.tail.var_depth());
+        let (revaluation, BookTail { ranked, tail, .. }) = (self.kept.as_ref()?, self.books[book].as_ref()?);
+        let (whole, mut own, depth) = (self.subjects.pnl(book, revaluation), Vec::new(), tail.var_depth());
         self.subjects.member_pnl(member, revaluation, &mut own);
         let by_sign =
             [1.0, -1.0].map(|sign| contenders(ranked, |scenario| sign * own[scenario as usize], depth));
@@ -259,7 +300,7 @@ impl Attribution for Simulation<'_> {
                 let all =
                     by_sign[usize::from(weight < 0.0)].iter().map(|&scenario| (loss(scenario), scenario));
                 losses.extend(all.filter(|(loss, _)| *loss >= cutoff));
-                if losses.len() < depth { f64::NAN } else { self.tail.var_of(&mut losses) }
+                if losses.len() < depth { f64::NAN } else { tail.var_of(&mut losses) }
             }) as _
         })
     }

@@ -16,6 +16,8 @@ pub(crate) struct Snapshot<'a> {
     pub episodes: &'a Episodes,
     /// The fewest changes from which a volatility is trusted.
     pub min_changes: u32,
+    /// The most changes that a GARCH fit uses.
+    pub garch_window: usize,
     /// Between closes, the changes so far. The market then has live levels.
     pub today: Option<&'a Today>,
     pub memo: Option<&'a Products>,
@@ -61,8 +63,15 @@ impl<'a> Snapshot<'a> {
 pub(super) struct Flaws(Vec<(FactorId, Quality)>);
 
 impl Flaws {
-    /// Gives a book's figure its quality. A missing `value` means that the book could not be revalued.
+    /// Gives a book's risk or P&L its quality. A missing `value` means that the book could not be revalued.
     pub fn figure<T>(&self, valuation: &Valuation<'_>, book: BookId, value: Option<T>) -> Figure<T> {
+        let totals = valuation.totals(book);
+        // If all that moves in a book is unpriced, the zero risk of the rest says nothing of it.
+        self.amount(valuation, book, value.filter(|_| totals.unpriced == 0 || !totals.deltas.is_empty()))
+    }
+
+    /// The same for an amount that is held.
+    pub fn amount<T>(&self, valuation: &Valuation<'_>, book: BookId, value: Option<T>) -> Figure<T> {
         let totals = valuation.totals(book);
         match value.filter(|_| totals.is_known()) {
             None => Figure { value: None, quality: Quality::Unpriced },

@@ -16,6 +16,7 @@ use crate::scenarios::{ScenarioSet, Stress, StressKind};
 pub(crate) struct StressResult {
     /// P&L by book.
     pub figures: Vec<Figure>,
+    pub caveats: Vec<crate::basics::Caveats>,
     /// By book, the closes between which it replays the past. Empty if it does not.
     pub periods: Vec<Option<(Date, Date)>>,
     /// Each factor's move, if all books share one scenario.

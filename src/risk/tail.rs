@@ -101,6 +101,14 @@ impl Tail {
         this
     }
 
+    /// The same where the scenarios are numbered from `unread`, as so many come before them.
+    pub fn after(mut self, unread: usize) -> Self {
+        if let Some(probabilities) = &mut self.probabilities {
+            probabilities.splice(..0, std::iter::repeat_n(0.0, unread));
+        }
+        self
+    }
+
     /// How many of the worst losses `var_of` needs.
     pub fn var_depth(&self) -> usize {
         match (&self.probabilities, self.extreme) {

@@ -61,6 +61,7 @@ impl Draws {
             count: self.paths,
             quality: covariance.quality.clone(),
             dates: Vec::new(),
+            reach: Vec::new(),
             block: Box::new(block),
             purpose: None,
         }

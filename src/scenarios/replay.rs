@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use jiff::civil::Date;
 
+use super::set::Reach;
 use super::{ScenarioSet, Scenarios};
 use crate::basics::Quality;
 use crate::market::{FactorId, Market, Universe, Window};
@@ -14,6 +15,7 @@ pub(crate) struct Replay<'a> {
     dates: Vec<Date>,
     row: Arc<dyn Fn(usize) -> Vec<f64> + Send + Sync + 'a>,
     quality: Vec<Quality>,
+    reach: Vec<Reach>,
 }
 
 impl<'a> Replay<'a> {
@@ -26,7 +28,18 @@ impl<'a> Replay<'a> {
             window.fill(i, &mut row);
             row
         };
-        Self { dates, row: Arc::new(row), quality: (0..series).map(|i| window.quality(i, count)).collect() }
+        let reach = |i| {
+            let scenarios = window.reach(i, count);
+            Reach { scenarios, quality: window.quality(i, scenarios) }
+        };
+        let is_even = (0..series).all(|i| window.reach(i, count) == count);
+        let quality = (0..series).map(|i| window.quality(i, count)).collect();
+        Self {
+            dates,
+            row: Arc::new(row),
+            quality,
+            reach: (0..series).filter(|_| !is_even).map(reach).collect(),
+        }
     }
 
     /// The same with zeros for unknown changes, so that every scenario is a day that happened.
@@ -34,7 +47,7 @@ impl<'a> Replay<'a> {
         let dates = window.dates(length);
         let count = dates.len();
         let row = move |i| (0..count).rev().map(|age| window.get(i, age).unwrap_or(0.0)).collect();
-        Self { dates, row: Arc::new(row), quality: vec![Quality::Ok; series] }
+        Self { dates, row: Arc::new(row), quality: vec![Quality::Ok; series], reach: Vec::new() }
     }
 
     pub fn dates(&self) -> &[Date] {
@@ -43,6 +56,16 @@ impl<'a> Replay<'a> {
 
     pub fn flag(&mut self, quality: Quality) {
         self.quality.iter_mut().for_each(|own| *own = quality.max(*own));
+        self.reach.iter_mut().for_each(|own| own.quality = quality.max(own.quality));
+    }
+
+    /// Marks the series that have fewer changes than a measure needs.
+    pub fn require(&mut self, changes: usize) {
+        self.flag(if self.dates.len() >= changes { Quality::Ok } else { Quality::ShortHistory });
+        self.reach
+            .iter_mut()
+            .filter(|own| own.scenarios < changes)
+            .for_each(|own| own.quality = Quality::ShortHistory);
     }
 
     fn then(&mut self, change: impl Fn(usize, &mut Vec<f64>) + Send + Sync + 'a) {
@@ -82,7 +105,10 @@ impl<'a> Replay<'a> {
     }
 
     pub fn remove_means(&mut self) {
-        self.then(|_, row| {
+        let reach = self.reach.clone();
+        self.then(move |i, row| {
+            let first = reach.get(i).map_or(0, |own| row.len() - own.scenarios);
+            let row = &mut row[first..];
             let mean = row.iter().sum::<f64>() / row.len() as f64;
             row.iter_mut().for_each(|x| *x -= mean);
         });
@@ -91,12 +117,13 @@ impl<'a> Replay<'a> {
     /// Every run of `days` consecutive changes becomes one change, dated at its end.
     pub fn overlap(&mut self, days: usize) {
         self.dates.drain(..(days - 1).min(self.dates.len()));
+        self.reach.iter_mut().for_each(|own| own.scenarios = own.scenarios.saturating_sub(days - 1));
         self.then(move |_, row| *row = row.windows(days).map(|run| run.iter().sum()).collect());
     }
 
     /// `None` if there is not one change to replay.
     pub fn into_set(self, universe: &'a Universe, market: &'a Market) -> Option<ScenarioSet<'a>> {
-        let Self { dates, row, quality } = self;
+        let Self { dates, row, quality, reach } = self;
         let block = move |range: std::ops::Range<usize>| {
             let row = row.clone();
             Scenarios::of_changes(universe, market, range.len(), move |factor, x| {
@@ -107,6 +134,7 @@ impl<'a> Replay<'a> {
             count: dates.len(),
             quality,
             dates,
+            reach,
             block: Box::new(block),
             purpose: None,
         })

@@ -113,6 +113,14 @@ pub(crate) enum Purpose {
 /// Makes a block of scenarios. Its start is a multiple of `PATHS_A_CHUNK`.
 type MakeBlock<'a> = Box<dyn Fn(Range<usize>) -> Scenarios<'a> + Sync + 'a>;
 
+/// The part of a set of scenarios that one factor's history covers. It does not move in the earlier ones.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Reach {
+    pub scenarios: usize,
+    /// How far its moves in those can be trusted.
+    pub quality: Quality,
+}
+
 /// All the scenarios of a measure or a stress test. There is at least one.
 pub(crate) struct ScenarioSet<'a> {
     pub count: usize,
@@ -120,6 +128,8 @@ pub(crate) struct ScenarioSet<'a> {
     pub quality: Vec<Quality>,
     /// The close that each scenario ends on. Empty unless they come from history.
     pub dates: Vec<Date>,
+    /// By factor, how many of the latest scenarios its history reaches. Empty if all reach all.
+    pub reach: Vec<Reach>,
     pub block: MakeBlock<'a>,
     pub purpose: Option<Purpose>,
 }
@@ -136,7 +146,14 @@ impl ScenarioSet<'_> {
                 row.into()
             })
         };
-        Self { count: 1, quality, dates: Vec::new(), block: Box::new(block), purpose: None }
+        Self {
+            count: 1,
+            quality,
+            dates: Vec::new(),
+            reach: Vec::new(),
+            block: Box::new(block),
+            purpose: None,
+        }
     }
 
     pub fn serving(self, purpose: Purpose) -> Self {

@@ -5,7 +5,7 @@ use nalgebra::DVector;
 
 use super::{Purpose, ScenarioSet, Shock};
 use crate::basics::{BookPath, Quality};
-use crate::market::{CurveId, FactorId, Market, Universe};
+use crate::market::{CurveId, FactorId, Lookback, Market, Universe};
 use crate::models::{Covariance, CovarianceSpec, ModelPlan};
 use crate::numerics::matrix;
 
@@ -50,6 +50,18 @@ impl Stress {
         if let StressKind::Reverse { book, .. } = &self.kind { Some(book) } else { None }
     }
 
+    /// The past changes that it rests on.
+    pub fn lookbacks(&self, garch_window: usize) -> Vec<Lookback> {
+        match &self.kind {
+            StressKind::Episode { from, to } => vec![Lookback::Between(*from, *to)],
+            StressKind::Shocks(shocks) => {
+                shocks.propagate.iter().flat_map(|spec| spec.lookback(garch_window)).collect()
+            }
+            StressKind::WorstRun { window, .. } => vec![Lookback::Recent(*window)],
+            StressKind::Reverse { covariance, .. } => covariance.lookback(garch_window).into_iter().collect(),
+        }
+    }
+
     /// The dates whose levels this scenario needs.
     pub fn dates(&self) -> Vec<Date> {
         if let StressKind::Episode { from, to } = self.kind { vec![from, to] } else { Vec::new() }
@@ -84,7 +96,14 @@ impl Shocks {
             .map(|id| self.by_factor[id.index()].zip(level(id)).map(|(shock, level)| shock.movement(level)))
             .collect();
         for (curve, shifts) in &self.zero_shifts {
-            let curve = &universe.curves[*curve];
+            let whole = &universe.curves[*curve];
+            let curve = whole.with_known_nodes(|factor| level(factor).is_some());
+            let shifts = whole
+                .nodes
+                .iter()
+                .zip(shifts)
+                .filter(|(node, _)| level(node.factor).is_some())
+                .map(|(_, shift)| shift);
             let mut zeros: Vec<f64> =
                 curve.nodes.iter().map(|node| level(node.factor).unwrap_or(f64::NAN) * node.unit).collect();
             curve.bootstrap(&mut zeros);

@@ -7,10 +7,12 @@ use jiff::civil::Date;
 
 use super::lock;
 use super::metrics::Metrics;
+use crate::basics::Caveats;
 use crate::desk::Desk;
 use crate::jobs::backtest::RecentExceptions;
 use crate::live::{LimitEvent, Situation};
 use crate::models::Products;
+use crate::report::Findings;
 use crate::report::{LimitRow, Report, RiskRow, StressRow, Timed};
 use crate::risk::LimitStatus;
 
@@ -43,6 +45,8 @@ pub(super) struct View {
     pub quiet_after: std::time::Duration,
     /// Why the last reload was refused.
     pub reload_error: Option<String>,
+    /// The causes of caveats, and the report for which they were last looked for.
+    findings: Arc<Mutex<Option<(Arc<Report>, Arc<Findings>)>>>,
 }
 
 impl View {
@@ -61,6 +65,37 @@ impl View {
     /// The figures of the quick lane.
     pub fn latest(&self) -> Option<&Figures> {
         self.parts().next().map(|(_, figures)| figures)
+    }
+
+    /// By book, the caveats of any of its figures.
+    pub fn caveats(&self) -> std::collections::BTreeMap<&str, Caveats> {
+        let of_risk = self.risk().into_iter().map(|(_, timed)| (timed.row.book, timed.row.caveats));
+        let of_stress = self.stress().into_iter().map(|(_, timed)| (timed.row.book, timed.row.caveats));
+        let of_limits = self.limits().into_iter().map(|(_, timed)| (timed.row.book, timed.row.caveats));
+        let mut by_book = std::collections::BTreeMap::<_, Caveats>::new();
+        for (book, caveats) in
+            of_risk.chain(of_stress).chain(of_limits).filter(|(_, caveats)| !caveats.is_empty())
+        {
+            *by_book.entry(book).or_default() |= caveats;
+        }
+        by_book
+    }
+
+    /// The causes of the latest figures' caveats. Finding them values every position, so that is done only if there
+    /// can be any, and once for each round that is asked about.
+    pub fn findings(&self) -> Arc<Findings> {
+        let has_any = |figures: &&Figures| {
+            !figures.situation.base.desk.universe.accepted.0.is_empty() || !self.caveats().is_empty()
+        };
+        let Some(figures) = self.latest().filter(has_any) else { return Arc::default() };
+        if let Some((_, known)) =
+            lock(&self.findings).as_ref().filter(|(report, _)| Arc::ptr_eq(report, &figures.report))
+        {
+            return known.clone();
+        }
+        let findings = Arc::new(figures.situation.findings());
+        *lock(&self.findings) = Some((figures.report.clone(), findings.clone()));
+        findings
     }
 
     pub fn with_measure(&self, name: &str) -> Option<&Figures> {

@@ -95,6 +95,7 @@ pub(crate) struct Ending {
     /// The last day that closed in this run.
     pub last: Option<Arc<Report>>,
     pub saw_breach: bool,
+    pub saw_caveat: bool,
     pub(super) saved: Cut,
 }
 
@@ -110,6 +111,8 @@ impl Closer {
                     closes += 1;
                     let report = self.close(day, closes, outlets)?;
                     ending.saw_breach |= report.as_deref().is_some_and(Report::has_breach);
+                    ending.saw_caveat |=
+                        report.as_ref().is_some_and(|report| !report.open_caveats().is_empty());
                     ending.last = report.or(ending.last);
                 }
                 Job::Checkpoint { intake, rejects, cut } => {
@@ -128,6 +131,7 @@ impl Closer {
         day.positions.into_iter().for_each(|message| self.engine.holdings.apply(message));
         let is_new = day.close.is_some();
         self.engine.advance(day.close.as_slice());
+        self.engine.reconcile();
         let Some(figures) = self.figures() else { return Ok(None) };
         let (report, situation) = (figures.report.clone(), &figures.situation);
         if is_new {

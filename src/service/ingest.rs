@@ -159,6 +159,9 @@ impl Ingest<'_> {
                 outcome?;
             }
             take_in(&mut self.intake, batch, &complaints)?;
+            if self.intake.release_waiting_ticks(Timestamp::now()) {
+                offers.changed();
+            }
             self.count(unsaved);
             let mut closed = false;
             // Each close can take a while, so a long backlog of them must not keep a stop waiting.

@@ -40,11 +40,23 @@ impl Pipeline<'_> {
         let runtime = runtime()?;
         let feeds = runtime.block_on(async { Feed::open_all(settings, options) })?;
         let lanes: Vec<_> = crate::live::lanes(&closer.engine.desk).into_iter().map(Arc::new).collect();
+        let shown = board
+            .view()
+            .limits()
+            .iter()
+            .map(|(_, timed)| (timed.row.name.to_owned(), crate::live::LimitTerms::of(&timed.row)))
+            .collect();
         board.reset(&lanes, !settings.rules.wall_clock, live.quiet_after);
         let (hub, store) = (Arc::new(Hub::new(lanes.len())), Store::at(closer.store.root()));
         let has_topic = settings.limit_events_topic.is_some();
-        let log =
-            Arc::new(LimitLog::open(Store::at(store.root()), board.clone(), live.clear_margin, has_topic)?);
+        let log = Arc::new(LimitLog::open(
+            Store::at(store.root()),
+            &closer.engine.desk,
+            shown,
+            board.clone(),
+            live.clear_margin,
+            has_topic,
+        )?);
         let named = |name: &str| std::thread::Builder::new().name(name.into());
         let (queue, jobs) = closer::queue();
         let ending = std::thread::scope(|scope| {

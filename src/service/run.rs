@@ -133,12 +133,14 @@ fn serve(
         other => other?,
     }
     let (mut started, mut saw_breach) = (startup::start(plan.clone(), control)?, false);
+    let mut saw_caveat = false;
     while let Some((closer, intake)) = started {
         let pipeline = Pipeline { settings: &plan.settings, live: plan.config.live, options, board, control };
         let ending = pipeline.run(closer, intake)?;
         saw_breach |= ending.saw_breach;
+        saw_caveat |= ending.saw_caveat;
         let Some(successor) = lock(&control.successor).take().filter(|_| !control.is_stopping()) else {
-            return Ok(Ending { saw_breach, ..ending });
+            return Ok(Ending { saw_breach, saw_caveat, ..ending });
         };
         // Some faults show only against the checkpoint, such as an open tick outside new bounds.
         started = match startup::start(successor.clone(), control) {
@@ -154,5 +156,5 @@ fn serve(
             }
         };
     }
-    Ok(Ending { saw_breach, ..Ending::default() })
+    Ok(Ending { saw_breach, saw_caveat, ..Ending::default() })
 }

@@ -13,11 +13,13 @@ use crate::input::sha256;
 use crate::jobs::backtest::RecentExceptions;
 use crate::jobs::fingerprint;
 use crate::market::Close;
+use crate::store::Models;
 use crate::store::{Manifest, Store};
 use crate::stream::Intake;
+use jiff::civil::Date;
 
 /// Raise this whenever the same closes would give other models, so that saved ones are rebuilt.
-const MODELS_REVISION: u32 = 1;
+const MODELS_REVISION: u32 = 2;
 
 fn lineage_of_history(desk: &Desk, history: &[Close]) -> String {
     fingerprint(&format!("{MODELS_REVISION} {}", desk.describe_models()), history)
@@ -30,7 +32,7 @@ pub(super) fn lineage_after(before: &str, day: &Manifest) -> String {
 
 /// `None` if told to stop before the models were warm.
 pub(super) fn start(plan: Plan, control: &Control) -> Result<Option<(Closer, Intake)>> {
-    let Plan { config, mut past, settings } = plan;
+    let Plan { mut config, mut past, settings } = plan;
     let (store, rules) = (Store::at(&config.output), settings.rules);
     past.streamed = store.streamed_days()?;
     let mut checkpoint = store.read_checkpoint()?.unwrap_or_default();
@@ -57,16 +59,26 @@ pub(super) fn start(plan: Plan, control: &Control) -> Result<Option<(Closer, Int
         );
     }
     let cuts = past.streamed.iter().filter_map(|day| Some((day.date, day.offsets.clone()?)));
-    let intake = std::mem::take(&mut checkpoint.intake)
+    let mut intake = std::mem::take(&mut checkpoint.intake)
         .resume(config.desk.clone(), rules, past.history_end, cuts, stored_rejects)
         .map_err(|problem| problem.at(Place::named("an open day in the checkpoint")))?;
 
     let mut lineages = vec![lineage_of_history(&config.desk, &past.history)];
     past.streamed.iter().for_each(|day| lineages.push(lineage_after(&lineages[lineages.len() - 1], day)));
+    if config.schedule.needs_aligning() {
+        let closes = past.clone().closes_after(None, &config.desk, &store)?;
+        crate::jobs::align_positions(&mut config, &closes, Date::MAX, &store)?;
+    }
     let (mut engine, mut saved_lineage) = (config.engine(), None);
-    if let Some(saved) = store.read_models()?.filter(|saved| lineages.contains(&saved.lineage)) {
-        (engine.learnt, saved_lineage) = (saved.learnt, Some(saved.lineage));
-        tracing::info!("resuming from the checkpoint");
+    match store.read_models()? {
+        Models::Saved(saved) if lineages.contains(&saved.lineage) => {
+            (engine.learnt, saved_lineage) = (saved.learnt, Some(saved.lineage));
+            tracing::info!("resuming from the checkpoint");
+        }
+        Models::OfEarlierFormat => {
+            tracing::info!("resuming from the checkpoint of an earlier release, with new models")
+        }
+        _ => {}
     }
     let mut exceptions = RecentExceptions::default();
     exceptions.extend(&config.desk, &store, &past.streamed);
@@ -88,7 +100,12 @@ pub(super) fn start(plan: Plan, control: &Control) -> Result<Option<(Closer, Int
         std::thread::sleep(std::time::Duration::from_millis(10));
     }
     let mut engine = warming.join().map_err(|_| died())?;
-    checkpoint.positions.drain(..).for_each(|message| engine.holdings.apply(message));
+    for mut message in checkpoint.positions.drain(..) {
+        // The first format did not keep a message's day.
+        message.day = message.day.or_else(|| message.stated_day(&config.desk.calendar)).or(engine.date());
+        engine.holdings.apply(message);
+    }
+    intake.start_from(engine.snapshot().market);
 
     let (inputs, lineage) = (config.inputs, lineages.pop().unwrap_or_default());
     Ok(Some((Closer { engine, store, inputs, lineage, saved_lineage, checkpoint, exceptions }, intake)))

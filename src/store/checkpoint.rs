@@ -20,13 +20,21 @@ use crate::input::Hashing;
 use crate::stream::{PositionMessage, SavedIntake};
 
 const MAGIC: &[u8; 8] = b"RSKCKPT\n";
-const FORMAT_VERSION: u32 = 1;
+const FORMAT_VERSION: u32 = 2;
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct SavedModels<L = Learnt> {
     /// A hash of the settings and the closes from which they were made.
     pub lineage: String,
     pub learnt: L,
+}
+
+/// What the output folder has of the models.
+pub(crate) enum Models {
+    Saved(Box<SavedModels>),
+    /// They lack what this format remembers, and are made anew from the closes.
+    OfEarlierFormat,
+    Missing,
 }
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -84,11 +92,18 @@ impl Store {
         folder::publish(&self.stage(&path, |file| encode(models, file))?.0, &path)
     }
 
-    /// `None` if there are none that can be read.
-    pub fn read_models(&self) -> Result<Option<SavedModels>> {
+    pub fn read_models(&self) -> Result<Models> {
         let path = self.models_path();
+        let Some(bytes) = folder::read(&path)? else { return Ok(Models::Missing) };
+        let version = bytes
+            .strip_prefix(MAGIC)
+            .and_then(<[u8]>::first_chunk)
+            .map(|version| u32::from_le_bytes(*version));
+        if version.is_some_and(|version| (1..FORMAT_VERSION).contains(&version)) {
+            return Ok(Models::OfEarlierFormat);
+        }
         let unread = |_: &_| tracing::warn!("{} cannot be read, so the models are rebuilt", path.display());
-        Ok(folder::read(&path)?.and_then(|bytes| decode(&bytes).inspect_err(unread).ok()))
+        Ok(decode(&bytes).inspect_err(unread).map_or(Models::Missing, Models::Saved))
     }
 
     pub fn write_checkpoint(&self, checkpoint: &Checkpoint) -> Result<()> {

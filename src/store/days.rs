@@ -80,7 +80,7 @@ impl Store {
             let (staged, entry) = self.stage(&path, |file| {
                 let mut out = BufWriter::with_capacity(1 << 18, Hashing::new(file));
                 let rows = encode(&mut out)?;
-                Ok(TableEntry { rows, sha256: out.into_inner()?.finish() })
+                Ok(TableEntry { rows, sha256: out.into_inner()?.finish(), replacement_sha256: None })
             })?;
             Ok(((name.to_owned(), entry), (staged, path)))
         };
@@ -97,10 +97,16 @@ impl Store {
             inputs: inputs.to_vec(),
             tables,
             offsets: offsets.or_else(|| previous.as_ref()?.offsets.clone()),
+            migrated_from: None,
         };
         match previous {
             Some(same) if same.tables == manifest.tables && same.offsets == manifest.offsets => {
                 manifest = same
+            }
+            Some(same)
+                if same.offsets == manifest.offsets && self.has_figures_of(&same, &manifest, &moves) =>
+            {
+                return moves.iter().try_for_each(|(staged, _)| folder::remove(staged)).map(|()| same);
             }
             Some(old) => {
                 self.keep_superseded(&old)?;
@@ -116,7 +122,22 @@ impl Store {
         Ok(manifest)
     }
 
-    fn write_manifest(&self, path: &std::path::Path, manifest: &Manifest) -> Result<()> {
+    /// Whether a day of an earlier format has the figures of a new version of it, whose files are staged.
+    fn has_figures_of(&self, old: &Manifest, new: &Manifest, moves: &[(PathBuf, PathBuf)]) -> bool {
+        let is_same = |(name, entry): (&String, &TableEntry)| {
+            let path = self.table_path(name, old.date);
+            let staged = moves.iter().find(|(_, own)| *own == path);
+            match old.tables.get(name).zip(staged) {
+                Some((_, (staged, _))) => parquet::have_same_rows(&path, staged).unwrap_or(false),
+                None => name == crate::report::CaveatRow::TABLE && entry.rows == 0,
+            }
+        };
+        old.first_format() < FORMAT_VERSION
+            && old.tables.keys().all(|name| new.tables.contains_key(name))
+            && new.tables.iter().all(is_same)
+    }
+
+    pub(super) fn write_manifest(&self, path: &std::path::Path, manifest: &Manifest) -> Result<()> {
         let json = serde_json::to_string_pretty(manifest).map_err(|cause| Error::io("write", path, cause))?;
         self.write(path, (json + "\n").as_bytes())
     }

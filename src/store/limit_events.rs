@@ -1,39 +1,13 @@
 //! The `limit_events` table. It is only added to, and is the one record of each limit's status.
 
-use super::{Store, folder, rows_of};
-use crate::basics::{Cell, Fields};
-use crate::error::{FieldError, Problem, Result};
-use crate::live::{LimitEvent, LimitEventRow};
-use crate::report::dated_columns;
+use super::typed_rows;
+use super::{Store, folder};
+use crate::error::{Problem, Result};
+use crate::live::LimitEvent;
+use crate::report::FromCell;
+use jiff::civil::Date;
 
 const SENT: &str = "checkpoint/limit-events-sent";
-
-fn read(fields: &Fields<'_>) -> Result<LimitEvent, FieldError> {
-    let text = |name| fields.need_parsed(name, |text| Ok(text.to_owned()));
-    let damaged = |name| Problem::new("the value is damaged", "restore the file from a backup").of(name);
-    let moment = |name| {
-        if let Some(Cell::Moment(moment)) = fields.cell(name) { Ok(moment) } else { Err(damaged(name)) }
-    };
-    let as_of = moment("as_of")?;
-    Ok(LimitEvent {
-        date: moment("date")?.local.date(),
-        sequence: fields.need("sequence", Fields::number)? as i64,
-        as_of: as_of
-            .offset
-            .unwrap_or(jiff::tz::Offset::UTC)
-            .to_timestamp(as_of.local)
-            .map_err(|_| damaged("as_of"))?,
-        cause: fields.need("cause", Fields::keyword)?,
-        name: text("name")?,
-        book: text("book")?,
-        previous_status: fields.need("previous_status", Fields::keyword)?,
-        status: fields.need("status", Fields::keyword)?,
-        amount: fields.need("amount", Fields::number)?,
-        used: fields.number("used")?,
-        quality: fields.need("quality", Fields::keyword)?,
-        contributors: serde_json::from_str(&text("contributors")?).map_err(|_| damaged("contributors"))?,
-    })
-}
 
 impl Store {
     /// One file, so that all of them are stored or none.
@@ -51,11 +25,19 @@ impl Store {
 
     /// All of them, in order.
     pub fn limit_events(&self) -> Result<Vec<LimitEvent>> {
-        let names: Vec<_> = dated_columns::<LimitEventRow<'_>>().iter().map(|column| column.name).collect();
         let mut events = Vec::new();
         for file in self.files_in("limit_events")? {
             if let Some(table) = self.loose_table(&file)? {
-                events.extend(rows_of(&table, &names, read)?);
+                let dates = table.need_column("date")?;
+                for (index, row) in typed_rows(&table)?.into_iter().enumerate() {
+                    let event = Date::from_cell(table.cell(index, dates))
+                        .and_then(|date| LimitEvent::of_row(date, row));
+                    let damaged = || {
+                        Problem::new("the row is damaged", "restore the file from a backup")
+                            .at(table.row_place(index))
+                    };
+                    events.push(event.ok_or_else(damaged)?);
+                }
             }
         }
         events.sort_by_key(|event| event.sequence);

@@ -13,7 +13,7 @@ use crate::error::{Error, Result};
 use crate::input::InputFile;
 use crate::stream::Cut;
 
-pub(super) const FORMAT_VERSION: u32 = 1;
+pub(super) const FORMAT_VERSION: u32 = 2;
 
 /// One table's file for the day.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -22,6 +22,15 @@ pub(crate) struct TableEntry {
     pub rows: usize,
     /// The SHA-256 of the file.
     pub sha256: String,
+    /// While `migrate` replaces the file, the SHA-256 of its replacement. The file then has one of the two.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub replacement_sha256: Option<String>,
+}
+
+impl TableEntry {
+    pub(super) fn describes(&self, sha256: &str) -> bool {
+        self.sha256 == sha256 || self.replacement_sha256.as_deref() == Some(sha256)
+    }
 }
 
 /// Marks a day complete. It is written after the day's tables.
@@ -48,9 +57,17 @@ pub(crate) struct Manifest {
     pub tables: BTreeMap<String, TableEntry>,
     /// By topic and partition, the first offset not yet read when the day closed. Null unless run closed it.
     pub offsets: Option<Cut>,
+    /// The format in which the day was written, if `migrate` has changed it. Columns added since are null.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub migrated_from: Option<u32>,
 }
 
 impl Manifest {
+    /// The format of the release that computed the day.
+    pub fn first_format(&self) -> u32 {
+        self.migrated_from.unwrap_or(self.format_version)
+    }
+
     pub(super) fn read(path: &Path) -> Result<Option<Self>> {
         #[derive(Deserialize)]
         struct Versioned {

@@ -6,12 +6,14 @@ use std::path::{Path, PathBuf};
 use jiff::civil::Date;
 
 use super::{Manifest, Store, folder};
+use crate::basics::Caveats;
 use crate::basics::{BookPath, Cell, Confidence, Fields, Quality};
 use crate::desk::Desk;
 use crate::error::{Error, FieldError, Place, Problem, Result};
 use crate::input::{self, Shape, Table, sha256};
 use crate::market::{Close, Universe};
 use crate::pricing::Portfolio;
+use crate::report::{RiskRow, StoredRow};
 
 /// A row of a stored `risk` table.
 #[derive(Debug, Clone)]
@@ -23,23 +25,38 @@ pub(crate) struct StoredRisk {
     pub var: Option<f64>,
     pub es: Option<f64>,
     pub quality: Quality,
+    pub caveats: Caveats,
 }
 
 impl StoredRisk {
-    const COLUMNS: [&str; 7] = ["book", "measure", "confidence", "horizon_days", "var", "es", "quality"];
-
-    pub fn read(fields: &Fields<'_>) -> Result<Self, FieldError> {
+    fn of(row: RiskRow<'_>) -> Result<Self, Problem> {
         Ok(Self {
-            book: fields.need_parsed("book", BookPath::parse)?,
-            measure: fields.need_parsed("measure", |name| Ok(name.into()))?,
-            confidence: Confidence::new(fields.need("confidence", Fields::number)?)
-                .map_err(|problem: Problem| problem.of("confidence"))?,
-            horizon_days: (fields.need("horizon_days", Fields::number)? as u32).max(1),
-            var: fields.number("var")?,
-            es: fields.number("es")?,
-            quality: fields.need("quality", Fields::keyword)?,
+            book: BookPath::parse(row.book)?,
+            measure: row.measure.into(),
+            confidence: Confidence::new(row.confidence)?,
+            horizon_days: row.horizon_days.max(1),
+            var: row.var,
+            es: row.es,
+            quality: row.quality,
+            caveats: row.caveats,
         })
     }
+}
+
+/// The rows of one of our own tables, of this format or an earlier one.
+pub(crate) fn typed_rows<'a, R: StoredRow<'a>>(table: &'a Table) -> Result<Vec<R>> {
+    let places: crate::basics::Map<&str, usize> =
+        table.header().iter().map(String::as_str).zip(0..).collect();
+    let row = |row: usize| {
+        let damaged = || {
+            Problem::new("the row is damaged", "restore the file from a backup")
+                .at(table.row_place(row))
+                .into()
+        };
+        R::read(|name| places.get(name).map_or(Cell::Empty, |place| table.cell(row, *place)))
+            .ok_or_else(damaged)
+    };
+    (0..table.rows()).map(row).collect()
 }
 
 /// Reads each row of one of our own tables, which needs none of the care that a user's file does.
@@ -65,7 +82,7 @@ fn parse(path: &Path, bytes: Vec<u8>) -> Result<Table> {
 /// A table, if it still is what the manifest recorded.
 fn intact(path: &Path, manifest: &Manifest, name: &str) -> Result<Table> {
     let is_intact =
-        |bytes: &Vec<u8>| manifest.tables.get(name).is_some_and(|entry| entry.sha256 == sha256(bytes));
+        |bytes: &Vec<u8>| manifest.tables.get(name).is_some_and(|entry| entry.describes(&sha256(bytes)));
     let missing = || {
         Error::failed(
             format!("{} is missing, or is not the file that its manifest records", path.display()),
@@ -128,7 +145,8 @@ impl Store {
             Some(first) => intact(&kept.join("risk.parquet"), &first, "risk")?,
             None => self.table(manifest, "risk")?,
         };
-        rows_of(&table, &StoredRisk::COLUMNS, StoredRisk::read)
+        let read = |row| Ok(StoredRisk::of(row).map_err(|problem| problem.at(table.header_place()))?);
+        typed_rows(&table)?.into_iter().map(read).collect()
     }
 
     /// Where a stored day's observations are, for error messages.
@@ -136,7 +154,7 @@ impl Store {
         Place::file(&self.table_path("factors", date))
     }
 
-    /// The files of every table, by its name in SQL.
+    /// The files of every table, by its name in SQL. One of the latest format comes first.
     #[cfg_attr(not(feature = "sql"), expect(dead_code, reason = "only `query` needs it"))]
     pub fn table_files(&self) -> Result<BTreeMap<String, Vec<PathBuf>>> {
         let mut tables = BTreeMap::<String, Vec<PathBuf>>::new();
@@ -150,6 +168,11 @@ impl Store {
                 let table = if name == "backtest" { file.trim_end_matches(".parquet") } else { &name };
                 tables.entry(table.replace('/', "_")).or_default().push(self.root.join(&file));
             }
+        }
+        for files in tables.values_mut() {
+            files.sort_by_cached_key(|file| {
+                std::cmp::Reverse(super::parquet::schema_of(file).map_or(0, |schema| schema.fields().len()))
+            });
         }
         Ok(tables)
     }

@@ -7,6 +7,7 @@ use jiff::civil::Date;
 use jiff::{SignedDuration, Timestamp};
 use wildmatch::WildMatch;
 
+use super::confirmation::{Confirmation, Level};
 use super::message::{self, Envelope, Tick};
 use super::open_days::{OpenDays, Order};
 use super::progress::Progress;
@@ -105,6 +106,7 @@ pub(crate) struct Intake {
     /// A span of event time known to belong to one day, and that day's deadline.
     pub(super) recent_day: Option<(Timestamp, Timestamp, Date, Timestamp)>,
     pub(super) tally: Tally,
+    pub(super) confirmation: Confirmation,
 }
 
 type Refused = (Reason, String);
@@ -215,7 +217,9 @@ impl Intake {
                     format!("the close of {day} had passed; to use the value, restate that day"),
                 ));
             }
-            self.open.record_tick(day, universe.len(), factor, record.order(at), tick.value);
+            if self.open.record_tick(day, universe.len(), factor, record.order(at), tick.value) {
+                self.confirmation.tick(universe, factor, Level { day, at, value: tick.value }, now);
+            }
             self.tally.ticks += 1;
         }
         self.progress.heard(record.partition, Some(at), now, &self.rules);
@@ -241,10 +245,12 @@ impl Intake {
         let timed = unreadable
             .map_or_else(|| message::event_time(envelope.ts, record.timestamp).map_err(malformed), Err)
             .and_then(|at| self.refuse_future(at, record, now).map(|()| at));
-        let message = PositionMessage {
+        let mut message = PositionMessage {
             id,
             payload: record.payload.map(|bytes| String::from_utf8_lossy(bytes).into()),
             fault: timed.as_ref().err().map(|(_, detail)| detail.clone()),
+            day: None,
+            reconciled: None,
         };
         // A message with no usable time takes its place in the partition's order.
         let at = timed.as_ref().ok().copied().or(watermark).unwrap_or(EARLIEST);
@@ -255,6 +261,7 @@ impl Intake {
         let own_day = self.desk.calendar.day_of(passed.map_or(at, |passed| passed.max(at)));
         let open_day = self.closed_for(record).map(|closed| self.desk.calendar.day_after(closed));
         let day = open_day.map_or(own_day, |open_day| open_day.max(own_day));
+        message.day = Some(self.desk.calendar.day_of(at));
         self.open.record_position(day, outcome.is_err(), record.order(at), message);
         outcome?;
         self.tally.positions += 1;
@@ -337,6 +344,7 @@ impl Intake {
         let ticks = self.open.ticks.get(&date).into_iter().flatten();
         let tick_times = ticks.map(|slot| slot.map(|(order, _)| order.at)).collect();
         let (close, positions) = self.open.take_through(date);
+        self.confirmation.closed(&close);
         Some(ClosedDay {
             tick_times,
             close: self.replay.pop_front().is_none().then_some(close),

@@ -9,10 +9,11 @@ use serde_json::value::RawValue;
 use serde_json::{Map, Value};
 
 use super::scan;
-use crate::basics::{BookPath, Cell, Fields, fold};
+use crate::basics::{BookPath, Cell, Column, Fields, Kind};
 use crate::desk::Desk;
 use crate::error::{Problem, quoted};
-use crate::pricing::{POSITION_COLUMNS, Position, SIDE_NAMES, is_sale};
+use crate::pricing::{Cause, OtherField, POSITION_COLUMNS, Position, SOURCE_COLUMNS, examine};
+use jiff::civil::Date;
 
 const MOST_BYTES: usize = 64 << 10;
 
@@ -93,8 +94,27 @@ pub(super) fn event_time(ts: Option<&str>, record: Option<Timestamp>) -> Result<
     })
 }
 
-/// A position's fields, and the first fault in their form.
-fn position_fields(object: &Map<String, Value>) -> (Fields<'_>, Option<String>) {
+fn known_fields() -> impl Iterator<Item = &'static str> {
+    POSITION_COLUMNS.iter().chain(SOURCE_COLUMNS).map(|column| column.name)
+}
+
+/// Any JSON value as a cell. A list stands for the fact that there is one.
+fn plain_cell(value: &Value) -> Cell<'_> {
+    match value {
+        Value::String(text) if !text.trim().is_empty() => Cell::Text(text.trim()),
+        Value::Number(number) => number.as_f64().map_or(Cell::Empty, Cell::Number),
+        Value::Bool(switch) => Cell::Switch(*switch),
+        Value::Array(items) if !items.is_empty() => Cell::Text("a list"),
+        Value::Object(items) if !items.is_empty() => Cell::Text("an object"),
+        _ => Cell::Empty,
+    }
+}
+
+/// A position's fields, and the first fault in their form. `unsupported` keeps the terms that cannot be priced.
+fn position_fields<'a>(
+    object: &'a Map<String, Value>,
+    unsupported: &'a mut Option<String>,
+) -> (Fields<'a>, Option<String>) {
     let mut fields = Fields::default();
     let mut fault = None;
     for column in POSITION_COLUMNS {
@@ -116,11 +136,31 @@ fn position_fields(object: &Map<String, Value>) -> (Fields<'_>, Option<String>) 
         fields.set(column.name, cell);
     }
 
-    let says_sale = |(key, value): (&String, &Value)| {
-        value.as_str().is_some_and(is_sale) && SIDE_NAMES.contains(&fold(key).as_str())
-    };
-    if object.iter().any(says_sale) && fields.number("quantity").is_ok_and(|quantity| quantity > Some(0.0)) {
-        fault.get_or_insert_with(|| "this is a sale, but its quantity is positive; make it negative".into());
+    for Column { name, kind, .. } in SOURCE_COLUMNS {
+        // These only help to check a position, so one that cannot be read does not spoil it.
+        let cell = object.get(*name).map_or(Cell::Empty, plain_cell);
+        match (*name, kind) {
+            ("unsupported_terms", _) => fields.set(name, cell),
+            (_, Kind::Date) => {
+                let day = cell.to_string().get(..10).and_then(|day| day.parse().ok());
+                fields.set(name, day.map_or(Cell::Empty, Cell::Date));
+            }
+            _ => fields.set(name, cell.number().map_or(Cell::Empty, Cell::Number)),
+        }
+    }
+    let others: Vec<_> = object
+        .iter()
+        .filter(|(key, _)| *key != "ts" && !known_fields().any(|name| name == *key))
+        // Terms may lie in an object of their own.
+        .flat_map(|(key, value)| std::iter::once((key, value)).chain(value.as_object().into_iter().flatten()))
+        .map(|(key, value)| (OtherField::new(key), plain_cell(value)))
+        .collect();
+    match examine(&mut fields, others.iter().map(|(field, cell)| (field, *cell))) {
+        Ok(terms) => *unsupported = terms,
+        Err((_, problem)) => fault = fault.or(Some(problem.to_string())),
+    }
+    if let Some(terms) = unsupported {
+        fields.replace("unsupported_terms", Cell::Text(terms));
     }
     (fields, fault)
 }
@@ -131,13 +171,14 @@ pub(crate) fn read_trade(
     object: &Map<String, Value>,
     desk: &Desk,
 ) -> Result<Position, String> {
-    let known = || POSITION_COLUMNS.iter().map(|column| column.name);
+    let known = known_fields;
     if let Some(key) = object.keys().find(|key| !known().any(|name| name == *key)) {
         return Err(
             Problem::unknown("field", key, known(), "use the columns of the positions file").to_string()
         );
     }
-    let (mut fields, fault) = position_fields(object);
+    let mut unsupported = None;
+    let (mut fields, fault) = position_fields(object, &mut unsupported);
     fault.map_or_else(
         || {
             Position::read_trade(number, &mut fields, &desk.universe)
@@ -155,9 +196,21 @@ pub(crate) struct PositionMessage {
     pub payload: Option<Arc<str>>,
     /// A fault that no configuration can mend: bad JSON or a bad timestamp.
     pub fault: Option<String>,
+    /// The business day of its event time.
+    #[serde(default)]
+    pub day: Option<Date>,
+    /// Once its stated figures have been checked at a close, what that found.
+    #[serde(default)]
+    pub reconciled: Option<Vec<Cause>>,
 }
 
 impl PositionMessage {
+    /// The business day of its `ts` field, if it has one.
+    pub fn stated_day(&self, calendar: &crate::market::Calendar) -> Option<Date> {
+        let envelope: Envelope<'_> = decode(self.payload.as_ref()?.as_bytes()).ok()?;
+        event_time(envelope.ts, None).ok().map(|at| calendar.day_of(at))
+    }
+
     /// The position, or `None` if it is gone or left to another service. An error has the book that the
     /// message names, and the reason.
     pub fn read(&self, desk: &Desk) -> Result<Option<Position>, (Option<BookPath>, String)> {
@@ -165,14 +218,23 @@ impl PositionMessage {
             return self.fault.clone().map_or(Ok(None), |fault| Err((None, fault)));
         };
         let object: Map<String, Value> = decode(payload.as_bytes()).map_err(|reason| (None, reason))?;
-        let (fields, fault) = position_fields(&object);
+        let mut unsupported = None;
+        let (mut fields, fault) = position_fields(&object, &mut unsupported);
+        fields.set("date", self.day.map_or(Cell::Empty, Cell::Date));
         let fault = self.fault.clone().or(fault);
         let book = fields.parsed("book", BookPath::parse).ok().flatten();
         match fault {
             _ if book.as_ref().is_some_and(|book| !desk.covers(book)) => Ok(None),
             Some(fault) => Err((book, fault)),
-            None => Position::read(self.id.clone().into(), &fields, &desk.universe)
-                .map_err(|error| (book, error.problem.to_string())),
+            None => {
+                let mut position = Position::read(self.id.clone().into(), &fields, &desk.universe)
+                    .map_err(|error| (book, error.problem.to_string()))?;
+                if let Some((position, causes)) = position.as_mut().zip(self.reconciled.clone()) {
+                    let source = position.source_mut();
+                    (source.is_reconciled, source.causes) = (true, causes);
+                }
+                Ok(position)
+            }
         }
     }
 }
@@ -186,7 +248,7 @@ mod tests {
     #[test]
     fn a_sale_with_a_positive_quantity_is_a_fault_under_any_name_for_its_side() {
         let fault = |key: &str, side: &str, quantity: i32| {
-            position_fields(json!({ "quantity": quantity, key: side }).as_object().unwrap()).1
+            position_fields(json!({ "quantity": quantity, key: side }).as_object().unwrap(), &mut None).1
         };
         for key in ["side", "Side", "buy_sell", "buySell", "Buy-Sell", "B/S", "long_short"] {
             assert!(fault(key, "SELL", 5).is_some_and(|fault| fault.contains("make it negative")), "{key}");

@@ -28,11 +28,21 @@ pub(super) struct OpenDays {
 }
 
 impl OpenDays {
-    pub fn record_tick(&mut self, day: Date, factors: usize, factor: FactorId, order: Order, value: f64) {
+    /// Returns whether it is now the factor's latest tick of that day.
+    pub fn record_tick(
+        &mut self,
+        day: Date,
+        factors: usize,
+        factor: FactorId,
+        order: Order,
+        value: f64,
+    ) -> bool {
         let slot = &mut self.ticks.entry(day).or_insert_with(|| vec![None; factors])[factor.index()];
-        if slot.is_none_or(|(latest, _)| latest < order) {
+        let is_latest = slot.is_none_or(|(latest, _)| latest < order);
+        if is_latest {
             *slot = Some((order, value));
         }
+        is_latest
     }
 
     pub fn record_position(&mut self, day: Date, refused: bool, order: Order, message: PositionMessage) {

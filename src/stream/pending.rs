@@ -22,8 +22,24 @@ impl Intake {
                 self.open.ticks.iter().rev().find_map(|(day, ticks)| Some((*day, ticks[id.index()]?)))?;
             Some((value / universe[id].split_between(day, date), order.at))
         });
-        let (values, times) = latest.map(Option::unzip).unzip();
+        let (mut values, mut times): (Vec<_>, Vec<_>) = latest.map(Option::unzip).unzip();
+        for (factor, level) in self.confirmation.stand_ins() {
+            let is_open = self.open.ticks.contains_key(&level.day);
+            values[factor.index()] =
+                is_open.then(|| level.value / universe[factor].split_between(level.day, date));
+            times[factor.index()] = is_open.then_some(level.at);
+        }
         Some(PendingTicks { levels: Close { date, values }, times })
+    }
+
+    /// Judges the first ticks by the levels of the last close.
+    pub fn start_from(&mut self, market: &crate::market::Market) {
+        self.confirmation.start_from(market);
+    }
+
+    /// Lets ticks that no second one has confirmed or undone in time into the live figures. Returns whether there were any.
+    pub fn release_waiting_ticks(&mut self, now: Timestamp) -> bool {
+        self.confirmation.release(now)
     }
 
     /// The last day whose position messages are in force. In a replay, later ones wait for the ticks.

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
+use super::confirmation::{Confirmation, Level};
 use super::open_days::{OpenDays, Order};
 use super::{Bookmark, Cut, Intake, PositionMessage, RejectKey, Source, StreamRules};
 use crate::desk::Desk;
@@ -48,6 +49,7 @@ impl SavedIntake {
         stored_rejects: Vec<RejectKey>,
     ) -> Result<Intake, Problem> {
         let mut open = OpenDays::default();
+        let mut confirmation = Confirmation::new(desk.universe.len());
         for OpenTick { factor, order, value } in self.ticks {
             let Some(factor) = desk.universe.get(&factor) else { continue };
             desk.universe[factor].admit(value)?;
@@ -56,9 +58,11 @@ impl SavedIntake {
             let day = self.last_closed.map_or(day, |closed| day.max(desk.calendar.day_after(closed)));
             if Some(day) > history_end {
                 open.record_tick(day, desk.universe.len(), factor, order, value);
+                confirmation.believe(factor, Level { day, at: order.at, value });
             }
         }
-        for OpenPosition { day, refused, order, message } in self.positions {
+        for OpenPosition { day, refused, order, mut message } in self.positions {
+            message.day = message.day.or(Some(day));
             open.record_position(day, refused, order, message);
         }
         Ok(Intake {
@@ -73,6 +77,7 @@ impl SavedIntake {
             stored_rejects: self.stored_rejects.into_iter().chain(stored_rejects).collect(),
             recent_day: None,
             tally: Default::default(),
+            confirmation,
         })
     }
 }

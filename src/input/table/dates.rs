@@ -250,6 +250,23 @@ fn read_clock(text: &str) -> Option<(Time, Option<Offset>)> {
     Pieces::parse(&iso).ok().and_then(|pieces| Some((pieces.time()?, pieces.to_numeric_offset())))
 }
 
+/// The latest date within some lines of text. `None` if one that may be the latest could have its day or its month first.
+pub(super) fn latest_in(lines: &[&str]) -> Option<Date> {
+    let mut found = Vec::new();
+    for words in lines.iter().map(|line| line.split_whitespace().collect::<Vec<_>>()) {
+        for run in (1..=3).flat_map(|length| words.windows(length)) {
+            let Some(written) = Written::of_text(run.join(" ").trim_matches([',', '.', ';'])) else {
+                continue;
+            };
+            let [day_first, month_first] =
+                [DateOrder::Dmy, DateOrder::Mdy].map(|order| written.date(order, Era::Past));
+            let is_sure = day_first.zip(month_first).is_none_or(|(a, b)| a == b);
+            found.extend(day_first.max(month_first).map(|date| (date, is_sure)));
+        }
+    }
+    found.into_iter().max().filter(|(_, is_sure)| *is_sure).map(|(date, _)| date)
+}
+
 /// Whether it has the form of a date, be it a real one or not.
 pub(in crate::input) fn looks_like(cell: Cell<'_>, bare_numbers: bool) -> bool {
     Written::of(cell, bare_numbers).is_some()

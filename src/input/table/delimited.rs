@@ -23,7 +23,11 @@ pub(super) fn read(mut text: String, shape: Shape, file: &Place) -> Result<(Grid
     let (text, mut first_error) = (Arc::new(text), None);
     for delimiter in delimiters {
         let grid = super::unquoted::split(&text, delimiter).map_or_else(|| split(&text, delimiter, file), Ok);
-        match grid.and_then(|grid| Ok((Frame::find(&grid, shape, file)?, grid))) {
+        let flatten = |grid: Grid| match shape {
+            Shape::Listing(_) => super::statement::flatten(&grid).unwrap_or(grid),
+            _ => grid,
+        };
+        match grid.map(flatten).and_then(|grid| Ok((Frame::find(&grid, shape, file)?, grid))) {
             Ok((frame, grid)) => return Ok((grid, frame)),
             Err(error) => first_error = first_error.or(Some(error)),
         }
@@ -69,6 +73,7 @@ pub(super) fn split(text: &str, delimiter: u8, file: &Place) -> Result<Grid, Inp
         csv::ReaderBuilder::new().has_headers(false).flexible(true).delimiter(delimiter).from_reader(bytes);
     let (mut grid, mut record) = (GridWriter::default(), csv::StringRecord::new());
     let (mut line, mut counted) = (1, 0);
+    let mut widest = 0;
     loop {
         // The reader's own count is off after a blank line or a CRLF.
         let mut start = reader.position().byte() as usize;
@@ -83,7 +88,7 @@ pub(super) fn split(text: &str, delimiter: u8, file: &Place) -> Result<Grid, Inp
             Err(cause) => return refuse(cause.to_string(), "save the file as UTF-8 CSV"),
         }
         let raw = &bytes[start..(reader.position().byte() as usize).max(start)];
-        if raw.contains(&b'"') && swallows_rows(&record, raw, delimiter) {
+        if raw.contains(&b'"') && swallows_rows(&record, raw, delimiter, widest) {
             return refuse(
                 "a quote opens here and runs on over the rows below".into(),
                 "close it, or remove it",
@@ -97,17 +102,28 @@ pub(super) fn split(text: &str, delimiter: u8, file: &Place) -> Result<Grid, Inp
         }
         record.iter().for_each(|cell| grid.push(cell, None));
         grid.end_row(line);
+        widest = widest.max(record.len());
     }
 }
 
 /// A cell may have line breaks, but not an open quote or what looks like whole rows: if its column were
 /// not read, they would vanish without a trace.
-fn swallows_rows(record: &csv::StringRecord, raw: &[u8], delimiter: u8) -> bool {
+fn swallows_rows(record: &csv::StringRecord, raw: &[u8], delimiter: u8, widest: usize) -> bool {
     let is_open = raw.iter().filter(|byte| **byte == b'"').count() % 2 == 1;
+    // In a note that fills a row of its own, a comma before a space is punctuation.
+    let is_note = widest > 1 && record.iter().filter(|cell| !cell.trim().is_empty()).count() == 1;
+    let separators = |text: &str| {
+        let bytes = text.as_bytes();
+        let is_punctuation = |at: usize| is_note && bytes.get(at + 1).is_none_or(u8::is_ascii_whitespace);
+        (0..bytes.len()).filter(|&at| bytes[at] == delimiter && !is_punctuation(at)).count()
+    };
     let has_row = |cell: &str| {
         cell.split_once(['\r', '\n']).is_some_and(|(_, rest)| {
-            (is_open && !rest.trim().is_empty())
-                || rest.bytes().filter(|byte| *byte == delimiter).count() >= (record.len() - 1).max(1)
+            let is_row = match is_note {
+                true => rest.lines().any(|line| separators(line) >= widest - 1),
+                false => separators(rest) >= (record.len() - 1).max(1),
+            };
+            (is_open && !rest.trim().is_empty()) || is_row
         })
     };
     record.iter().any(has_row)

@@ -10,8 +10,8 @@ use crate::basics::{Cell, Map};
 use crate::error::{InputError, Place, Problem, quoted};
 
 /// How many rows are looked at to find the header and the dates.
-const SAMPLE_ROWS: usize = 300;
-const MOST_HEADER_ROWS: usize = 8;
+pub(super) const SAMPLE_ROWS: usize = 300;
+const MOST_HEADER_ROWS: usize = 20;
 /// Words that stand where a date should.
 const RELATIVE_DAYS: [&str; 7] = ["today", "yesterday", "latest", "last", "now", "current", "live"];
 
@@ -20,11 +20,15 @@ const RELATIVE_DAYS: [&str; 7] = ["today", "yesterday", "latest", "last", "now",
 pub(crate) struct Key {
     pub name: &'static str,
     pub fits: fn(&str) -> bool,
+    /// Other columns that the table must have. They are named too if this one is missing.
+    pub comes_with: &'static [&'static str],
 }
 
 /// What kind of table is expected.
 #[derive(Debug, Clone, Copy)]
-pub(crate) enum Shape {
+pub(crate) enum Shape<'a> {
+    /// A list of holdings, whose header has one name of each of these groups.
+    Listing(&'a [&'a [&'a str]]),
     /// Columns with known names, among them these.
     Named(&'static [Key]),
     /// A column of dates or timestamps, and series.
@@ -87,6 +91,20 @@ fn is_prose(grid: &Grid, row: usize) -> bool {
     is_word || first.starts_with(['#', '*', '(', '[', '©']) || first.contains([' ', ':'])
 }
 
+/// The row that is most like a header, and what is wrong with it. `missing` gives the wanted names that a row lacks.
+pub(super) fn no_such_columns<'a>(grid: &Grid, missing: impl Fn(usize) -> Vec<&'a str>) -> (usize, Problem) {
+    let words = |row: usize| {
+        (0..grid.width(row))
+            .filter(|&column| {
+                !grid.text(row, column).is_empty() && !numbers::looks_like(grid.cell(row, column))
+            })
+            .count()
+    };
+    let likeness = |row: &usize| (std::cmp::Reverse(missing(*row).len()), words(*row));
+    let nearest = (0..grid.len().min(SAMPLE_ROWS)).rev().max_by_key(likeness).unwrap_or(0);
+    (nearest, super::missing_columns(&missing(nearest), grid.texts(nearest)))
+}
+
 impl Frame {
     pub fn find(grid: &Grid, shape: Shape, file: &Place) -> Result<Self, InputError> {
         let refuse = |row: usize, problem: Problem| problem.at(file.clone().then("line", grid.line(row)));
@@ -96,6 +114,9 @@ impl Frame {
         let no_dates =
             || refuse(0, Problem::new("no column has dates", "give it one, with dates such as 2024-12-31"));
         let mut frame = match (shape, time_column(grid)) {
+            (Shape::Listing(groups), _) => {
+                super::listing::frame(grid, groups).map_err(|(row, problem)| refuse(row, problem))?
+            }
             (Shape::Named(keys), _) => {
                 Self::named(grid, keys).map_err(|(row, problem)| refuse(row, problem))?
             }
@@ -112,7 +133,14 @@ impl Frame {
                 grid.text(row, 0) != grid.text(header, 0) || !grid.texts(row).eq(grid.texts(header))
             });
         }
-        if let Some(&row) = frame.rows.iter().find(|&&row| grid.width(row) > frame.header.len()) {
+        // A disclaimer may be longer than a list's rows, but has no numbers of its own.
+        let is_data = |row: usize| {
+            !matches!(shape, Shape::Listing(_))
+                || (0..grid.width(row)).any(|column| numbers::looks_like(grid.cell(row, column)))
+        };
+        if let Some(&row) =
+            frame.rows.iter().find(|&&row| grid.width(row) > frame.header.len() && is_data(row))
+        {
             let extra =
                 grid.texts(row).skip(frame.header.len()).find(|text| !text.is_empty()).unwrap_or_default();
             let what = format!("{} lies beyond the header's {} columns", quoted(extra), frame.header.len());
@@ -146,7 +174,7 @@ impl Frame {
         frame
     }
 
-    fn under(grid: &Grid, header: usize) -> Self {
+    pub fn under(grid: &Grid, header: usize) -> Self {
         Self {
             header: grid.texts(header).map(String::from).collect(),
             header_row: Some(header),
@@ -159,21 +187,15 @@ impl Frame {
         let sample = || 0..grid.len().min(SAMPLE_ROWS);
         let has_all = sample().find(|&row| keys.iter().all(|key| column(row, key).is_some()));
         let Some(header) = has_all else {
-            let nearest = sample()
-                .rev()
-                .max_by_key(|&row| {
-                    (keys.iter().filter(|key| column(row, key).is_some()).count(), grid.width(row) > 1)
-                })
-                .unwrap_or(0);
-            let missing = keys.iter().find(|key| column(nearest, key).is_none()).map_or("", |key| key.name);
-            let shown: Vec<_> = grid.texts(nearest).take(12).map(quoted).collect();
-            return Err((
-                nearest,
-                Problem::new(
-                    format!("there is no column {missing:?}"),
-                    format!("add it, or correct the name; the header has {}", shown.join(", ")),
-                ),
-            ));
+            let missing = |row: usize| {
+                let lacks = |name: &&str| !grid.texts(row).any(|text| fold(text) == *name);
+                keys.iter()
+                    .flat_map(|key| key.comes_with.iter().chain([&key.name]))
+                    .copied()
+                    .filter(lacks)
+                    .collect()
+            };
+            return Err(no_such_columns(grid, missing));
         };
         let columns: Vec<_> = keys.iter().filter_map(|key| Some((column(header, key)?, key.fits))).collect();
         let is_data = |row: usize| {

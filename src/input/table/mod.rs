@@ -9,9 +9,12 @@ mod delimited;
 mod excel;
 mod frame;
 mod grid;
+pub(crate) mod headings;
+mod listing;
 mod numbers;
 mod parquet;
 mod share;
+mod statement;
 #[cfg(test)]
 mod tests;
 mod unquoted;
@@ -109,6 +112,18 @@ fn contained<T>(what: &str, parse: impl FnOnce() -> Result<T, String>) -> Result
     })
 }
 
+/// Says that a header lacks some columns, and what it has.
+fn missing_columns<'a>(names: &[&str], header: impl Iterator<Item = &'a str>) -> Problem {
+    let missing: Vec<_> = names.iter().map(|name| format!("{name:?}")).collect();
+    let shown: Vec<_> = header.take(20).map(quoted).collect();
+    let mut remedy =
+        format!("add what is missing, or correct the names; the header has {}", shown.join(", "));
+    if names.iter().any(|name| ["type", "quantity", "book"].contains(name)) {
+        remedy += ". To read holdings as they come, give `columns` and `defaults` under [positions], as `init` does";
+    }
+    Problem::new(format!("there is no column {}", missing.join(" or ")), remedy)
+}
+
 impl Table {
     pub fn open(
         path: &Path,
@@ -203,9 +218,34 @@ impl Table {
     }
 
     pub(super) fn no_column(&self, name: &str) -> InputError {
-        let shown: Vec<_> = self.header().iter().take(12).map(|header| quoted(header)).collect();
-        let remedy = format!("add it, or correct the name; the header has {}", shown.join(", "));
-        Problem::new(format!("there is no column {name:?}"), remedy).at(self.header_place())
+        self.no_columns(&[name])
+    }
+
+    pub(super) fn no_columns(&self, names: &[&str]) -> InputError {
+        missing_columns(names, self.header().iter().map(String::as_str)).at(self.header_place())
+    }
+
+    /// A column's numbers, with `None` for each cell that is none, and for all if its decimal mark is not settled.
+    pub fn numbers_in(&self, column: usize) -> Vec<Option<f64>> {
+        let numbers = self.numbers(column).ok();
+        (0..self.rows()).map(|row| Some(numbers.as_ref()?.get(row).ok()??.value)).collect()
+    }
+
+    /// The distinct dates in a column. `None` if the order of day and month is not settled.
+    pub fn dates_in(&self, column: usize) -> Option<std::collections::BTreeSet<jiff::civil::Date>> {
+        let dates = self.dates(column, Era::Any).ok()?;
+        Some((0..self.rows()).filter_map(|row| Some(dates.get(row).ok()??.local.date())).collect())
+    }
+
+    /// The cells above the header.
+    pub fn titles(&self) -> Vec<&str> {
+        let Body::Grid(grid) = &self.body else { return Vec::new() };
+        (0..self.frame.header_row.unwrap_or(0)).flat_map(|row| grid.texts(row)).collect()
+    }
+
+    /// The latest date that the titles give, if it can be read in only one way.
+    pub fn title_date(&self) -> Option<jiff::civil::Date> {
+        dates::latest_in(&self.titles())
     }
 
     pub fn is_labelled_percent(&self, column: usize) -> bool {

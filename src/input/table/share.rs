@@ -56,6 +56,8 @@ impl Table {
                 .then(|| Self::parse(Place::file(path), kept.clone(), shape, dialect).ok())
                 .flatten();
             let mut place = head.and_then(|head| match &head.body {
+                // What one date omits shows only in all its rows.
+                Body::Grid(_) if !matches!(head.column("date"), Ok(None)) => None,
                 Body::Grid(grid) => grid.delimiter.zip(head.column("id").ok()?),
                 Body::Typed(_) => None,
             });

@@ -285,7 +285,7 @@ fn positions_read_back_equal_or_are_refused_with_their_cause() {
             expected.push((id, format!("/{book}"), kind.to_owned(), quantity));
         }
         let read = |table| {
-            let schedule = read_positions(&table, &universe, |_| true, None)?.0.into_schedule();
+            let schedule = read_positions(&table, &universe, |_| true, None)?.0.into_schedule(None, None);
             Ok(schedule
                 .positions()
                 .map(|p| (p.id.to_string(), p.book.to_string(), p.instrument.kind().to_string(), p.quantity))

@@ -1,4 +1,4 @@
-//! Actual P&L from a file.
+//! Actual and hypothetical P&L from a file.
 
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -14,7 +14,7 @@ use crate::market::Close;
 
 pub(in crate::jobs) struct Actual {
     file: Place,
-    by_book: BTreeMap<BookPath, BTreeMap<Date, f64>>,
+    by_book: BTreeMap<BookPath, input::SuppliedPnl>,
 }
 
 impl Actual {
@@ -25,9 +25,9 @@ impl Actual {
         })
     }
 
-    /// A book in the file is judged by it alone, so the file must have all its days.
+    /// A book in the file must have all its days there, of each kind of P&L that it has at all.
     pub fn apply(&self, outcomes: &mut Outcomes, closes: &[Close]) -> Result<()> {
-        for (book, by_date) in &self.by_book {
+        for (book, supplied) in &self.by_book {
             let names: Vec<String> = outcomes.0.keys().map(BookPath::to_string).collect();
             let unknown = || {
                 Problem::unknown(
@@ -43,19 +43,22 @@ impl Actual {
             {
                 let period = &closes[closes.partition_point(|close| close.date <= day.forecast_date)
                     ..closes.partition_point(|close| close.date <= day.date)];
-                if let Some(close) = period.iter().find(|close| !by_date.contains_key(&close.date)) {
-                    let what = format!("book {} has no P&L on {}", quoted(book.as_str()), close.date);
-                    return Err(Problem::new(what, "add it, or narrow the range with --from and --to")
-                        .at(self.file.clone())
-                        .into());
-                }
-                day.actual = Some(
-                    by_date
+                let total = |by_date: &BTreeMap<Date, f64>, kind: &str| {
+                    if by_date.is_empty() {
+                        return Ok(None);
+                    }
+                    if let Some(close) = period.iter().find(|close| !by_date.contains_key(&close.date)) {
+                        let what = format!("book {} has no {kind} on {}", quoted(book.as_str()), close.date);
+                        return Err(Problem::new(what, "add it, or narrow the range with --from and --to")
+                            .at(self.file.clone()));
+                    }
+                    let within = by_date
                         .range(day.forecast_date..=day.date)
-                        .filter(|(date, _)| **date > day.forecast_date)
-                        .map(|(_, pnl)| pnl)
-                        .sum(),
-                );
+                        .filter(|(date, _)| **date > day.forecast_date);
+                    Ok(Some(within.map(|(_, pnl)| pnl).sum()))
+                };
+                (day.actual, day.supplied_hypothetical) =
+                    (total(&supplied.actual, "P&L")?, total(&supplied.hypothetical, "hypothetical P&L")?);
             }
         }
         Ok(())

@@ -17,9 +17,11 @@ use crate::backtest::{Outcomes, Verdicts};
 use crate::basics::{BookPath, Map, Shard};
 use crate::config::Config;
 use crate::desk::Desk;
+use crate::error::Problem;
 use crate::error::Result;
 use crate::html;
 use crate::market::Close;
+use crate::report::{CaveatRow, Findings};
 use crate::store::Store;
 
 #[derive(Debug, Clone, clap::Args)]
@@ -38,7 +40,7 @@ pub(crate) struct BacktestOptions {
 /// How the outcomes are judged and where the verdict goes, once all are known.
 #[derive(Debug, Clone, clap::Args)]
 pub(crate) struct Verdict {
-    /// A file of actual P&L, with columns date, book and pnl, to judge a backtest by
+    /// A file of the desk's own P&L for a backtest, with columns date, book, and pnl (actual) or hypothetical_pnl or both
     #[arg(long, value_name = "FILE")]
     pub pnl: Option<PathBuf>,
     /// Also write a backtest's results here, for Prometheus' textfile collector
@@ -51,6 +53,8 @@ pub(crate) struct Verdict {
 pub(super) struct Judged {
     outcomes: Outcomes,
     frtb: Map<BookPath, crate::backtest::FrtbEs>,
+    /// The causes of caveats, as the last close shows them.
+    findings: Findings,
 }
 
 impl Judged {
@@ -62,6 +66,7 @@ impl Judged {
             });
         }
         self.frtb.extend(later.frtb);
+        self.findings = later.findings;
     }
 }
 
@@ -69,6 +74,8 @@ pub(crate) struct Backtest {
     pub desk: Desk,
     pub outcomes: Outcomes,
     frtb: Map<BookPath, crate::backtest::FrtbEs>,
+    /// The causes of caveats, as the last close shows them.
+    findings: Findings,
     /// Where its files are.
     pub folder: PathBuf,
 }
@@ -89,11 +96,13 @@ pub(super) fn walk_share(
     shard: Shard,
     progress: impl Fn(usize, usize),
 ) -> Result<(Vec<Close>, Range<usize>, Judged)> {
-    let (store, desk) = (Store::at(&config.output), desk_of(config));
+    let store = Store::at(&config.output);
     let past = Past::read(config, &store)?;
+    let desk = desk_of(config);
     let stored = super::stored_positions::StoredPositions::new(config, &past.streamed, false, None);
     let closes = past.closes_after(None, &config.desk, &store)?;
     let range = range::choose(&desk, &config.schedule, &closes, options.from, options.to)?;
+    super::align_positions(config, &closes, closes[range.start - 1].date, &store)?;
     let positions = walk::Positions { schedule: config.schedule.clone(), stored: &stored, store: &store };
     let judged = walk::judge(&desk, positions, &closes, range.clone(), shard, progress)?;
     Ok((closes, range, judged))
@@ -133,9 +142,16 @@ impl Backtest {
         actual: Option<actual::Actual>,
         output: &Path,
     ) -> Result<Self> {
-        let Judged { mut outcomes, frtb } = judged;
+        let Judged { mut outcomes, frtb, findings } = judged;
+        if outcomes.0.is_empty() {
+            let problem = Problem::new(
+                "nothing is held on any day of the backtest",
+                "check the positions and their dates, and --from and --to",
+            );
+            return Err(problem.at(config.file.clone()).into());
+        }
         actual.iter().try_for_each(|actual| actual.apply(&mut outcomes, closes))?;
-        Ok(Self { desk: desk_of(config), outcomes, frtb, folder: output.join("backtest") })
+        Ok(Self { desk: desk_of(config), outcomes, frtb, findings, folder: output.join("backtest") })
     }
 
     pub fn last_date(&self) -> Date {
@@ -155,7 +171,27 @@ impl Backtest {
             .filter(|measure| measure.period().is_some())
             .map(|measure| measure.name.as_str())
             .collect();
-        self.outcomes.verdicts(&stressed, &self.frtb)
+        self.outcomes.verdicts(&stressed, &self.frtb, &self.desk.universe.accepted)
+    }
+
+    /// The known causes of the verdicts' caveats, and what the desk has accepted.
+    pub fn caveats(&self, verdicts: &Verdicts<'_>) -> Vec<CaveatRow<'_>> {
+        let open = verdicts.caveats();
+        let mut rows: Vec<_> =
+            self.findings.rows().filter(|row| row.accepted.is_some() || open.contains(row.caveat)).collect();
+        let unexplained: Vec<_> =
+            open.iter().filter(|caveat| rows.iter().all(|row| row.caveat != *caveat)).collect();
+        rows.extend(unexplained.into_iter().map(|caveat| CaveatRow {
+            caveat,
+            book: None,
+            position: None,
+            factor: None,
+            cause: "the backtest's tables have the books and days",
+            advice: caveat.advice(),
+            accepted: None,
+            subjects: 1,
+        }));
+        rows
     }
 
     /// Its folder has a lock of its own, so a backtest can run beside the service.
@@ -167,7 +203,13 @@ impl Backtest {
         store.write_table("regulatory.parquet", verdicts.regulatory.iter().map(|row| (last, *row)))?;
         store.write_file(
             "report.html",
-            html::backtest(&self.outcomes, verdicts, self.desk.universe.fx.base().as_str()).as_bytes(),
+            html::backtest(
+                &self.outcomes,
+                verdicts,
+                &self.caveats(verdicts),
+                self.desk.universe.fx.base().as_str(),
+            )
+            .as_bytes(),
         )?;
         store.write_table("summary.parquet", verdicts.summary.iter().map(|row| (last, *row)))
     }

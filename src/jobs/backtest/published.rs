@@ -30,9 +30,13 @@ fn add(
             .and_then(|measure| measure.benchmark.as_ref());
         let pnl =
             by_measure.entry(&row.measure).or_insert_with(|| realised_pnl(&valuation, benchmark, closes));
-        // A book that was only there for a limit held nothing.
-        let (hypothetical, linear) =
-            portfolio.books.find(&row.book).map_or(Some((0.0, 0.0)), |book| pnl[book]).unzip();
+        // A book that held nothing, as one that is only there for a limit, has no forecast to judge.
+        let Some(book) =
+            portfolio.books.find(&row.book).filter(|book| !valuation.totals(*book).holds_nothing())
+        else {
+            continue;
+        };
+        let (hypothetical, linear) = pnl[book].unzip();
         let day = Day {
             date: last.date,
             forecast_date: prices.date,
@@ -42,6 +46,8 @@ fn add(
             hypothetical,
             linear,
             actual: None,
+            supplied_hypothetical: None,
+            caveats: row.caveats,
         };
         outcomes.add(&row.book, (&row.measure, row.confidence, row.horizon_days), day);
     }

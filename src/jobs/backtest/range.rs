@@ -84,11 +84,19 @@ pub(super) fn choose(
 
 /// The factors on which the file's positions depend on a day, whether or not they have a value by then.
 fn held_factors(desk: &Desk, schedule: &Schedule, closes: &[Close], date: Date) -> Vec<FactorId> {
-    let levels = desk
+    // But a curve does without a node that begins later than the rest of it.
+    let known =
+        |factor: FactorId, closes: &[Close]| closes.iter().find_map(|close| close.values[factor.index()]);
+    let by_then = &closes[..closes.partition_point(|close| close.date <= date)];
+    let mut levels: Vec<_> = desk.universe.ids().map(|factor| known(factor, closes)).collect();
+    for curve in desk
         .universe
-        .ids()
-        .map(|factor| closes.iter().find_map(|close| close.values[factor.index()]))
-        .collect();
+        .curves
+        .iter()
+        .filter(|curve| curve.nodes.iter().any(|node| known(node.factor, by_then).is_some()))
+    {
+        curve.nodes.iter().for_each(|node| levels[node.factor.index()] = known(node.factor, by_then));
+    }
     let (prices, portfolio) = (
         Prices::of(&desk.universe, levels, date),
         Holdings::new(Arc::new(desk.clone()), schedule.clone()).on(date),

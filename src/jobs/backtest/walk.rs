@@ -7,14 +7,15 @@ use rayon::prelude::*;
 
 use super::Judged;
 use crate::backtest::{Forecaster, Outcomes};
-use crate::basics::{Quality, Shard};
+use crate::basics::Shard;
 use crate::desk::Desk;
 use crate::engine::{Engine, Learnt, Schedule};
 use crate::error::Result;
 use crate::jobs::stored_positions::StoredPositions;
 use crate::market::{Changes, Close};
+use crate::market::{Market, Window};
 use crate::pricing::{Portfolio, Prices, Valuation};
-use crate::risk::{Measure, liquidity_es};
+use crate::risk::Measure;
 use crate::store::Store;
 
 /// A small desk's day is too little work to share out, so this many of its days are done side by side.
@@ -84,6 +85,7 @@ pub(super) fn judge(
                     .books
                     .iter()
                     .zip(days)
+                    .filter_map(|(book, day)| Some((book, day?)))
                     .for_each(|(book, day)| outcomes.add(&book.path, measure.terms(), day));
             }
             progress(step - share.start + 1, share.len());
@@ -95,16 +97,12 @@ pub(super) fn judge(
     let last = &closes[range.end - 1];
     let portfolio = next(&mut engine, last)?;
     let prices = Prices::new(&desk.universe, engine.snapshot().market, last.date);
-    let es = |period| liquidity_es(engine.snapshot(), &Valuation::new(&portfolio, &prices), period);
-    let (recent, stressed) =
-        (es(None), desk.measures.iter().find_map(Measure::period).and_then(|period| es(Some(period))));
-    let of_book = |(i, book): (usize, &crate::pricing::Book)| {
-        let [recent, stressed] =
-            [&recent, &stressed].map(|figures| figures.as_ref().map(|figures| figures[i]));
-        let quality = recent
-            .map_or(Quality::ShortHistory, |es| es.quality)
-            .max(stressed.map_or(Quality::Ok, |es| es.quality));
-        (book.path.clone(), (recent.and_then(|es| es.value), stressed.and_then(|es| es.value), quality))
-    };
-    Ok(Judged { outcomes, frtb: portfolio.books.iter().enumerate().map(of_book).collect() })
+    let mut market = Market::new(&desk.universe, desk.model.stale_after);
+    let mut history = Window::new(desk.universe.len(), usize::MAX);
+    closes[..range.end]
+        .iter()
+        .for_each(|close| history.push(&market.advance(&desk.universe, &desk.calendar, close)));
+    let (frtb, findings) =
+        crate::backtest::frtb_es(desk, engine.snapshot(), &Valuation::new(&portfolio, &prices), &history);
+    Ok(Judged { outcomes, frtb, findings })
 }

@@ -1,17 +1,20 @@
-//! The text of a new desk's three files.
+//! The text of a new desk's files.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
 use super::{Guess, InitOptions, Understood};
+use super::{Holdings, NewDesk};
 use crate::basics::Keyword;
 use crate::error::{Error, Result};
 use crate::input::DateOrder;
 use crate::market::{FactorKind, Shift, Tenor};
+use jiff::civil::Weekday;
 
 /// The size of each sample position, in its own currency or for cash in the base.
 const SAMPLE_SIZE: f64 = 1_000_000.0;
 const MOST_SAMPLES: usize = 5;
+pub(super) const CONFIG: &str = "riskstream.toml";
 
 /// As a TOML string. `${` is escaped so that it stays text.
 fn toml_text(text: &str) -> String {
@@ -54,21 +57,30 @@ fn relative(file: &Path, folder: &Path) -> Result<PathBuf> {
         .map_or(file.clone(), |(up, rest)| std::iter::repeat_n(Path::new(".."), up).chain([rest]).collect()))
 }
 
-pub(super) fn files(understood: &[Understood], options: &InitOptions) -> Result<[(&'static str, String); 3]> {
-    // A series that is split over files is described by its latest part.
-    let mut by_name = BTreeMap::<&str, (usize, &Guess, bool)>::new();
+/// One guess for each factor, in the order of the files. A series that is split over files is described by its latest part.
+pub(super) fn latest_parts(understood: &[Understood]) -> Vec<&Guess> {
+    let mut by_name = BTreeMap::<&str, (usize, &Guess)>::new();
     for (order, guess) in understood.iter().flat_map(|file| &file.series).enumerate() {
-        let (_, latest, is_absolute) = by_name.entry(&guess.factor).or_insert((order, guess, false));
+        let (_, latest) = by_name.entry(&guess.factor).or_insert((order, guess));
         *latest = if guess.last > latest.last { guess } else { latest };
-        *is_absolute |= guess.shift == Some(Shift::Absolute);
     }
     let mut factors: Vec<_> = by_name.into_values().collect();
-    factors.sort_by_key(|(order, ..)| *order);
-    let guesses: Vec<&Guess> = factors.iter().map(|(_, guess, _)| *guess).collect();
+    factors.sort_by_key(|(order, _)| *order);
+    factors.into_iter().map(|(_, guess)| guess).collect()
+}
+
+pub(super) fn files(desk: &NewDesk, options: &InitOptions) -> Result<Vec<(&'static str, String)>> {
+    let guesses = latest_parts(&desk.files);
+    let mut parts = BTreeMap::<&str, Vec<&Guess>>::new();
+    desk.files
+        .iter()
+        .flat_map(|file| &file.series)
+        .for_each(|part| parts.entry(&part.factor).or_default().push(part));
+    let count = |guess: &Guess| parts[guess.factor.as_str()].iter().map(|part| part.values).sum::<usize>();
     // A node that starts late or has a long gap borrows from the nearest one of its curve that is whole.
     let proxy = |own: &Guess| {
         let nodes = || guesses.iter().filter(|other| own.curve.is_some() && other.curve == own.curve);
-        let is_whole = |node: &Guess| nodes().all(|other| 100 * node.values >= 99 * other.values);
+        let is_whole = |node: &Guess| nodes().all(|other| 100 * count(node) >= 99 * count(other));
         let years = |node: &Guess| {
             node.tenor.as_deref().and_then(|tenor| Tenor::parse(tenor).ok()).map_or(0.0, |tenor| tenor.years)
         };
@@ -77,61 +89,129 @@ pub(super) fn files(understood: &[Understood], options: &InitOptions) -> Result<
             .min_by(|a, b| (years(a) - years(own)).abs().total_cmp(&(years(b) - years(own)).abs()));
         nearest.filter(|_| !is_whole(own)).map_or("", |node| node.factor.as_str())
     };
-    let factor_row = |(_, guess, is_absolute): &(usize, &Guess, bool)| {
-        let optional = [&guess.pair, &guess.curve, &guess.tenor].map(|cell| cell.clone().unwrap_or_default());
-        let (unit, shift) =
-            (guess.unit.map_or("", Keyword::word), if *is_absolute { "absolute" } else { "" });
-        [guess.factor.clone(), guess.kind.to_string()]
-            .into_iter()
-            .chain(optional)
-            .chain([unit, shift, proxy(guess), "", ""].map(String::from))
-            .collect()
+    let factor_row = |guess: &&Guess| {
+        let parts = &parts[guess.factor.as_str()];
+        let is_absolute =
+            guess.kind != FactorKind::Fx && parts.iter().any(|part| part.shift == Some(Shift::Absolute));
+        let missing = parts.iter().find_map(|part| part.missing.as_ref()).map(|(value, _)| value.to_string());
+        vec![
+            guess.factor.clone(),
+            guess.kind.to_string(),
+            guess.cell("pair", guess.pair.as_deref().unwrap_or_default()),
+            guess.curve.clone().unwrap_or_default(),
+            guess.tenor.clone().unwrap_or_default(),
+            guess.cell("unit", guess.unit.map_or("", Keyword::word)),
+            if is_absolute { "absolute" } else { "" }.into(),
+            proxy(guess).into(),
+            String::new(),
+            String::new(),
+            missing.unwrap_or_default(),
+            guess.cell("returns", guess.returns.map_or("", Keyword::word)),
+            if guess.peg { "true" } else { "" }.into(),
+            String::new(),
+        ]
     };
-    let factors_file = csv(std::iter::once(row("factor,kind,pair,curve,tenor,unit,shift,proxy,min,max"))
-        .chain(factors.iter().map(factor_row)));
+    let header =
+        row("factor,kind,pair,curve,tenor,unit,shift,proxy,min,max,missing,returns,peg,liquidity_horizon");
+    let factors_file = csv(std::iter::once(header).chain(guesses.iter().map(factor_row)));
     let pairs = || guesses.iter().filter_map(|guess| guess.pair.as_deref());
     let usual = if pairs().any(|pair| pair.starts_with("USD") || pair.ends_with("USD")) {
         None
     } else {
         pairs().next().and_then(|pair| pair.get(3..))
     };
-    let base = options.base_currency.map_or(usual.unwrap_or("USD").into(), |code| code.to_string());
-    Ok([
-        ("riskstream.toml", config(understood, &guesses, &base, options)?),
-        ("factors.csv", factors_file),
-        ("positions.csv", positions(&guesses, &base)),
-    ])
+    let of_holdings = desk.holdings.as_ref().and_then(|holdings| holdings.currency.as_deref());
+    let base =
+        options.base_currency.map_or(of_holdings.or(usual).unwrap_or("USD").into(), |code| code.to_string());
+    let mut files = vec![(CONFIG, config(desk, &guesses, &base, options)?), ("factors.csv", factors_file)];
+    files.extend(desk.holdings.is_none().then(|| ("positions.csv", positions(&guesses, &base))));
+    Ok(files)
 }
 
-fn config(
-    understood: &[Understood],
-    guesses: &[&Guess],
-    base: &str,
-    options: &InitOptions,
-) -> Result<String> {
-    let mut text = format!(
-        "# Kinds, pairs and units in factors.csv are guesses: check them. Then put your own holdings in\n\
-         # positions.csv, in place of the samples, and run `riskstream check` and `riskstream eod` on this file.\n\n\
-         base_currency = \"{base}\"\nfactors = \"factors.csv\"\npositions = \"positions.csv\"\n"
-    );
-    for file in understood.iter().filter(|file| !file.series.is_empty()) {
+fn dialect_keys(options: &InitOptions) -> String {
+    let dialect = &options.dialect;
+    let settings = [
+        ("date_format", dialect.date_format.map(DateOrder::format)),
+        ("decimal", dialect.decimal.map(Keyword::word)),
+        ("sheet", dialect.sheet.as_deref()),
+    ];
+    settings.into_iter().filter_map(|(key, value)| Some(format!("{key} = {}\n", toml_text(value?)))).collect()
+}
+
+/// As a TOML key, which unlike a value is not searched for variables.
+fn toml_key(text: &str) -> String {
+    serde_json::Value::from(text).to_string().replace('\u{7f}', "\\u007f")
+}
+
+fn positions_section(holdings: &Holdings, options: &InitOptions) -> Result<String> {
+    let path = toml_text(&relative(&holdings.file, &options.dir)?.to_string_lossy());
+    let mut text = format!("\n[positions]\npath = {path}\n{}", dialect_keys(options));
+    if holdings.is_native {
+        return Ok(text);
+    }
+    let columns =
+        holdings.columns.iter().map(|(heading, name)| format!("{} = \"{name}\"", toml_key(heading)));
+    let defaults = holdings.defaults.iter().map(|(name, value)| format!("{name} = {}", toml_text(value)));
+    text += &format!("columns = {{ {} }}\n", columns.collect::<Vec<_>>().join(", "));
+    text += &format!("defaults = {{ {} }}\n", defaults.collect::<Vec<_>>().join(", "));
+    if holdings.snapshots {
+        text += "snapshots = true   # each date lists all holdings, so one that is missing was sold\n";
+    }
+    text += "\n# For a symbol of that file: the factor that it is, and 0.01 as the multiplier of a price in pence.\n[positions.overrides]\n";
+    for (symbol, (factor, multiplier)) in &holdings.overrides {
+        let factor = factor.as_ref().map(|name| format!("factor = {}", toml_text(name)));
+        let cells: Vec<_> =
+            factor.into_iter().chain(multiplier.map(|by| format!("multiplier = {by}"))).collect();
+        text += &format!("{} = {{ {} }}\n", toml_key(symbol), cells.join(", "));
+    }
+    Ok(text)
+}
+
+/// A calendar for markets that all trade on Sundays and not on Fridays. Times of day would call for a time zone instead.
+fn calendar_section(desk: &NewDesk) -> Option<&'static str> {
+    let is_weekend = |day| matches!(day, Weekday::Saturday | Weekday::Sunday);
+    let trades_on_sundays = |guess: &Guess| {
+        crate::input::idle_and_traded(guess.history.iter().map(|(date, _)| *date), is_weekend)
+            == Some((Weekday::Friday, Weekday::Sunday))
+    };
+    let fits = |file: &Understood| {
+        !file.dates.starts_with("timestamps") && file.series.iter().all(trades_on_sundays)
+    };
+    desk.files
+        .iter()
+        .all(fits)
+        .then_some("\n[calendar]\nweekend = [\"Fri\", \"Sat\"]   # the history has Sundays and no Fridays\n")
+}
+
+fn config(desk: &NewDesk, guesses: &[&Guess], base: &str, options: &InitOptions) -> Result<String> {
+    let mut text = String::from("# Kinds, pairs and units in factors.csv are guesses: check them.\n");
+    if desk.holdings.is_none() {
+        text += "# Put your own holdings in positions.csv, in place of the samples.\n";
+    }
+    text += "# Then run `riskstream check` and `riskstream eod` on this file.\n";
+    for question in &desk.questions {
+        let lines = [&question.text, &format!("Likely: {}.", question.choices.join(", ")), &question.remedy];
+        text += "#\n# A question mark in factors.csv is still to be filled in.\n";
+        text.extend(lines.map(|line| format!("# {}\n", line.replace(char::is_control, " "))));
+    }
+    text += &format!("\nbase_currency = \"{base}\"\nfactors = \"factors.csv\"\n");
+    match &desk.holdings {
+        Some(holdings) => text += &positions_section(holdings, options)?,
+        None => text += "positions = \"positions.csv\"\n",
+    }
+    text.extend(calendar_section(desk));
+    for file in desk.files.iter().filter(|file| !file.series.is_empty()) {
         text += &format!(
             "\n[[history]]\npath = {}\n",
             toml_text(&relative(&file.file, &options.dir)?.to_string_lossy())
         );
-        let dialect = &options.dialect;
-        let settings = [
-            ("date_format", dialect.date_format.map(DateOrder::format)),
-            ("decimal", dialect.decimal.map(Keyword::word)),
-            ("sheet", dialect.sheet.as_deref()),
-        ];
-        text.extend(
-            settings.into_iter().filter_map(|(key, value)| Some(format!("{key} = {}\n", toml_text(value?)))),
-        );
+        text += &dialect_keys(options);
         text += "\n[history.columns]\n";
-        text.extend(file.series.iter().map(|guess| {
-            format!("{} = {}\n", toml::Value::from(guess.column.as_str()), toml_text(&guess.factor))
-        }));
+        text.extend(
+            file.series
+                .iter()
+                .map(|guess| format!("{} = {}\n", toml_key(&guess.column), toml_text(&guess.factor))),
+        );
     }
     for curve in guesses.iter().filter_map(|guess| guess.curve.as_deref()).collect::<BTreeSet<_>>() {
         let quotes = if curve.contains("ZERO") || curve.contains("SPOT") { "zero" } else { "par" };
@@ -177,6 +257,10 @@ fn positions(guesses: &[&Guess], base: &str) -> String {
     let cash = worth.iter().skip(1).take(MOST_SAMPLES).map(|(code, worth)| {
         row(&format!("sample-{code},Currencies,cash,{},{code},,,,", round(SAMPLE_SIZE / worth)))
     });
+    let unsettled = live.iter().filter(|guess| guess.unsettled == Some("pair")).take(MOST_SAMPLES);
+    let cash = cash.chain(unsettled.map(|Guess { factor, .. }| {
+        row(&format!("sample-{factor},Currencies,cash,{SAMPLE_SIZE},{factor},,,,"))
+    }));
     let has_prices = live.iter().any(|guess| guess.kind == FactorKind::Price);
     let spots = live
         .iter()

@@ -19,12 +19,13 @@ use crate::jobs::PositionsFrom;
 use crate::jobs::eod::{Days, Warmed};
 use crate::jobs::stored_positions::StoredPositions;
 use crate::pricing::{Portfolio, Prices, Sums, Valuation};
+use crate::report::Findings;
 use crate::report::{ContributionRow, PositionRow, Report};
 use crate::risk::{Contributions, Sets};
 use crate::store::{self, Manifest, ShardFile, Store};
 
 /// What the first pass finds for one shard and close.
-#[derive(Serialize, Deserialize)]
+#[derive(Default, Serialize, Deserialize)]
 struct Share {
     sums: Sums,
     /// A trace of each set of scenarios.
@@ -33,6 +34,7 @@ struct Share {
     held: BTreeSet<BookPath>,
     /// What the shard had to settle from its own rows, by subject.
     choices: Vec<(String, String)>,
+    findings: Findings,
 }
 
 /// Writes one shard's files, and returns their paths. `first_pass` has the folders of that pass, if this is the second.
@@ -84,23 +86,23 @@ pub(crate) fn run(
         choices.push(("the positions".into(), source));
         paths.push(match &first_pass {
             None => {
-                let (sums, traces, table) = first(&engine, date, portfolio)?;
+                let (share, table) = first(&engine, date, portfolio)?;
                 origin.write(
                     output,
                     Stage::Sums(date),
                     shard,
-                    &Share { sums, traces, held: config.schedule.books(), choices },
+                    &Share { held: config.schedule.books(), choices, ..share },
                     &table,
                 )?
             }
             Some(shards) => {
-                let (whole, _) = sum(&shards.all_of(Stage::Sums(date))?, &engine, choices)?;
+                let whole = sum(&shards.all_of(Stage::Sums(date))?, &engine, choices)?;
                 origin.write(
                     output,
                     Stage::Contributions(date),
                     shard,
                     &(),
-                    &second(&engine, date, &portfolio, whole, shard)?,
+                    &second(&engine, date, &portfolio, whole.sums, shard)?,
                 )?
             }
         });
@@ -108,8 +110,8 @@ pub(crate) fn run(
     Ok(paths)
 }
 
-/// The sums, the traces of their scenarios, and the `positions` table.
-fn first(engine: &Engine, date: Date, portfolio: Arc<Portfolio>) -> Result<(Sums, Vec<f64>, Vec<u8>)> {
+/// The sums with the traces of their scenarios and the caveats of their positions, and the `positions` table.
+fn first(engine: &Engine, date: Date, portfolio: Arc<Portfolio>) -> Result<(Share, Vec<u8>)> {
     let (desk, snapshot) = (&engine.desk, engine.snapshot());
     let (prices, sets) = (
         Prices::new(snapshot.universe, snapshot.market, date),
@@ -123,8 +125,11 @@ fn first(engine: &Engine, date: Date, portfolio: Arc<Portfolio>) -> Result<(Sums
         limits: Vec::new(),
         ..desk.headlines_only()
     });
-    let report = Report::of(valuation, bare, portfolio.clone(), snapshot);
-    Ok((sums, sets.traces(&prices), store::encode(date, report.positions_in_parts())?))
+    let findings = Findings::new(desk, snapshot, &valuation);
+    let mut report = Report::of(valuation, bare, portfolio.clone(), snapshot);
+    report.findings = findings;
+    let table = store::encode(date, report.positions_in_parts())?;
+    Ok((Share { sums, traces: sets.traces(&prices), findings: report.findings, ..Share::default() }, table))
 }
 
 /// The rows of this shard's positions in the `contributions` table.
@@ -141,16 +146,12 @@ fn second(engine: &Engine, date: Date, portfolio: &Portfolio, whole: Sums, shard
     store::encode(date, report.position_contributions(shard.number == 1))
 }
 
-/// Adds up the first pass of one close, in the order of the shards. Also returns the books that are ever held.
-fn sum(
-    files: &[&ShardFile],
-    engine: &Engine,
-    choices: Vec<(String, String)>,
-) -> Result<(Sums, BTreeSet<BookPath>)> {
+/// Adds up the first pass of one close, in the order of the shards.
+fn sum(files: &[&ShardFile], engine: &Engine, choices: Vec<(String, String)>) -> Result<Share> {
     let (desk, snapshot) = (&engine.desk, engine.snapshot());
     let prices = Prices::new(snapshot.universe, snapshot.market, engine.date().unwrap_or_default());
     let traces = Sets::new(snapshot, &desk.measures, &desk.stress).traces(&prices);
-    let (mut whole, mut held, mut agreed) = (Sums::default(), BTreeSet::new(), BTreeMap::from_iter(choices));
+    let (mut whole, mut agreed) = (Share::default(), BTreeMap::from_iter(choices));
     for file in files {
         let share: Share = file.figures()?;
         // Processors differ in their last digits. That could tip a fit or a pivot, and so give other scenarios.
@@ -171,10 +172,11 @@ fn sum(
                 ));
             }
         }
-        whole.add(1.0, &share.sums);
-        held.extend(share.held);
+        whole.sums.add(1.0, &share.sums);
+        whole.held.extend(share.held);
+        whole.findings.add_positions_of(share.findings);
     }
-    Ok((whole, held))
+    Ok(whole)
 }
 
 /// Every shard's positions, in the books of their sums.
@@ -233,7 +235,7 @@ pub(super) fn merge(
     }
     for (close, (first, second)) in closes[chosen].iter().zip(files) {
         engine.advance(std::slice::from_ref(close));
-        let (sums, held) = sum(&first, &engine, Vec::new())?;
+        let Share { sums, held, findings, .. } = sum(&first, &engine, Vec::new())?;
         config.positions.check_books(&held)?;
         let unpriced: i64 = sums.books.values().map(|book| book.totals.unpriced).sum();
         if unpriced > 0 {
@@ -245,7 +247,8 @@ pub(super) fn merge(
         let needs_all = desk.stress.iter().any(|stress| stress.book().is_some());
         let summed = needs_all.then(|| all_positions(&first, &desk, &sums)).transpose()?.map(Box::new);
         let portfolio = Portfolio { summed, ..Portfolio::of_sums(sums, Arc::default()) };
-        let report = Report::new(close.date, desk.clone(), Arc::new(portfolio), engine.snapshot());
+        let mut report = Report::new(close.date, desk.clone(), Arc::new(portfolio), engine.snapshot());
+        report.findings.add_positions_of(findings);
         let own =
             store::encode(close.date, vec![report.contributions().filter(|row| row.dimension != "position")]);
         let tables = vec![

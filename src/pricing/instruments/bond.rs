@@ -45,7 +45,14 @@ impl Terms for Bond {
         let Some(maturity) = parts.maturity(&self.maturity)? else { return Ok(()) };
         let payments = if self.rate_pct == 0.0 { 1 } else { usize::MAX };
         let last = parts.days_to(maturity);
-        for period in periods(parts.today, None, maturity, self.frequency).take(payments) {
+        parts.check_percent("rate_pct", self.rate_pct, Some(self.curve));
+        parts.check_spread(self.spread_bp);
+        for period in
+            periods(parts.today, None, maturity, self.frequency, self.maturity.is_month_end()).take(payments)
+        {
+            if period.start < 0 {
+                parts.accrued = self.rate_pct / 100.0 * period.accrual * period.elapsed();
+            }
             let amount = self.rate_pct / 100.0 * period.accrual + f64::from(period.end == last);
             parts.pay(self.curve, period.end, amount * spread_discount(self.spread_bp, period.end));
         }

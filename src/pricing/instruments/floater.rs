@@ -1,6 +1,7 @@
 //! A floating-rate note. The quantity is its face, and its value is dirty.
 
 use super::parts::spread_discount;
+use super::schedule::Fixing;
 use super::schedule::{FloatingLeg, periods};
 use super::terms::Maturity;
 use super::{Parts, PositionCells, Reading, Terms, Unpriced};
@@ -48,7 +49,15 @@ impl Terms for Floater {
         parts.notional = Some(1.0);
         let last = parts.days_to(maturity);
         parts.pay(self.leg.curve, last, spread_discount(self.spread_bp, last));
-        let periods = periods(parts.today, None, maturity, self.leg.frequency);
-        self.leg.split(parts, periods, self.rate_pct, |days| spread_discount(self.spread_bp, days))
+        parts.check_spread(self.spread_bp);
+        self.rate_pct.inspect(|percent| parts.check_percent("rate_pct", *percent, Some(self.leg.curve)));
+        let periods = periods(parts.today, None, maturity, self.leg.frequency, self.maturity.is_month_end());
+        let is_always_current = matches!(self.maturity, Maturity::Constant(_));
+        let fixing = self.rate_pct.map(|percent| Fixing { percent, first_start: None, is_always_current });
+        self.leg.split(parts, periods, fixing, |days| spread_discount(self.spread_bp, days))
+    }
+
+    fn has_fixing(&self) -> bool {
+        self.rate_pct.is_some()
     }
 }

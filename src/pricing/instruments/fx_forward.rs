@@ -58,7 +58,11 @@ impl Terms for FxForward {
     fn split(&self, parts: &mut Parts<'_>) -> Result<(), Unpriced> {
         let Some(maturity) = parts.maturity(&self.maturity)? else { return Ok(()) };
         let days = parts.days_to(maturity);
-        parts.notional = Some(self.pair.underlying.level(parts.prices)?);
+        let level = self.pair.underlying.level(parts.prices)?;
+        parts.notional = Some(level);
+        parts.check_strike(self.strike, level, 5.0);
+        self.rate.check(DISCOUNT, parts);
+        self.foreign_rate.check(INCOME, parts);
         for (asset, rate, amount) in
             [(Some(self.pair.underlying), self.foreign_rate, 1.0), (None, self.rate, -self.strike)]
         {

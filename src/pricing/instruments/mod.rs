@@ -43,6 +43,11 @@ trait Terms: Sized {
     /// Says what a quantity of one is made of today.
     fn split(&self, parts: &mut Parts<'_>) -> Result<(), Unpriced>;
 
+    /// Whether it has a floating rate that holds for one period only.
+    fn has_fixing(&self) -> bool {
+        false
+    }
+
     /// Asks for terms that lie elsewhere in memory, and will soon be read.
     fn prefetch(&self) {}
 }
@@ -89,6 +94,10 @@ macro_rules! instruments {
                 match self { $(Self::$variant(terms) => terms.write(universe, fields),)+ }
             }
 
+            pub fn has_fixing(&self) -> bool {
+                match self { $(Self::$variant(terms) => terms.has_fixing(),)+ }
+            }
+
             pub(super) fn is_fixed(&self) -> bool {
                 match self { $(Self::$variant(_) => <$terms>::IS_FIXED,)+ }
             }
@@ -123,10 +132,19 @@ impl<T: Terms> Terms for Box<T> {
         T::split(self, parts)
     }
 
+    fn has_fixing(&self) -> bool {
+        T::has_fixing(self)
+    }
+
     #[inline]
     fn prefetch(&self) {
         crate::numerics::lanes::prefetch(&raw const **self, size_of::<T>() + 48);
     }
+}
+
+impl Instrument {
+    /// It fills the place of a position that is set aside, and is never priced.
+    pub(super) const NOTHING: Self = Self::Cash(cash::Cash);
 }
 
 instruments! {

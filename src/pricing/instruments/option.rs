@@ -2,6 +2,7 @@
 
 use super::terms::{Asset, DISCOUNT, INCOME, Maturity, RateTerm, missing};
 use super::{Parts, PositionCells, Reading, Terms, Unpriced};
+use crate::basics::Caveat;
 use crate::basics::{Cell, Fields, Keyword, keywords};
 use crate::error::{FieldError, Problem, quoted};
 use crate::market::{FactorKind, Unit, Universe};
@@ -35,6 +36,39 @@ pub(crate) struct EuropeanOption {
     rate: RateTerm,
     income: Option<RateTerm>,
     model: Model,
+}
+
+impl Right {
+    /// Brokers write one letter.
+    fn read(text: &str) -> Result<Self, Problem> {
+        match crate::basics::letters(text).as_str() {
+            "c" | "calls" | "calloption" => Ok(Self::Call),
+            "p" | "puts" | "putoption" => Ok(Self::Put),
+            _ => Self::parse("right", text),
+        }
+    }
+}
+
+impl EuropeanOption {
+    /// Gives the caveats of its volatility: that it never moves, or that it may be in another unit.
+    #[inline]
+    fn check_vol(&self, parts: &mut Parts<'_>) {
+        let percent = match self.vol {
+            Vol::Fixed(vol) => {
+                parts.doubt(Caveat::ConstantVol, || {
+                    format!("its volatility stays at {vol} in every scenario")
+                });
+                vol
+            }
+            Vol::Factor(factor, unit) => 100.0 * unit * parts.prices.level(factor).unwrap_or(f64::NAN),
+        };
+        // Only a managed currency is as calm as 1 or 2%.
+        let is_too_low = || percent < 1.0 || self.asset.foreign_currency(parts.prices.universe).is_none();
+        if self.model != Model::Bachelier && (percent > 500.0 || (percent < 2.0 && is_too_low())) {
+            let percent = crate::basics::display::significant(percent);
+            parts.doubt(Caveat::ImplausibleTerm, || format!("its `vol` is taken as {percent}% a year"));
+        }
+    }
 }
 
 fn read_vol(row: &Reading<'_>, model: Model) -> Result<Vol, Problem> {
@@ -103,7 +137,7 @@ impl Terms for EuropeanOption {
         };
         Ok(Self {
             asset,
-            right: row.fields.need("right", Fields::keyword)?,
+            right: row.fields.need_parsed("right", Right::read)?,
             strike,
             maturity: row.need_maturity()?,
             vol: read_vol(row, model).map_err(|problem| problem.of("vol"))?,
@@ -146,7 +180,15 @@ impl Terms for EuropeanOption {
             is_normal,
         };
         option.check(parts.prices)?;
-        parts.notional = Some(option.underlying.level(parts.prices)?);
+        let level = option.underlying.level(parts.prices)?;
+        parts.notional = Some(level);
+        parts.expires_in = Some(parts.days_to(maturity) as u32);
+        self.check_vol(parts);
+        if !is_normal {
+            parts.check_strike(self.strike, level, 30.0);
+        }
+        self.rate.check(DISCOUNT, parts);
+        self.income.inspect(|income| income.check(INCOME, parts));
         parts.claims.push((Claim::Option(option), 1.0));
         Ok(())
     }

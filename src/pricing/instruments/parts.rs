@@ -4,7 +4,9 @@ use jiff::civil::Date;
 
 use super::schedule::day_number;
 use super::terms::Maturity;
+use crate::basics::{Caveat, Caveats};
 use crate::market::CurveId;
+use crate::pricing::Cause;
 use crate::pricing::claim::{Claim, Delivery, years};
 use crate::pricing::prices::Unpriced;
 use crate::pricing::underlying::Underlying;
@@ -28,12 +30,32 @@ pub(in crate::pricing) struct Parts<'a> {
     /// In the position's currency. `None` if its exposure is its market value.
     pub notional: Option<f64>,
     pub has_matured: bool,
+    /// The interest that one unit has earned since its last coupon.
+    pub accrued: f64,
+    /// For an option, the days until it expires.
+    pub expires_in: Option<u32>,
+    /// The day for which its source gave its fixing.
+    pub(super) as_of: Option<Date>,
+    pub caveats: Caveats,
+    /// The causes of those, if they are asked for.
+    pub causes: Option<Vec<Cause>>,
 }
 
 impl<'a> Parts<'a> {
     pub fn new(prices: &'a Prices<'a>) -> Self {
-        let (payments, claims) = Default::default();
-        Self { prices, today: day_number(prices.date), payments, claims, notional: None, has_matured: false }
+        Self {
+            prices,
+            today: day_number(prices.date),
+            payments: Vec::new(),
+            claims: Vec::new(),
+            notional: None,
+            has_matured: false,
+            accrued: 0.0,
+            expires_in: None,
+            as_of: None,
+            caveats: Caveats::NONE,
+            causes: None,
+        }
     }
 
     /// Becomes the parts of one unit of a position.
@@ -41,8 +63,73 @@ impl<'a> Parts<'a> {
     pub fn split(&mut self, position: &Position) -> Result<(), Unpriced> {
         self.payments.clear();
         self.claims.clear();
-        (self.notional, self.has_matured) = (None, false);
-        position.instrument.split(self)
+        self.notional = None;
+        self.has_matured = false;
+        self.accrued = 0.0;
+        self.expires_in = None;
+        self.as_of = position.as_of();
+        self.caveats = Caveats::NONE;
+        match position.aside() {
+            None => position.instrument.split(self),
+            Some(aside) if aside.reason.is_some() => Err(Unpriced::SetAside),
+            Some(_) => Ok(()),
+        }
+    }
+
+    /// Gives the position a caveat.
+    #[inline]
+    pub fn doubt(&mut self, caveat: Caveat, cause: impl FnOnce() -> String) {
+        self.caveats |= caveat;
+        if let Some(causes) = &mut self.causes {
+            causes.push((caveat, cause()));
+        }
+    }
+
+    /// Doubts a percentage so small that it may be a fraction, unless the curve's own rate is about as small.
+    #[inline]
+    pub(super) fn check_percent(&mut self, column: &str, percent: f64, curve: Option<CurveId>) {
+        // Coupons of 0.1, an eighth and 0.15 are real.
+        let is_small = percent.abs() < 0.1 || (percent.abs() < 0.2 && (40.0 * percent).fract().abs() > 1e-9);
+        let is_near_curve = || {
+            let rate = curve.and_then(|curve| self.prices.zero_rate(curve, 2.0).ok());
+            rate.is_some_and(|rate| (100.0 * rate - percent).abs() < 0.3)
+        };
+        if is_small && percent != 0.0 && !is_near_curve() {
+            self.doubt(Caveat::ImplausibleTerm, || {
+                format!("`{column}` is {percent}, which is taken as {percent}%")
+            });
+        }
+    }
+
+    /// Doubts a part of a basis point, which is more likely a fraction or a percentage.
+    #[inline]
+    pub(super) fn check_basis_points(&mut self, column: &str, size: Option<f64>) {
+        if let Some(size) = size.filter(|size| *size != 0.0 && size.abs() < 1.0) {
+            self.doubt(Caveat::ImplausibleTerm, || {
+                format!("`{column}` is {size}, which is taken as {size} basis points")
+            });
+        }
+    }
+
+    /// A spread that never moves leaves its risk out of every figure.
+    #[inline]
+    pub(super) fn check_spread(&mut self, spread_bp: Option<f64>) {
+        if let Some(spread) = spread_bp.filter(|spread| *spread != 0.0) {
+            self.doubt(Caveat::ConstantSpread, || {
+                format!("its spread stays at {spread} basis points in every scenario")
+            });
+            self.check_basis_points("spread_bp", spread_bp);
+        }
+    }
+
+    /// Doubts a strike that is over `most` times the underlying's level, or under such a part of it.
+    #[inline]
+    pub(super) fn check_strike(&mut self, strike: f64, level: f64, most: f64) {
+        if strike > 0.0 && level > 0.0 && (strike > most * level || level > most * strike) {
+            self.doubt(Caveat::ImplausibleTerm, || {
+                format!("`strike` is {strike}, but its underlying is at {level}")
+            });
+        }
     }
 
     pub fn all_claims(&self) -> impl Iterator<Item = (Claim, f64)> {

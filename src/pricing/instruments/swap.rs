@@ -2,6 +2,7 @@
 
 use jiff::civil::Date;
 
+use super::schedule::Fixing;
 use super::schedule::{FloatingLeg, periods};
 use super::terms::{Maturity, missing};
 use super::{Parts, PositionCells, Reading, Terms, Unpriced};
@@ -63,10 +64,20 @@ impl Terms for Swap {
         let Some(maturity) = parts.maturity(&self.maturity)? else { return Ok(()) };
         let (today, leg) = (parts.today, &self.floating);
         parts.notional = Some(1.0);
-        for period in periods(today, self.start, maturity, self.frequency) {
+        parts.check_percent("rate_pct", self.rate_pct, Some(leg.curve));
+        self.fixing_pct.inspect(|percent| parts.check_percent("fixing_pct", *percent, Some(leg.curve)));
+        for period in periods(today, self.start, maturity, self.frequency, false) {
             parts.pay(leg.curve, period.end, self.rate_pct / 100.0 * period.accrual);
         }
-        let current_pct = self.fixing_pct.map(|fixing| fixing + leg.margin_bp.unwrap_or(0.0) / 100.0);
-        leg.split(parts, periods(today, self.start, maturity, leg.frequency), current_pct, |_| -1.0)
+        let fixing = self.fixing_pct.map(|percent| Fixing {
+            percent: percent + leg.margin_bp.unwrap_or(0.0) / 100.0,
+            first_start: self.start,
+            is_always_current: matches!(self.maturity, Maturity::Constant(_)),
+        });
+        leg.split(parts, periods(today, self.start, maturity, leg.frequency, false), fixing, |_| -1.0)
+    }
+
+    fn has_fixing(&self) -> bool {
+        self.fixing_pct.is_some()
     }
 }

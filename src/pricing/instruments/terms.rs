@@ -27,6 +27,12 @@ impl Maturity {
         }
     }
 
+    /// A note that falls due on a month's last day pays its coupons on month ends.
+    #[inline]
+    pub fn is_month_end(&self) -> bool {
+        matches!(self, Self::On(date) if date.day() >= 28 && date.day() == date.days_in_month())
+    }
+
     pub fn cell(&self) -> Cell<'_> {
         match self {
             Self::On(date) => Cell::Date(*date),
@@ -72,6 +78,14 @@ pub(super) const DISCOUNT: [&str; 2] = ["curve", "rate_pct"];
 pub(super) const INCOME: [&str; 2] = ["foreign_curve", "yield_pct"];
 
 impl RateTerm {
+    /// Doubts a flat rate that may be a fraction.
+    #[inline]
+    pub fn check(self, [_, flat]: [&str; 2], parts: &mut super::Parts<'_>) {
+        if let Self::Percent(percent) = self {
+            parts.check_percent(flat, percent, None);
+        }
+    }
+
     pub fn rate(self) -> Rate {
         match self {
             Self::Percent(percent) => Rate::Flat(percent / 100.0),

@@ -16,7 +16,7 @@ pub(super) use self::undiscounted::Undiscounted;
 use super::claim::{DAYS_A_YEAR, years};
 use super::shocked::Shocked;
 use super::{Deltas, Prices};
-use crate::market::{Bracket, CurveId, Universe};
+use crate::market::{Bracket, CurveId};
 use crate::numerics::kernels::MOMENTS;
 
 /// Over four years, the series holds for any move of rates up to about 30 points.
@@ -50,8 +50,8 @@ pub(super) struct Discounting {
 }
 
 impl Piece {
-    pub fn holding(universe: &Universe, curve: CurveId, days: u32) -> Self {
-        let (knots, at) = (&universe.curves[curve].knots, universe.curves[curve].bracket(years(days)));
+    pub fn holding(prices: &Prices<'_>, curve: CurveId, days: u32) -> Self {
+        let (knots, at) = (&prices.curve(curve).knots, prices.curve(curve).bracket(years(days)));
         let nearest = |node: usize| (knots[node] * DAYS_A_YEAR).round() as u32;
         let after = |node| nearest(node) + u32::from(years(nearest(node)) <= knots[node]);
         let before = |node| nearest(node) - u32::from(years(nearest(node)) >= knots[node]);
@@ -70,8 +70,8 @@ impl Piece {
         (f64::from(self.first).midpoint(self.last.into()), f64::from(self.last - self.first).max(1.0) / 2.0)
     }
 
-    fn exponents(self, universe: &Universe) -> Exponents {
-        let (curve, (middle, half)) = (&universe.curves[self.curve], self.span());
+    fn exponents(self, prices: &Prices<'_>) -> Exponents {
+        let (curve, (middle, half)) = (prices.curve(self.curve), self.span());
         let (middle, half) = (years(middle), years(half));
         let Bracket { low, high, weight } = curve.bracket(middle);
         let rise = if low == high { 0.0 } else { half / (curve.knots[high] - curve.knots[low]) };
@@ -82,7 +82,7 @@ impl Piece {
 
     /// `None` if a rate is unknown, or so high that the series does not fade in time.
     pub fn discounting(self, prices: &Prices<'_>) -> Option<Discounting> {
-        let (exponents, rates) = (self.exponents(prices.universe), &prices.curves[self.curve].rates);
+        let (exponents, rates) = (self.exponents(prices), &prices.curves[self.curve].rates);
         let [q0, q1, q2] =
             std::array::from_fn(|k| exponents.iter().map(|(node, by)| by[k] * rates[*node]).sum::<f64>());
         let (mut series, mut last) = ([0.0; MOMENTS], (0.0, q0.exp()));
@@ -96,7 +96,7 @@ impl Piece {
     /// The rows `c_k` across the scenarios, with one taken from the first. `None` if they do not fade in time.
     pub fn series(self, shocked: &Shocked<'_>) -> Option<Vec<Vec<f64>>> {
         let ([(low, by_low), (high, by_high)], moves) =
-            (self.exponents(shocked.prices.universe), shocked.zero_moves(self.curve));
+            (self.exponents(shocked.prices), shocked.zero_moves(self.curve));
         let [q0, q1, q2]: [Vec<f64>; 3] = std::array::from_fn(|k| {
             moves[low]
                 .iter()

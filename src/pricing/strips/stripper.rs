@@ -1,7 +1,6 @@
 //! Gathers payments into strips, in the order in which they are priced.
 
 use super::{Exponents, Piece, Strip};
-use crate::market::Universe;
 use crate::numerics::kernels::{MOMENTS, moments};
 use crate::numerics::lanes::NARROW;
 use crate::pricing::instruments::Payment;
@@ -46,22 +45,22 @@ pub(in crate::pricing) struct Stripper {
 
 impl Stripper {
     #[cold]
-    fn open(&mut self, piece: Piece, universe: &Universe) -> usize {
+    fn open(&mut self, piece: Piece, prices: &Prices<'_>) -> usize {
         let (index, days) = (self.bins.len(), piece.first as usize..piece.last as usize + 1);
         self.places.resize(self.places.len().max(days.end), u16::MAX);
         self.places[days].fill(index as u16);
         self.order.insert(self.order.partition_point(|&i| self.bins[i].piece < piece), index);
-        let (exponents, values, days) = (piece.exponents(universe), [0.0; WAITING], [0; WAITING]);
+        let (exponents, values, days) = (piece.exponents(prices), [0.0; WAITING], [0; WAITING]);
         self.bins.push(Bin { piece, exponents, moments: None, count: 0, values, days });
         index
     }
 
     /// Takes payments whose amounts are their present values.
-    pub fn add(&mut self, universe: &Universe, payments: &[Payment]) {
+    pub fn add(&mut self, prices: &Prices<'_>, payments: &[Payment]) {
         for &Payment { curve, days, amount } in payments {
             let index = match self.places.get(days as usize) {
                 Some(&index) if index != u16::MAX => index.into(),
-                _ => self.open(Piece::holding(universe, curve, days), universe),
+                _ => self.open(Piece::holding(prices, curve, days), prices),
             };
             let bin = &mut self.bins[index];
             (bin.values[bin.count], bin.days[bin.count]) = (amount, days);

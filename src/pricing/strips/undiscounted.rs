@@ -1,7 +1,6 @@
 //! Sums of plain amounts, which give a strip in any market.
 
 use super::{Discounting, Piece, Strip};
-use crate::market::Universe;
 use crate::numerics::kernels::{MOMENTS, moments, shifted_sums};
 use crate::numerics::lanes::NARROW;
 use crate::pricing::instruments::Payment;
@@ -16,11 +15,11 @@ pub(in crate::pricing) struct Undiscounted {
 
 impl Undiscounted {
     /// By rising piece.
-    pub fn all(universe: &Universe, mut payments: Vec<Payment>) -> Vec<Self> {
+    pub fn all(prices: &Prices<'_>, mut payments: Vec<Payment>) -> Vec<Self> {
         payments.sort_by_key(|payment| (payment.curve, payment.days));
         let mut rest = payments.as_slice();
         let next = || {
-            let piece = rest.first().map(|first| Piece::holding(universe, first.curve, first.days))?;
+            let piece = rest.first().map(|first| Piece::holding(prices, first.curve, first.days))?;
             let own = rest.split_off(
                 ..rest.partition_point(|payment| (payment.curve, payment.days) <= (piece.curve, piece.last)),
             )?;

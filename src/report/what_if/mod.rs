@@ -1,5 +1,6 @@
 //! What proposed trades would do to risk, stress results and limit use.
 
+mod books;
 mod rows;
 mod sized;
 
@@ -11,11 +12,14 @@ use jiff::civil::Date;
 use rayon::prelude::*;
 use serde::Serialize;
 
+pub(crate) use self::books::refuse_misspelt_book;
 pub(crate) use self::rows::{BestSize, LimitChange, RiskChange, StressChange};
 use self::sized::Sized;
 use super::Report;
 use super::table::Objects;
+use super::{CaveatRow, Findings};
 use crate::basics::BookPath;
+use crate::basics::Caveats;
 use crate::desk::Desk;
 use crate::pricing::{Portfolio, Position, Prices, Sums, Valuation};
 use crate::risk::{Figure, Limit, LimitStatus, Sets, Snapshot, Watched};
@@ -28,8 +32,12 @@ pub(crate) struct WhatIf {
     after: Report,
     touched: BTreeSet<BookPath>,
     /// For each limit of the desk, its use before and after.
-    limits: Vec<[Figure; 2]>,
+    limits: Vec<[(Figure, Caveats); 2]>,
     sized: Vec<Sized>,
+    /// The caveats of the trades themselves.
+    findings: Findings,
+    /// The ids of the trades that are in a new book, beside one that has limits.
+    unplaced: Vec<String>,
 }
 
 /// The held positions that have the terms of a trade in its book.
@@ -157,10 +165,10 @@ impl WhatIf {
                 .limits
                 .iter()
                 .position(|own| own.name == limit.name)
-                .map(|i| report.assessment.limits[i])
+                .map(|i| report.assessment.limit_use(i))
         };
         let uses = |(i, limit): (usize, &Limit)| {
-            let unchanged = standing.map_or(&before, |(report, _)| report).assessment.limits[i];
+            let unchanged = standing.map_or(&before, |(report, _)| report).assessment.limit_use(i);
             [&before, &after]
                 .map(|report| can_change(limit).then(|| use_in(report, limit)).flatten().unwrap_or(unchanged))
         };
@@ -168,7 +176,11 @@ impl WhatIf {
         let size = |trade| Sized::new(trade, with, &desk.measures, snapshot, &prices);
         let sized = trades.par_iter().filter_map(size).collect();
         drop(held);
-        Self { desk, before, after, touched, limits, sized }
+        let alone = Portfolio::new(trades.to_vec(), Vec::new(), &[]);
+        let findings = Findings::new(&desk, snapshot, &Valuation::new(&alone, &prices));
+        let unplaced = trades.iter().filter(|trade| books::may_miss_limits(&desk, portfolio, trade));
+        let unplaced = unplaced.map(|trade| trade.id.to_string()).collect();
+        Self { desk, before, after, touched, limits, sized, findings, unplaced }
     }
 
     pub fn date(&self) -> Date {
@@ -182,6 +194,16 @@ impl WhatIf {
     /// Whether any limit is in breach with the trades.
     pub fn has_breach(&self) -> bool {
         self.limits().any(|limit| limit.status_after == LimitStatus::Breach)
+    }
+
+    /// Whether any figure with the trades has a caveat.
+    pub fn has_caveat(&self) -> bool {
+        !self.after.open_caveats().is_empty()
+    }
+
+    /// The causes of the trades' own caveats, and of their factors'.
+    pub fn caveats(&self) -> impl Iterator<Item = CaveatRow<'_>> {
+        self.findings.rows()
     }
 
     fn touches(&self, book: &str) -> bool {
@@ -199,6 +221,7 @@ impl WhatIf {
                 es_before: before.es,
                 es_after: after.es,
                 quality: after.quality,
+                caveats: after.caveats,
             },
         )
     }
@@ -211,19 +234,23 @@ impl WhatIf {
                 pnl_before: before.pnl,
                 pnl_after: after.pnl,
                 quality: after.quality,
+                caveats: after.caveats,
             },
         )
     }
 
     pub fn limits(&self) -> impl Iterator<Item = LimitChange<'_>> {
-        self.desk.limits.iter().zip(&self.limits).map(|(limit, [before, after])| LimitChange {
-            name: &limit.name,
-            book: limit.book.as_str(),
-            amount: limit.amount,
-            utilisation_before: before.value.map(|used| used / limit.amount),
-            utilisation_after: after.value.map(|used| used / limit.amount),
-            status_before: limit.status(*before),
-            status_after: limit.status(*after),
+        self.desk.limits.iter().zip(&self.limits).map(|(limit, [(before, _), (after, caveats)])| {
+            LimitChange {
+                name: &limit.name,
+                book: limit.book.as_str(),
+                amount: limit.amount,
+                utilisation_before: before.value.map(|used| used / limit.amount),
+                utilisation_after: after.value.map(|used| used / limit.amount),
+                status_before: limit.status(*before),
+                status_after: limit.status(*after),
+                caveats: *caveats,
+            }
         })
     }
 
@@ -242,24 +269,34 @@ impl WhatIf {
         })
     }
 
-    /// Whether the trades put a limit in breach or deeper in it, leave that open, or do neither.
-    fn verdict(&self) -> &'static str {
+    /// Whether the trades put a limit in breach or deeper in it, leave that open, or do neither; and why, if they do not fit.
+    pub fn verdict(&self) -> (&'static str, Option<String>) {
         let touched = |limit: &LimitChange<'_>| {
             limit.utilisation_after != limit.utilisation_before
                 || limit.status_after != limit.status_before
                 || limit.utilisation_after.is_none()
         };
-        let breaks = |limit: LimitChange<'_>| {
+        let breaks = |limit: &LimitChange<'_>| {
             limit.status_after == LimitStatus::Breach && limit.utilisation_after > limit.utilisation_before
         };
-        if self.limits().any(breaks) {
-            "breaks"
-        } else if self.sized.iter().any(|sized| sized.unpriced.is_some())
-            || self.limits().filter(touched).any(|limit| limit.status_after == LimitStatus::Unknown)
+        if let Some(limit) = self.limits().find(breaks) {
+            return ("breaks", Some(format!("limit {:?} would be in breach", limit.name)));
+        }
+        let unpriced = self.sized.iter().find_map(|sized| {
+            Some(format!("trade {:?} has no price: {}", sized.trade.id, sized.unpriced.as_ref()?))
+        });
+        let unplaced = self
+            .unplaced
+            .first()
+            .map(|id| format!("trade {id:?} is in a new book, beside others that have limits"));
+        let unchecked =
+            self.limits().filter(touched).find(|limit| limit.status_after == LimitStatus::Unknown);
+        match unpriced
+            .or(unplaced)
+            .or(unchecked.map(|limit| format!("limit {:?} cannot be checked", limit.name)))
         {
-            "unknown"
-        } else {
-            "fits"
+            None => ("fits", None),
+            why => ("unknown", why),
         }
     }
 
@@ -271,24 +308,29 @@ impl WhatIf {
             currency: &'a str,
             breach: bool,
             verdict: &'static str,
+            reason: Option<String>,
             risk: Objects<RiskChange<'a>>,
             stress: Objects<StressChange<'a>>,
             limits: Objects<LimitChange<'a>>,
             best_sizes: Objects<BestSize<'a>>,
+            caveats: Objects<CaveatRow<'a>>,
             #[serde(skip_serializing_if = "Option::is_none")]
             as_of: Option<Timestamp>,
         }
 
+        let (verdict, reason) = self.verdict();
         let date = self.date();
         Answer {
             date,
             currency: self.currency(),
             breach: self.has_breach(),
-            verdict: self.verdict(),
+            verdict,
+            reason,
             risk: Objects::of(date, self.risk()),
             stress: Objects::of(date, self.stress()),
             limits: Objects::of(date, self.limits()),
             best_sizes: Objects::of(date, self.best_sizes()),
+            caveats: Objects::of(date, self.caveats()),
             as_of,
         }
     }

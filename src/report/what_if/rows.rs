@@ -1,5 +1,6 @@
 //! The rows of a what-if's answer.
 
+use crate::basics::Caveats;
 use crate::basics::Quality;
 use crate::report::table;
 use crate::risk::LimitStatus;
@@ -23,6 +24,8 @@ table! {
         es_after: Option<f64>,
         /// The quality of the figures with the trades.
         quality: Quality,
+        /// The codes of their caveats, between commas.
+        caveats: Caveats,
     }
 }
 
@@ -39,6 +42,8 @@ table! {
         pnl_after: Option<f64>,
         /// The quality of the latter.
         quality: Quality,
+        /// The codes of its caveats, between commas.
+        caveats: Caveats,
     }
 }
 
@@ -59,6 +64,8 @@ table! {
         status_before: LimitStatus,
         /// The status with all the trades.
         status_after: LimitStatus,
+        /// The codes of the caveats of its figure with the trades, between commas.
+        caveats: Caveats,
     }
 }
 

@@ -43,7 +43,12 @@ impl Sized {
             }
         }
         best.sort_by(|a, b| a.0.cmp(&b.0));
-        let unpriced = valuation.positions[position].err().map(|why| why.explain(snapshot.universe));
+        let unpriced = match valuation.positions[position] {
+            Ok(worth) => worth.has_matured.then(|| format!("it has matured by {}", prices.date)),
+            Err(why) => {
+                Some(trade.unpriced_reason().map_or_else(|| why.explain(snapshot.universe), String::from))
+            }
+        };
         Some(Self { trade: trade.clone(), unpriced, best })
     }
 }

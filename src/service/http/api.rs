@@ -110,7 +110,9 @@ const READERS: [(&str, &[&str], Reader); 8] = [
 ];
 
 pub(super) fn routes() -> Router<Arc<Server>> {
-    let router = Router::new().route("/api/v1/contributions", get(contributions));
+    let router = Router::new()
+        .route("/api/v1/contributions", get(contributions))
+        .route("/api/v1/caveats", get(caveats));
     READERS.into_iter().fold(router, |router, (name, known, read)| {
         let handle = move |State(server): State<Arc<Server>>, query: RawQuery| {
             std::future::ready(
@@ -162,7 +164,7 @@ fn factors(_: &Server, view: &View, _: &Query) -> Answer {
             "silent_seconds": silence,
             "is_quiet": silence.is_none_or(|silence| silence > view.quiet_after.as_secs_f64()),
             "stale_days": state.level.map(|_| state.stale_days),
-            "suspect": state.suspect.is_some(),
+            "suspect": state.is_suspect(),
         })
     };
     rows(view, universe.ids().map(row).collect())
@@ -183,6 +185,20 @@ fn pnl(_: &Server, view: &View, query: &Query) -> Answer {
         days.push(row(latest.situation.date, forecast.and_then(|row| row.var), today, true));
     }
     rows(view, days)
+}
+
+/// The cause of each caveat. Finding them can take as long as a round.
+async fn caveats(State(server): State<Arc<Server>>, query: RawQuery) -> Answer {
+    let (query, view) = (Query::new(query, &["caveat"])?, server.board.view());
+    let work = move || {
+        let findings = view.findings();
+        of_figures(
+            &view,
+            ready(&view)?,
+            findings.rows().filter(|row| query.allows("caveat", &row.caveat.to_string())),
+        )
+    };
+    server.splits.0.compute(|work| drop(tokio::task::spawn_blocking(work)), work).await
 }
 
 /// Lanes leave figures whole, and they are split only for who asks.

@@ -5,6 +5,8 @@ use serde_json::{Map, Value, json};
 use crate::basics::{Column, Kind};
 use crate::live::LimitEventRow;
 use crate::pricing::POSITION_COLUMNS;
+use crate::pricing::SOURCE_COLUMNS;
+use crate::report::CaveatRow;
 use crate::report::{
     BestSize, ContributionRow, LimitChange, LimitRow, PnlRow, RiskChange, RiskRow, StressChange, StressRow,
     Timed, dated_columns,
@@ -94,19 +96,21 @@ fn what_if() -> Value {
         CURRENCY,
         Column::required("breach", Kind::Switch, "Whether any limit is in breach with the trades."),
         Column::required("verdict", Kind::Text, "breaks, unknown or fits."),
+        Column::optional("reason", Kind::Text, "Why it is not fits."),
     ]);
     let tables = [
         ("risk", dated_columns::<RiskChange<'_>>()),
         ("stress", dated_columns::<StressChange<'_>>()),
         ("limits", dated_columns::<LimitChange<'_>>()),
         ("best_sizes", dated_columns::<BestSize<'_>>()),
+        ("caveats", dated_columns::<CaveatRow<'_>>()),
     ];
     let mut post = operation(
         "Would these trades break a limit?",
         &[],
         with(own, tables.map(|(name, columns)| (name, array(object(&columns))))),
     );
-    post["requestBody"] = json!({ "required": true, "content": content(with(object(&[]), [("trades", array(object(POSITION_COLUMNS)))])) });
+    post["requestBody"] = json!({ "required": true, "content": content(with(object(&[]), [("trades", array(object(&[POSITION_COLUMNS, SOURCE_COLUMNS].concat())))])) });
     json!({ "post": post })
 }
 
@@ -144,6 +148,7 @@ pub(crate) fn description() -> Value {
             "/api/v1/contributions": rows("The parts of one figure, largest first", &["book", "measure", "dimension", "top"], object(&dated_columns::<Timed<ContributionRow<'_>>>())),
             "/api/v1/stress": rows("Stress results", &["book"], object(&dated_columns::<Timed<StressRow<'_>>>())),
             "/api/v1/limits": rows("Limit use", &["book"], object(&dated_columns::<Timed<LimitRow<'_>>>())),
+            "/api/v1/caveats": rows("The cause of each caveat, and what it concerns", &["caveat"], object(&dated_columns::<Timed<CaveatRow<'_>>>())),
             "/api/v1/limit-events": rows("The last 200 changes of status, newest first", &[], event),
             "/api/v1/factors": rows("Levels and the state of each feed", &[], object(&factor)),
             "/api/v1/pnl": rows("One figure against the P&L that followed, by day", &one, object(&day)),

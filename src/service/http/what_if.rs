@@ -43,6 +43,10 @@ pub(super) async fn handle(State(server): State<Arc<Server>>, body: Result<Bytes
         read_trade(number, trade, &situation.base.desk).map_err(|why| bad(format!("trade {number}: {why}")))
     };
     let trades: Vec<_> = (1..).zip(&trades).map(read).collect::<Result<_, _>>()?;
+    for trade in &trades {
+        crate::report::refuse_misspelt_book(&situation.base.desk, &situation.portfolio, trade)
+            .map_err(|problem| bad(problem.to_string()))?;
+    }
     let work = move || {
         let (products, desk) = (products.lend(), &situation.base.desk);
         let (snapshot, standing) =

@@ -6,9 +6,12 @@ use std::sync::{Arc, Mutex};
 use jiff::Timestamp;
 use serde_json::{Value, json};
 
+use crate::basics::Map;
 use crate::desk::Desk;
 use crate::error::Result;
+use crate::live::LimitTerms;
 use crate::live::{Cause, LimitEvent, LimitStates};
+use crate::report::LimitRow;
 use crate::report::Report;
 use crate::risk::{Limit, LimitStatus};
 use crate::service::board::Board;
@@ -18,6 +21,8 @@ use crate::store::Store;
 struct State {
     states: LimitStates,
     sequence: i64,
+    /// Each limit as it last stood, until a figure has been judged against it under this configuration.
+    earlier: Map<String, LimitTerms>,
     /// Events that Kafka has yet to confirm, if there is a topic for them.
     unsent: Option<VecDeque<LimitEvent>>,
     /// A slow lane may outlive its run, and must then write nothing.
@@ -31,15 +36,83 @@ pub(in crate::service) struct LimitLog {
     margin: f64,
 }
 
+/// Each limit as the output folder last knew it. `latest` has the last event of each.
+fn stored_terms(store: &Store, latest: &Map<&str, &LimitEvent>) -> Result<Map<String, LimitTerms>> {
+    let mut terms = Map::default();
+    let last_day = store.dates()?.last().map(|date| store.manifest(*date)).transpose()?.flatten();
+    // Without that table, only a limit that has had an event is known.
+    if let Some(table) = last_day.and_then(|day| store.table(&day, "limits").ok()) {
+        terms.extend(
+            crate::store::typed_rows::<LimitRow<'_>>(&table)?
+                .iter()
+                .map(|row| (row.name.to_owned(), LimitTerms::of(row))),
+        );
+    }
+    // A change to a limit that is not ok always makes an event, so its last one is the surer record.
+    for event in
+        latest.values().filter(|event| event.status != LimitStatus::Ok || event.previous_amount.is_some())
+    {
+        let watched = terms
+            .remove(&event.name)
+            .filter(|_| event.previous_amount.is_none())
+            .and_then(|known| known.watched);
+        terms.insert(
+            event.name.clone(),
+            LimitTerms { amount: event.amount, book: event.book.clone(), watched },
+        );
+    }
+    Ok(terms)
+}
+
+/// An event for each limit that the desk no longer has, and that was not ok.
+fn removals(desk: &Desk, latest: &Map<&str, &LimitEvent>, last_sequence: i64) -> Vec<LimitEvent> {
+    let is_removed = |event: &&LimitEvent| {
+        event.status != LimitStatus::Ok && desk.limits.iter().all(|limit| limit.name != event.name)
+    };
+    let mut removed: Vec<&LimitEvent> = latest.values().copied().filter(is_removed).collect();
+    removed.sort_by_key(|event| event.sequence);
+    let date = latest.values().map(|event| event.date).max();
+    let removal = |(last, sequence): (&LimitEvent, i64)| LimitEvent {
+        date: date.unwrap_or(last.date),
+        sequence,
+        as_of: Timestamp::now(),
+        cause: Cause::LimitRemoved,
+        previous_status: last.status,
+        status: LimitStatus::Ok,
+        previous_amount: Some(last.amount),
+        contributors: json!([]),
+        ..last.clone()
+    };
+    removed.into_iter().zip(last_sequence + 1..).map(removal).collect()
+}
+
 impl LimitLog {
-    pub fn open(store: Store, board: Arc<Board>, margin: f64, has_topic: bool) -> Result<Self> {
-        let (events, mut states) = (store.limit_events()?, LimitStates::default());
+    /// `shown` are the limits that were in force until a reload.
+    pub fn open(
+        store: Store,
+        desk: &Desk,
+        shown: Map<String, LimitTerms>,
+        board: Arc<Board>,
+        margin: f64,
+        has_topic: bool,
+    ) -> Result<Self> {
+        let (mut events, mut states) = (store.limit_events()?, LimitStates::default());
+        let latest: Map<&str, &LimitEvent> =
+            events.iter().map(|event| (event.name.as_str(), event)).collect();
+        let mut earlier = stored_terms(&store, &latest)?;
+        earlier.extend(shown);
+        let removed = removals(desk, &latest, events.last().map_or(0, |event| event.sequence));
+        store.write_limit_events(&removed)?;
+        removed.iter().for_each(|event| {
+            tracing::warn!("limit {:?} is removed while it is {}", event.name, event.previous_status)
+        });
+        events.extend(removed);
         events.iter().for_each(|event| states.set(&event.name, event.status, event.date));
         board.show_events(&events);
         let (sequence, sent) = (events.last().map_or(0, |event| event.sequence), store.last_event_sent()?);
         let unsent = has_topic.then(|| events.into_iter().filter(|event| event.sequence > sent).collect());
         Ok(Self {
-            state: Mutex::new(State { states, sequence, unsent, is_closed: false }),
+            state: Mutex::new(State { states, sequence, earlier, unsent, is_closed: false }),
             store,
             board,
             margin,
@@ -60,36 +133,45 @@ impl LimitLog {
         explain: impl Fn(&Limit) -> Vec<(Arc<str>, f64)>,
     ) -> Result<Option<Vec<LimitStatus>>> {
         let (date, limits) = (report.date(), || desk.limits.iter().zip(report.limits()));
-        let changes = |states: &LimitStates| -> Vec<_> {
-            limits()
-                .map(|(limit, row)| {
-                    (states.status(&limit.name), states.next(limit, &row, date, cause, self.margin))
-                })
-                .collect()
+        // For each limit, its status before and after, and its earlier amount if it has been changed.
+        let changes = |State { states, earlier, .. }: &State| -> Vec<_> {
+            let change = |(limit, row): (&Limit, LimitRow<'_>)| {
+                let changed = earlier.get(&limit.name).filter(|terms| terms.differs_from(&row));
+                let cause = if changed.is_some() { Cause::LimitChanged } else { cause };
+                let (from, to) =
+                    (states.status(&limit.name), states.next(limit, &row, date, cause, self.margin));
+                let matters = from != LimitStatus::Ok || to != LimitStatus::Ok;
+                (from, to, changed.filter(|_| matters).map(|terms| terms.amount))
+            };
+            limits().map(change).collect()
         };
         let contributors = |limit| {
             explain(limit).iter().map(|(id, amount)| json!({ "id": id, "amount": amount })).collect::<Value>()
         };
         // Explaining can be slow, so it is done before the lock that other lanes need is taken.
-        let expected = changes(&lock(&self.state).states);
+        let expected = changes(&lock(&self.state));
         let explained: Vec<_> = desk
             .limits
             .iter()
             .zip(expected)
-            .map(|(limit, (from, to))| (from != to).then(|| contributors(limit)))
+            .map(|(limit, (from, to, _))| (from != to).then(|| contributors(limit)))
             .collect();
         let mut state = lock(&self.state);
         if state.is_closed {
             return Ok(None);
         }
-        let (changes, mut events) = (changes(&state.states), Vec::new());
-        for (((limit, row), &(previous_status, status)), explained) in limits().zip(&changes).zip(explained) {
-            if previous_status != status {
+        let (changes, mut events) = (changes(&state), Vec::new());
+        for (((limit, row), &(previous_status, status, previous_amount)), explained) in
+            limits().zip(&changes).zip(explained)
+        {
+            if previous_status != status || previous_amount.is_some() {
                 events.push(LimitEvent {
                     date,
                     sequence: state.sequence + 1 + events.len() as i64,
                     as_of,
-                    cause,
+                    cause: if previous_amount.is_some() { Cause::LimitChanged } else { cause },
+                    previous_amount,
+                    caveats: row.caveats,
                     name: limit.name.clone(),
                     book: row.book.into(),
                     previous_status,
@@ -102,15 +184,17 @@ impl LimitLog {
             }
         }
         self.store.write_limit_events(&events)?;
-        desk.limits
-            .iter()
-            .zip(&changes)
-            .for_each(|(limit, (_, status))| state.states.set(&limit.name, *status, date));
+        for (limit, (_, status, _)) in desk.limits.iter().zip(&changes) {
+            state.states.set(&limit.name, *status, date);
+            if !state.earlier.is_empty() {
+                state.earlier.remove(&limit.name);
+            }
+        }
         state.sequence += events.len() as i64;
         events.iter().for_each(|event| tracing::info!("limit {:?} is now {}", event.name, event.status));
         self.board.show_events(&events);
         state.unsent.iter_mut().for_each(|unsent| unsent.extend(events.iter().cloned()));
-        Ok(Some(changes.into_iter().map(|(_, status)| status).collect()))
+        Ok(Some(changes.into_iter().map(|(_, status, _)| status).collect()))
     }
 
     /// The oldest event after `sent` that Kafka should get, and how many wait.

@@ -44,6 +44,10 @@ impl<'a> Offers<'a> {
         self.positions.take_if(|_| source == Source::Positions);
     }
 
+    pub fn changed(&mut self) {
+        self.changed_at.get_or_insert_with(Instant::now);
+    }
+
     pub fn closed(&mut self, day: &ClosedDay) {
         self.board.heard(&day.tick_times, false);
         self.changed_at.get_or_insert_with(Instant::now);

@@ -10,7 +10,7 @@ use crate::backtest::{SummaryRow, WINDOW, Zone};
 pub(super) fn lights<'a>(
     registry: &Registry,
     prefix: &str,
-    all: impl Iterator<Item = ([&'a str; 2], usize, usize, Zone)>,
+    all: impl Iterator<Item = ([&'a str; 2], usize, usize, Option<Zone>)>,
 ) -> prometheus::Result<()> {
     let gauges = |name: &str, help, labels: &[&str]| {
         add(registry, GaugeVec::new(options(&format!("{prefix}_{name}"), help), labels))
@@ -21,7 +21,7 @@ pub(super) fn lights<'a>(
     for (labels, count, length, zone) in all {
         set(&exceptions, &labels, Some(count as f64));
         set(&days, &labels, Some(length as f64));
-        set_state(&zones, labels, zone);
+        zone.inspect(|zone| set_state(&zones, labels, *zone));
     }
     Ok(())
 }
@@ -51,7 +51,15 @@ pub(crate) fn backtest_metrics(
             "A test's p-value over the whole backtest.",
             &["book", "measure", "test"],
         )?;
+        let caveat = gauges(
+            "backtest_caveat",
+            "1 for each caveat that a forecast had.",
+            &["book", "measure", "caveat"],
+        )?;
         for row in summary {
+            row.caveats
+                .iter()
+                .for_each(|own| set(&caveat, &[row.book, row.measure, &own.to_string()], Some(1.0)));
             let tests = [
                 ("kupiec", row.kupiec_p),
                 ("independence", row.independence_p),

@@ -5,10 +5,14 @@ use prometheus::{GaugeVec, Registry};
 
 use super::backtest::lights;
 use super::{add, options, seconds, set, set_state};
+use crate::basics::Keyword;
 use crate::basics::Quality;
 use crate::report::Timed;
 use crate::risk::LimitStatus;
 use crate::service::board::View;
+
+/// For each caveat. The API has more.
+const MOST_CAUSES: usize = 10;
 
 pub(super) fn figures(view: &View) -> prometheus::Result<Vec<MetricFamily>> {
     let Some((close, latest)) = view.close.as_ref().zip(view.latest()) else { return Ok(Vec::new()) };
@@ -57,14 +61,28 @@ pub(super) fn figures(view: &View) -> prometheus::Result<Vec<MetricFamily>> {
         set(&utilisation, &[row.name, row.book], row.utilisation);
         set_state::<LimitStatus>(&status, [row.name, row.book], row.status);
     }
+    let caveat = gauges("caveat", "1 for each caveat that any figure of a book has.", &["book", "caveat"])?;
+    for (book, caveats) in view.caveats() {
+        caveats.iter().for_each(|own| set(&caveat, &[book, own.word()], Some(1.0)));
+    }
+    let causes = gauges(
+        "caveat_cause",
+        "The first few positions, factors or books that have a caveat, with its cause. The value is how many have it.",
+        &["caveat", "subject", "cause"],
+    )?;
+    let findings = view.findings();
+    let open: Vec<_> = findings.rows().filter(|row| row.accepted.is_none()).collect();
+    for row in open.chunk_by(|a, b| a.caveat == b.caveat).flat_map(|rows| rows.iter().take(MOST_CAUSES)) {
+        set(&causes, &[row.caveat.word(), row.subject(), row.cause], Some(row.subjects as f64));
+    }
     let missed = gauges("factor_stale_closes", "Closes since a factor's last observation.", &["factor"])?;
     report.factors().for_each(|row| set(&missed, &[row.factor], row.stale_days.map(f64::from)));
     let suspect =
         gauges("factor_suspect", "1 if a factor's value may be in other units than before.", &["factor"])?;
     let market = latest.situation.snapshot().market;
-    desk.universe.ids().for_each(|id| {
-        set(&suspect, &[&desk.universe[id].name], Some(f64::from(market[id].suspect.is_some())))
-    });
+    desk.universe
+        .ids()
+        .for_each(|id| set(&suspect, &[&desk.universe[id].name], Some(f64::from(market[id].is_suspect()))));
     let ticked =
         gauges("factor_last_tick_timestamp_seconds", "The event time of a factor's last tick.", &["factor"])?;
     desk.universe
@@ -85,7 +103,11 @@ pub(super) fn figures(view: &View) -> prometheus::Result<Vec<MetricFamily>> {
         .take(desk.measures.len())
         .for_each(|row| set(&repair, &[row.measure], row.covariance_repair));
     let counts = exceptions.counts().into_iter();
-    lights(&registry, "rolling", counts.map(|(labels, (count, days, zone))| (labels, count, days, zone)))?;
+    lights(
+        &registry,
+        "rolling",
+        counts.map(|(labels, (count, days, zone))| (labels, count, days, Some(zone))),
+    )?;
     let close = gauges("last_close_timestamp_seconds", "The closing time of the last day that closed.", &[])?;
     set(&close, &[], Some(seconds(desk.calendar.close_of(report.date()))));
     let next =

@@ -5,6 +5,7 @@ mod dictionary;
 mod encoding;
 #[cfg(test)]
 mod tests;
+mod widen;
 
 use std::collections::BTreeMap;
 use std::io::Write;
@@ -25,6 +26,7 @@ use parquet::schema::types::ColumnDescPtr;
 use rayon::prelude::*;
 
 use self::column::{ColumnWriter, Compressor, PAGE_ROWS};
+pub(super) use self::widen::{have_same_rows, schema_of, widen};
 use crate::basics::{Column, Kind};
 use crate::error::{Error, Result};
 use crate::report::{Row, dated_columns};
@@ -62,7 +64,8 @@ fn io_error(error: ParquetError) -> std::io::Error {
 /// For each column of a row group, bytes that hold it and where it lies in them. A group with no rows has none.
 type Group = Vec<(Bytes, ColumnChunkMetaData)>;
 
-fn start<R: Row, W: Write + Send>(out: W) -> Result<SerializedFileWriter<W>, ParquetError> {
+/// The schema of a table's files.
+pub(super) fn schema(columns: Vec<Column>) -> Arc<Schema> {
     let field = |Column { name, kind, optional, .. }| {
         let kind = match kind {
             Kind::Text => DataType::Utf8,
@@ -75,8 +78,11 @@ fn start<R: Row, W: Write + Send>(out: W) -> Result<SerializedFileWriter<W>, Par
         };
         Field::new(name, kind, optional)
     };
-    let schema = Schema::new(dated_columns::<R>().into_iter().map(field).collect::<Vec<_>>());
-    Ok(ArrowWriter::try_new(out, Arc::new(schema), None)?.into_serialized_writer()?.0)
+    Arc::new(Schema::new(columns.into_iter().map(field).collect::<Vec<_>>()))
+}
+
+fn start<R: Row, W: Write + Send>(out: W) -> Result<SerializedFileWriter<W>, ParquetError> {
+    Ok(ArrowWriter::try_new(out, schema(dated_columns::<R>()), None)?.into_serialized_writer()?.0)
 }
 
 fn group<R: Row>(

@@ -1,0 +1,101 @@
+//! The words by which a list of holdings marks cash, totals and classes of asset.
+
+use crate::basics::{Currency, Keyword, letters};
+use crate::pricing::InstrumentType;
+
+fn words(text: &str) -> impl Iterator<Item = String> {
+    text.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty()).map(str::to_lowercase)
+}
+
+fn is_among(list: &str, word: &str) -> bool {
+    list.split_ascii_whitespace().any(|known| known == word)
+}
+
+/// Whether a text has one of the `telling` words and otherwise only `fillers` and currency codes. So "Total Equities"
+/// is a total and "Total Energies" is not.
+fn consists_of(text: &str, telling: &str, fillers: &str) -> bool {
+    words(text).any(|word| is_among(telling, &word))
+        && words(text)
+            .all(|word| is_among(telling, &word) || is_among(fillers, &word) || Currency::is_known(&word))
+}
+
+const TOTALS: &str = "total totals subtotal sum summe gesamt gesamtsumme totaal totale";
+
+pub(super) fn says_total(text: &str) -> bool {
+    let fillers = "grand sub account accounts position positions holdings portfolio fund net assets market value all of \
+        for equity equities stocks bonds cash investments";
+    consists_of(text, TOTALS, fillers)
+}
+
+/// Also "Total Technology", which is a total on a row that has no quantity.
+pub(super) fn may_say_total(text: &str) -> bool {
+    [words(text).next(), words(text).last()].into_iter().flatten().any(|word| is_among(TOTALS, &word))
+}
+
+/// The currencies that cash lines name in words.
+const CURRENCY_NAMES: [(&str, &str); 8] = [
+    ("usdollar", "USD"),
+    ("euro", "EUR"),
+    ("poundsterling", "GBP"),
+    ("britishpound", "GBP"),
+    ("japaneseyen", "JPY"),
+    ("swissfranc", "CHF"),
+    ("canadiandollar", "CAD"),
+    ("australiandollar", "AUD"),
+];
+
+pub(crate) fn says_cash(text: &str) -> bool {
+    let telling = "cash geldmarkt bargeld liquidität liquidités efectivo contanten sweep pending";
+    let fillers = "and und fund funds f ftx investments investment equivalents equivalent other others collateral margin \
+        margins balance balances money market held in activity futures core deposit account bank net us";
+    let name = letters(text);
+    consists_of(text, telling, fillers)
+        || name.contains("moneymarket")
+        || CURRENCY_NAMES.iter().any(|(known, _)| name.trim_end_matches('s') == *known)
+        // Fidelity marks an account's cash in this way.
+        || text.ends_with("**")
+}
+
+/// A currency's code or name within a text such as `CASH (EUR)` or `USD 1234.50`.
+pub(crate) fn currency_in(text: &str) -> Option<&str> {
+    let is_code = |word: &&str| {
+        Currency::major_unit(word).is_some()
+            || (Currency::is_known(word) && word.bytes().all(|byte| byte.is_ascii_uppercase()))
+    };
+    let name = letters(text);
+    let named =
+        CURRENCY_NAMES.iter().find(|(known, _)| name.trim_end_matches('s') == *known).map(|(_, code)| *code);
+    text.split(|c: char| !c.is_alphabetic()).find(is_code).or(named)
+}
+
+/// What a source's class of asset is here.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum Class {
+    Known(InstrumentType),
+    /// It has no type here, and is not to be taken for a share.
+    Unsupported,
+}
+
+/// `None` if the text does not say, as an account's "Margin" does not.
+pub(super) fn class_of(text: &str) -> Option<Class> {
+    if let Some(kind) = InstrumentType::from_word(text) {
+        return Some(Class::Known(kind));
+    }
+    let has = |list: &str| words(text).any(|word| is_among(list, &word));
+    Some(match text {
+        _ if says_cash(text) => Class::Known(InstrumentType::Cash),
+        _ if has("option options opt fop optionen") => Class::Known(InstrumentType::Option),
+        _ if has("future futures fut") => Class::Known(InstrumentType::Future),
+        _ if has("fx forward forwards swap swaps warrant warrants war optionsscheine cfd cfds") => {
+            Class::Unsupported
+        }
+        _ if has("etf etfs fund funds fonds") => Class::Known(InstrumentType::Spot),
+        _ if has("bond bonds bill bills anleihen renten") || letters(text) == "fixedincome" => {
+            Class::Known(InstrumentType::Bond)
+        }
+        _ if has("equity equities stock stocks stk aktien share shares reit adr") => {
+            Class::Known(InstrumentType::Spot)
+        }
+        _ => return None,
+    })
+}

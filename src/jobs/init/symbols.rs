@@ -1,0 +1,58 @@
+//! Finds the series of the history that a holding's symbol stands for. Vendors spell one share in many ways.
+
+use super::guess::Guess;
+use crate::basics::letters;
+
+/// What vendors add to a ticker for its exchange. A single A, B or C is a class of share, and stays.
+const EXCHANGES: &str = "US UW UN UQ UR UA UP LN GY GR FP NA SW JT JP HK CN AU IM SM SS DC L T DE F PA AS MI MC ST CO OL HE \
+    BR LS VI TO AX KS SI SZ TW NS BO SA MX N O OQ UK";
+
+/// A symbol's letters without any exchange: `vod` from `VOD.L` and `VOD LN Equity`, and `rep` from `REPe`.
+fn bare(symbol: &str) -> String {
+    let symbol = symbol.trim_end_matches(" Equity");
+    let is_exchange =
+        |suffix: &str| EXCHANGES.split_ascii_whitespace().any(|known| known.eq_ignore_ascii_case(suffix));
+    match symbol.rsplit_once([' ', '.', ':']) {
+        Some((ticker, suffix)) if is_exchange(suffix) => letters(ticker),
+        _ if symbol.starts_with(char::is_uppercase)
+            && symbol.chars().filter(|c| c.is_lowercase()).count() == 1 =>
+        {
+            letters(symbol.trim_end_matches(char::is_lowercase))
+        }
+        _ => letters(symbol),
+    }
+}
+
+fn only<'a>(mut found: impl Iterator<Item = &'a Guess>) -> Option<&'a Guess> {
+    let first = found.next()?;
+    found.all(|other| other.factor == first.factor).then_some(first)
+}
+
+/// The prices of the history, with the forms of their names.
+pub(super) struct Symbols<'a>(Vec<(&'a Guess, String, String)>);
+
+impl<'a> Symbols<'a> {
+    pub fn new(prices: impl Iterator<Item = &'a Guess>) -> Self {
+        Self(prices.map(|guess| (guess, letters(&guess.factor), bare(&guess.factor))).collect())
+    }
+
+    /// The one series that has this name, in the closest spelling that any has.
+    pub fn named(&self, symbol: &str) -> Option<&'a Guess> {
+        let (plain, ticker) = (letters(symbol), bare(symbol));
+        let having = |fits: &dyn Fn(&(&Guess, String, String)) -> bool| {
+            only(self.0.iter().filter(|own| fits(own)).map(|(guess, ..)| *guess))
+        };
+        having(&|(guess, ..)| guess.factor == symbol)
+            .or_else(|| having(&|(_, own, _)| *own == plain))
+            .or_else(|| having(&|(.., own)| *own == ticker))
+            .filter(|_| !plain.is_empty())
+    }
+
+    /// The one series that has lately closed at this price to the cent. Some brokers give no ticker, only an ISIN.
+    pub fn closing_at(&self, price: f64) -> Option<&'a Guess> {
+        let has_closed_at = |guess: &&Guess| {
+            guess.history.iter().rev().take(3).any(|(_, close)| (close - price).abs() < 0.00501)
+        };
+        only(self.0.iter().map(|(guess, ..)| *guess).filter(has_closed_at)).filter(|_| price >= 5.0)
+    }
+}
