@@ -42,6 +42,38 @@ tests:
         exp_alerts:
           - exp_labels: { book: /, measure: m, zone: amber, severity: warning, team: desk }
             exp_annotations: { summary: "m on / is in the amber zone" }
+  # One alert for each code, however many books have it, with the causes on its own desk. It ends with its series.
+  - interval: 1m
+    input_series:
+      - { series: 'riskstream_caveat{instance="a",book="/",caveat="spike"}', values: _x10 1x4 stale }
+      - { series: 'riskstream_caveat{instance="a",book="/B",caveat="spike"}', values: _x10 1x4 stale }
+      - { series: 'riskstream_caveat{instance="a",book="/",caveat="constant_vol"}', values: _x10 1x4 stale }
+      - { series: 'riskstream_caveat_cause{instance="a",caveat="spike",subject="Y",cause="it fell"}', values: 2x20 }
+      - { series: 'riskstream_caveat_cause{instance="a",caveat="spike",subject="X",cause="it rose"}', values: 2x20 }
+      - { series: 'riskstream_caveat_cause{instance="b",caveat="spike",subject="Z",cause="it rose"}', values: 1x20 }
+      - { series: 'riskstream_caveat_cause{instance="a",caveat="constant_vol",subject="put",cause="it stays"}', values: 1x20 }
+    alert_rule_test:
+      - { alertname: RiskCaveat, eval_time: 10m }
+      - alertname: RiskCaveat
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: { instance: a, caveat: spike, figures: live, severity: warning, team: desk }
+            exp_annotations: { summary: "Live figures have the caveat spike", description: "X: it rose.\nY: it fell.\n" }
+          - exp_labels: { instance: a, caveat: constant_vol, figures: live, severity: warning, team: desk }
+            exp_annotations: { summary: "Live figures have the caveat constant_vol", description: "put: it stays.\n" }
+      - { alertname: RiskCaveat, eval_time: 15m }
+  - interval: 1m
+    input_series:
+      - { series: 'riskstream_backtest_caveat{book="/",measure="m",caveat="jump"}', values: _x10 1x9 }
+      - { series: 'riskstream_backtest_caveat{book="/",measure="n",caveat="jump"}', values: _x10 1x9 }
+      - { series: 'riskstream_backtest_caveat{book="/B",measure="m",caveat="jump"}', values: _x10 1x9 }
+    alert_rule_test:
+      - { alertname: RiskCaveat, eval_time: 9m }
+      - alertname: RiskCaveat
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: { caveat: jump, figures: backtest, severity: warning, team: desk }
+            exp_annotations: { summary: "The backtest has the caveat jump" }
   - interval: 1m
     input_series:
       - { series: 'riskstream_factor_suspect{factor="A"}', values: 0x9 1x9 }

@@ -24,6 +24,21 @@ groups:
         labels: { severity: warning, team: desk }
         annotations:
           summary: "{{ $labels.measure }} on {{ $labels.book }} is in the {{ $labels.zone }} zone"
+      # A caveat passes up the book tree, so the books are merged. One that the desk has accepted has no series.
+      - alert: RiskCaveat
+        expr: max without (book) (riskstream_caveat) == 1
+        for: 1m
+        labels: { severity: warning, team: desk, figures: live }
+        annotations:
+          summary: "Live figures have the caveat {{ $labels.caveat }}"
+          description: >-
+            {{ range printf "riskstream_caveat_cause{caveat=%q,instance=%q}" $labels.caveat $labels.instance
+            | query | sortByLabel "subject" }}{{ .Labels.subject }}: {{ .Labels.cause }}.{{ "\n" }}{{ end }}
+      - alert: RiskCaveat
+        expr: max without (book, measure) (riskstream_backtest_caveat) == 1
+        labels: { severity: warning, team: desk, figures: backtest }
+        annotations:
+          summary: "The backtest has the caveat {{ $labels.caveat }}"
   - name: riskstream-operations
     rules:
       - alert: RiskFactorSuspect

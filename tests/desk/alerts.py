@@ -31,9 +31,14 @@ def test_each_rule_passes_its_case_and_has_a_remedy():
         assert alert in (DEPLOY.parent / "docs/operations.md").read_text()
 
 
-def test_a_published_shock_reaches_alertmanager(servers, tmp_path, monkeypatch):
+def test_a_published_shock_and_a_caveat_reach_alertmanager(servers, tmp_path, monkeypatch):
     monkeypatch.setenv("RISKSTREAM_TOKEN", TOKEN)
+    held = (DEPLOY.parent / "config/demo/positions.csv").read_text().splitlines()
+    put = "euro-put,Emerging/Options,option,1000,USD,EURUSD,put,1.1,1Y,9,1,0"
+    rows = [held[0] + ",right,strike,maturity,vol,rate_pct,yield_pct", *(row + ",,,,,," for row in held[1:]), put]
+    (tmp_path / "positions.csv").write_text("\n".join(rows) + "\n")
     places = {
+        "/demo/positions.csv": "positions.csv",
         "/demo": DEPLOY.parent / "config/demo",
         "/desk/": "",
         "kafka:9092": servers.tansu(),
@@ -45,7 +50,7 @@ def test_a_published_shock_reaches_alertmanager(servers, tmp_path, monkeypatch):
     prometheus, alertmanager = servers.free_address(), servers.free_address()
     (tmp_path / "token").write_text(TOKEN)
     places = {"riskstream:9740": service, "alertmanager:9093": alertmanager, "/run/secrets": tmp_path, "5s": "1s"}
-    places["alerts.yml"] = DEPLOY / "prometheus/alerts.yml"
+    (tmp_path / "alerts.yml").write_text(adapted("prometheus/alerts.yml", {"for: 1m": "for: 2s"}))
     (tmp_path / "prometheus.yml").write_text(adapted("prometheus/prometheus.yml", places))
     routing = f"--config.file={DEPLOY}/alertmanager/alertmanager.yml"
     listen = "--web.listen-address="
@@ -57,9 +62,12 @@ def test_a_published_shock_reaches_alertmanager(servers, tmp_path, monkeypatch):
     def query(expression):
         return json.loads(get(f"http://{prometheus}/api/v1/query?query={urllib.parse.quote(expression)}"))["data"]["result"]
 
-    def breaches():
+    def firing(name):
         alerts = json.loads(get(f"http://{alertmanager}/api/v2/alerts"))
-        return [alert for alert in alerts if alert["labels"]["alertname"] == "RiskLimitBreach"]
+        return [alert for alert in alerts if alert["labels"]["alertname"] == name]
+
+    def breaches():
+        return firing("RiskLimitBreach")
 
     servers.wait_until("a scrape of a limit in order", lambda: query("riskstream_limit_utilisation_ratio < 1"))
     assert breaches() == []
@@ -67,6 +75,11 @@ def test_a_published_shock_reaches_alertmanager(servers, tmp_path, monkeypatch):
     [alert] = servers.wait_until("the alert", breaches)
     assert (alert["labels"]["limit"], alert["receivers"]) == ("G10 VaR", [{"name": "desk-urgent"}])
     assert not (tmp_path / "out/manifests/2015-01-15.json").exists(), "it came from live figures, before the close"
+
+    [alert] = servers.wait_until("the caveat's alert", lambda: firing("RiskCaveat"))
+    assert len(query("riskstream_caveat")) == 3, "three books have it, and make one alert"
+    assert (alert["labels"]["caveat"], alert["receivers"]) == ("constant_vol", [{"name": "desk"}])
+    assert alert["annotations"]["description"] == "euro-put: its volatility stays at 9 in every scenario.\n"
 
     metrics = get(f"http://{service}/metrics")
     subprocess.run(["promtool", "check", "metrics"], input=metrics, text=True, check=True)

@@ -3,9 +3,11 @@
 import * as charts from "./charts.js";
 
 const [POLL_MS, TIMEOUT_MS, MOST_FEEDS] = [1000, 5000, 50];
+const [CAUSES_MS, MOST_CAUSES] = [10_000, 10];
 const SEVERITY = ["ok", "warning", "unknown", "breach"];
 const chosen = { book: "/", measure: null };
 let [lastAnswer, isSplitting, round] = [null, false, 0];
+const causesAsked = { isPending: false, at: -Infinity, codes: "" };
 
 const byId = (id) => document.getElementById(id);
 const whole = new Intl.NumberFormat("en", { maximumFractionDigits: 0, signDisplay: "negative" }).format;
@@ -29,6 +31,16 @@ const tag = (status, text = status) => element("span", `tag ${status}`, text);
 const note = (text) => element("p", "dim", text);
 const signed = (value) => element("span", value < 0 ? "breach" : "", money(value));
 const flagged = (shown, quality) => (quality && quality !== "ok" ? element("span", "", tag("unknown", quality), " ", shown) : shown);
+
+const codesOf = (...rows) => [...new Set(rows.flatMap((row) => row?.caveats?.split(",") ?? []))];
+
+/** Tags that lead to the causes. More codes than `most` are counted instead, as a cell has little room. */
+function marks(codes, most = 1) {
+  const link = (text) => Object.assign(element("a", "tag caveat", text), { href: "#caveats", title: `Caveat: ${codes.join(", ")}` });
+  return codes.length ? element("span", "marks", ...(codes.length > most ? [`${codes.length} caveats`] : codes).map(link)) : "";
+}
+
+const marked = (shown, row) => (row?.caveats ? element("span", "", shown, marks(codesOf(row))) : shown);
 
 function bar(share, tone) {
   const fill = element("i", "");
@@ -93,11 +105,11 @@ function showBooks(status, risk, limits) {
   const terms = figures ? `${+(100 * figures.confidence).toFixed(4)}%, ${figures.horizon_days} d` : "";
   const lag = figures && figures.as_of !== status.as_of ? ` at ${figures.as_of.slice(11, 19)}` : "";
   const tiles = [
-    [`VaR ${terms}${lag}`, flagged(money(figures?.var), figures?.quality)],
-    ["Expected shortfall", money(figures?.es)],
+    [`VaR ${terms}${lag}`, flagged(money(figures?.var), figures?.quality), marks(codesOf(figures), 3)],
+    ["Expected shortfall", money(figures?.es), marks(codesOf(figures), 3)],
     [`P&L on ${status.date}`, signed(own.pnl)],
     [`Value of ${chosen.book}`, money(own.market_value)],
-    ["Limits", ...(counts.length ? counts : [element("span", "ok", limits.length ? "All within" : "None set")])],
+    ["Limits", ...(counts.length ? counts : [element("span", "ok", limits.length ? "All within" : "None set")]), marks(codesOf(...limits), 3)],
   ];
   show("headline", ...tiles.map(([name, ...value]) => element("div", "", element("span", "dim", name), element("b", "", ...value))));
   const rows = status.books.map((row) => {
@@ -107,10 +119,11 @@ function showBooks(status, risk, limits) {
     name.style.marginLeft = `${14 * parts.length}px`;
     if (isChosen(row)) name.setAttribute("aria-current", "true");
     const [limit, own] = [limits.find(({ book }) => book === row.book), riskOf.get(row.book)];
-    return [name, flagged(money(own?.var), own?.quality), limit ? bar(limit.utilisation, limit.status) : "", money(own?.es), signed(row.pnl), money(row.market_value)];
+    const used = limit ? marked(bar(limit.utilisation, limit.status), limit) : "";
+    return [name, marked(flagged(money(own?.var), own?.quality), own), used, marked(money(own?.es), own), signed(row.pnl), money(row.market_value)];
   });
   show("books", table(["Book", "VaR", "Fullest limit", "ES", "P&L", "Value"], rows));
-  show("limits", table(["Limit", "Amount", "Used", ""], limits.map((row) => [row.name, money(row.amount), bar(row.utilisation, row.status), tag(row.status)]), "No limit is set."));
+  show("limits", table(["Limit", "Amount", "Used", ""], limits.map((row) => [row.name, money(row.amount), marked(bar(row.utilisation, row.status), row), tag(row.status)]), "No limit is set."));
   document.title = count("breach") ? "BREACH · riskstream" : "riskstream";
 }
 
@@ -142,6 +155,50 @@ async function showContributors() {
   isSplitting = false;
 }
 
+/** A block for each code. The API lists a code's rows together, and the accepted ones last. */
+function causes(rows) {
+  const groups = new Map();
+  for (const row of rows) {
+    const key = `${row.caveat} ${row.accepted === null}`;
+    if (!groups.has(key)) groups.set(key, []);
+    groups.get(key).push(row);
+  }
+  const item = (row) => {
+    const place = row.position === null ? "" : ` in ${row.book}`;
+    const reason = row.accepted === null ? "" : ` Accepted: ${row.accepted}`;
+    return element("li", "", element("b", "", row.position ?? row.factor ?? row.book ?? ""), `${place}: ${row.cause}.${reason}`);
+  };
+  return [...groups.values()].map((group) => {
+    const [{ caveat, advice, accepted, subjects }, listed] = [group[0], group.slice(0, MOST_CAUSES)];
+    const more = subjects > listed.length ? [element("li", "dim", `and ${whole(subjects - listed.length)} more`)] : [];
+    const heading = accepted === null ? [tag("caveat", caveat), " ", advice] : [tag("dim", `${caveat}, accepted`)];
+    return element("div", accepted === null ? "causes" : "causes dim", element("p", "", ...heading), element("ul", "", ...listed.map(item), ...more));
+  });
+}
+
+/** Finding causes values every position, so they are asked for seldom, unless the figures' codes have changed. */
+async function showCauses(codes) {
+  const key = codes.toSorted().join();
+  if (causesAsked.isPending || (key === causesAsked.codes && performance.now() - causesAsked.at < CAUSES_MS)) return;
+  Object.assign(causesAsked, { isPending: true, codes: key });
+  try {
+    const rows = await rowsOf("caveats", {}, { timeout: 120_000 });
+    show("causes", ...causes(rows));
+    byId("caveats").hidden = !rows.length;
+  } catch (error) {
+    show("causes", note(`The causes cannot be shown: ${error.message}`));
+    if (codes.length) byId("caveats").hidden = false;
+  }
+  Object.assign(causesAsked, { isPending: false, at: performance.now() });
+}
+
+/** A limit's name, and what was done to the limit if that made the event. */
+function eventName({ name, cause, amount, previous_amount: before, previous_status: status }) {
+  const change = before === amount ? `Limit redefined; still ${money(amount)}` : `Limit changed from ${money(before)} to ${money(amount)}`;
+  const story = { limit_changed: change, limit_removed: `Limit of ${money(before)} removed; status was ${status}` }[cause];
+  return story ? element("span", "", name, element("small", "", story)) : name;
+}
+
 async function draw() {
   const own = ++round;
   const status = await ask("status");
@@ -164,10 +221,12 @@ async function draw() {
   options("book-names", status.books.map(({ book }) => book));
   document.querySelectorAll(".subject").forEach((title) => (title.textContent = `${chosen.book} · ${chosen.measure}`));
   showBooks(status, risk, limits.sort(fullestFirst));
+  showCauses(codesOf(...risk, ...limits, ...stress));
   showFeeds(factors);
   show("stress-book", chosen.book);
-  show("stress", table(["Scenario", "P&L"], stress.map((row) => [row.scenario, flagged(signed(row.pnl), row.quality)]), "No scenario is set."));
-  const eventRow = (event) => [event.name, event.contributors[0]?.id ?? "", event.as_of.slice(5, 16).replace("T", " "), tag(event.status)];
+  show("stress", table(["Scenario", "P&L"], stress.map((row) => [row.scenario, marked(flagged(signed(row.pnl), row.quality), row)]), "No scenario is set."));
+  const outcome = (event) => (event.cause === "limit_removed" ? tag("dim", "removed") : marked(tag(event.status), event));
+  const eventRow = (event) => [eventName(event), event.contributors[0]?.id ?? "", event.as_of.slice(5, 16).replace("T", " "), outcome(event)];
   show("events", table(["Limit", "Led by", "UTC", ""], events.slice(0, 30).map(eventRow), "No limit has changed status."));
   show("history", days.length ? charts.history(days, byId("history").clientWidth) : note("This fills as the service closes days."));
   const figures = risk.find(({ book }) => book === chosen.book);
@@ -208,13 +267,25 @@ async function checkTrade(form) {
   const trade = Object.fromEntries([...Object.entries(fields).filter(([, value]) => value), ...more.map(([name, value]) => [name, value ?? ""])]);
   show("verdict", note("Checking…"));
   try {
-    const answer = await ask("what-if", {}, { body: { trades: [trade] }, timeout: 120_000 });
+    // The answer has the caveats of the figures with the trade, and not of those without.
+    const [answer, [riskNow], limitsNow] = await Promise.all([
+      ask("what-if", {}, { body: { trades: [trade] }, timeout: 120_000 }),
+      rowsOf("risk", { book: "/", measure: chosen.measure }),
+      rowsOf("limits"),
+    ]);
     const verdicts = { breaks: ["breach", "Breaks a limit"], fits: ["ok", "Breaks no limit"], unknown: ["unknown", "Cannot tell"] };
     const own = answer.risk.find((row) => row.book === "/" && row.measure === chosen.measure);
     const unpriced = answer.best_sizes[0]?.unpriced;
-    const story = unpriced ? ` The trade has no price: ${unpriced}.` : ` Total VaR goes from ${money(own.var_before)} to ${money(own.var_after)}, as of ${time(answer.as_of)}.`;
-    const rows = answer.limits.map((row) => [row.name, bar(row.utilisation_before, row.status_before), bar(row.utilisation_after, row.status_after), tag(row.status_after)]);
-    show("verdict", element("p", "", tag(...verdicts[answer.verdict]), story), table(["Limit", "Now", "With the trade", ""], rows, "No limit is set."));
+    const reason = answer.reason ? ` ${answer.reason[0].toUpperCase()}${answer.reason.slice(1)}.` : "";
+    const story = unpriced ? [] : [" Total VaR goes from ", marked(money(own.var_before), riskNow), " to ", marked(money(own.var_after), own), `, as of ${time(answer.as_of)}.`];
+    const rows = answer.limits.map((row) => [
+      row.name,
+      marked(bar(row.utilisation_before, row.status_before), limitsNow.find(({ name }) => name === row.name)),
+      marked(bar(row.utilisation_after, row.status_after), row),
+      tag(row.status_after),
+    ]);
+    const summary = element("p", "", tag(...verdicts[answer.verdict]), reason, ...story);
+    show("verdict", summary, ...causes(answer.caveats), table(["Limit", "Now", "With the trade", ""], rows, "No limit is set."));
   } catch (error) {
     show("verdict", element("p", "breach", error.message));
   }
