@@ -3,7 +3,7 @@
 use super::Series;
 
 /// About sixty business days.
-const AVERAGE_DAYS: usize = 60;
+pub(super) const AVERAGE_DAYS: usize = 60;
 
 /// The greater of the last ten-day VaR and `multiplier` times its mean over sixty days. Another horizon is
 /// scaled by the square root of time. `None` without that many days of figures.

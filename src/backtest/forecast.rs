@@ -4,8 +4,7 @@ use super::Day;
 use crate::basics::Quality;
 use crate::market::Changes;
 use crate::pricing::{Portfolio, Prices, Valuation};
-use crate::risk::{Basis, Doubts};
-use crate::risk::{Benchmark, Measure, Snapshot, forecast, pnl_under};
+use crate::risk::{Basis, Benchmark, Doubts, Measure, Snapshot, forecast, pnl_under};
 use crate::scenarios::ScenarioSet;
 
 /// Each book's P&L under the sum of some closes' changes: fully revalued, and from sensitivities alone.

@@ -1,13 +1,12 @@
 //! Forecasts beside the P&L that followed them.
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
-use crate::basics::Caveats;
-use crate::basics::{BookPath, Confidence, Quality};
-use std::borrow::Cow;
+use crate::basics::{BookPath, Caveats, Confidence, Quality};
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Day {
@@ -51,6 +50,19 @@ pub(crate) struct Series {
 impl Series {
     pub fn has_actual(&self) -> bool {
         self.days.iter().any(|day| day.actual.is_some())
+    }
+
+    /// Whether the desk's own hypothetical P&L moves against ours, or is over three times as large or as small.
+    pub fn has_unlike_hypothetical(&self) -> bool {
+        let pairs = || self.days.iter().filter_map(|day| day.hypothetical.zip(day.supplied_hypothetical));
+        let sum = |term: fn(f64, f64) -> f64| pairs().map(|(ours, theirs)| term(ours, theirs)).sum::<f64>();
+        let (ours, theirs) = (sum(|ours, _| ours * ours), sum(|_, theirs| theirs * theirs));
+        sum(|ours, theirs| ours * theirs) < 0.0 || ours > 9.0 * theirs || theirs > 9.0 * ours
+    }
+
+    /// How many of the last `count` days test the measure. One with no risk and no loss, as in cash, does not.
+    pub fn testing_days(&self, count: usize) -> usize {
+        self.days.iter().rev().take(count).filter(|day| day.var != Some(0.0) || day.is_exception()).count()
     }
 
     /// The same series as if no actual P&L were known.

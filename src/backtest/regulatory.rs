@@ -51,12 +51,30 @@ table! {
         frtb_worst_from: Option<Date>,
         /// That of the last.
         frtb_worst_to: Option<Date>,
-        /// The codes of these figures' caveats, between commas.
+                /// The worst quality of the forecasts behind the capital charges.
+        capital_quality: Option<Quality>,
+/// The codes of these figures' caveats, between commas.
         caveats: Caveats,
     }
 }
 
 impl RegulatoryRow<'_> {
+    /// An amount, with its quality if that is not `ok`.
+    pub fn in_words(amount: Option<f64>, quality: Option<Quality>) -> String {
+        let flag = quality.filter(|quality| *quality != Quality::Ok && amount.is_some());
+        crate::basics::display::money(amount)
+            + &flag.map_or_else(String::new, |quality| format!(" ({quality})"))
+    }
+
+    /// The charges for VaR and stressed VaR, and then FRTB's current, stressed and worst ES.
+    pub fn amounts_in_words(&self) -> [String; 5] {
+        let [var, stressed_var] = [self.var_capital, self.stressed_var_capital]
+            .map(|charge| Self::in_words(charge, self.capital_quality));
+        let [es, stressed, worst] = [self.frtb_es, self.frtb_stressed_es, self.frtb_worst_es]
+            .map(|es| Self::in_words(es, self.frtb_es_quality));
+        [var, stressed_var, es, stressed, worst]
+    }
+
     /// The zone of P&L attribution, and whether it is the regulatory test.
     pub fn attribution_in_words(&self) -> String {
         match (self.attribution_zone, self.attribution_is_regulatory) {
@@ -88,7 +106,8 @@ pub(super) fn regulatory<'a>(
         [var, stressed].map(|series| capital::charge(series?, multipliers(at_99?).0));
 
     let recent = var.or(all.iter().find(|series| series.horizon_days == 1)).map_or(&[][..], last_window);
-    let comparisons: [(&str, fn(&Day) -> Option<f64>); 2] =
+    type Pnl = fn(&Day) -> Option<f64>;
+    let comparisons: [(&str, Pnl); 2] =
         [("hypothetical", |day| day.supplied_hypothetical), ("actual", |day| day.actual)];
     let supplied = comparisons.into_iter().find(|(_, pnl)| recent.iter().any(|day| pnl(day).is_some()));
     let (attribution_to, other_pnl) = supplied.unwrap_or(("sensitivity", |day| day.linear));
@@ -127,6 +146,12 @@ pub(super) fn regulatory<'a>(
         frtb_worst_es: worst.map(|(es, ..)| es),
         frtb_worst_from: worst.map(|(_, from, _)| from),
         frtb_worst_to: worst.map(|(.., to)| to),
+        capital_quality: [var, stressed]
+            .into_iter()
+            .flatten()
+            .flat_map(|series| series.days.iter().rev().take(capital::AVERAGE_DAYS))
+            .map(|day| day.quality)
+            .max(),
         caveats,
     }
 }

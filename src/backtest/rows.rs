@@ -3,15 +3,12 @@
 use jiff::civil::Date;
 use rayon::prelude::*;
 
-use super::FrtbEs;
 use super::coverage::{DynamicQuantile, independence, kupiec, p_value};
 use super::regulatory::{RegulatoryRow, regulatory};
 use super::shortfall::acerbi_szekely;
-use super::traffic_light::are_enough;
-use super::traffic_light::{multipliers, rolling};
-use super::{Day, Outcomes, Series, WINDOW, Zone};
-use crate::basics::{Acceptances, Caveats};
-use crate::basics::{BookPath, Map, Quality};
+use super::traffic_light::{are_enough, multipliers, rolling};
+use super::{Day, FrtbEs, Outcomes, Series, WINDOW, Zone};
+use crate::basics::{Acceptances, BookPath, Caveats, Map, Quality};
 use crate::report::table;
 
 table! {
@@ -158,7 +155,9 @@ impl Series {
 
     /// The exceptions in the last window, if it is full.
     pub(super) fn last_window(&self) -> Option<usize> {
-        self.rolling_exceptions().pop().filter(|_| self.days.len() >= WINDOW)
+        self.rolling_exceptions()
+            .pop()
+            .filter(|_| self.days.len() >= WINDOW && are_enough(self.testing_days(WINDOW), self.confidence))
     }
 
     pub fn rows<'a>(&'a self, book: &'a BookPath) -> impl Iterator<Item = (Date, DayRow<'a>)> {
@@ -190,7 +189,9 @@ impl Series {
     fn summary<'a>(&'a self, book: &'a str, all: &[Series]) -> SummaryRow<'a> {
         let stricter = self.stricter();
         // Too few days can reject a measure, but cannot pass it.
-        let shown = |p: Option<f64>| p.filter(|p| *p < 0.05 || are_enough(self.days.len(), self.confidence));
+        let shown = |p: Option<f64>| {
+            p.filter(|p| *p < 0.05 || are_enough(self.testing_days(usize::MAX), self.confidence))
+        };
         let (hits, days, tail, rolling) =
             (stricter.exceptions(), self.days.len(), self.confidence.tail(), self.rolling_exceptions());
         let (kupiec_lr, independence_lr) = (kupiec(hits.len(), days, tail), independence(&hits, days));
@@ -240,9 +241,9 @@ impl Series {
                 1 + rivals.iter().filter(|rival| quantile_loss(rival, &rivals) < loss).count() as i64
             }),
             recent_exceptions: recent as i64,
-            zone: Zone::if_shown(recent, days.min(WINDOW), self.confidence),
+            zone: Zone::if_shown(recent, self.testing_days(WINDOW), self.confidence),
             worst_exceptions: worst as i64,
-            worst_zone: Zone::if_shown(worst, days.min(WINDOW), self.confidence),
+            worst_zone: Zone::if_shown(worst, self.testing_days(usize::MAX).min(WINDOW), self.confidence),
             basel_multiplier,
             frtb_multiplier,
             hypothetical_exceptions: Some(self.hypothetical().exceptions().len() as i64),

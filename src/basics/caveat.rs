@@ -52,6 +52,8 @@ super::keywords! {
         NoLiquidityHorizon = "no_liquidity_horizon",
         /// A stressed figure is below the current one.
         MildStress = "mild_stress",
+        /// A supplied hypothetical P&L has another size or sign than the model's.
+        ImplausiblePnl = "implausible_pnl",
     }
 }
 
@@ -103,6 +105,9 @@ impl Caveat {
                 "FRTB ES takes ten days for a factor with no `liquidity_horizon`, which may be too few."
             }
             Self::MildStress => "A stressed figure is below the current one. Choose a worse period.",
+            Self::ImplausiblePnl => {
+                "The supplied hypothetical P&L is unlike the model's. Give it in base currency, and negative for a loss."
+            }
         }
     }
 }

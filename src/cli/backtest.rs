@@ -36,7 +36,7 @@ pub(super) fn finish(
     if let Some(path) = textfile {
         jobs::write_whole(
             path,
-            service::backtest_metrics(&verdicts.summary, backtest.desk.calendar.close_of(date))?.as_bytes(),
+            service::backtest_metrics(&verdicts, backtest.desk.calendar.close_of(date))?.as_bytes(),
         )?;
     }
     print::out(&match format {
@@ -83,11 +83,11 @@ fn table(Verdicts { summary, regulatory }: &Verdicts<'_>, title: &str) -> String
         (counts.into_iter().chain(tests).chain(rest).collect(), row.caveats)
     });
     let figures = regulatory.iter().take(MOST_ROWS).map(|row| {
-        let amounts =
-            [row.var_capital, row.stressed_var_capital, row.frtb_es, row.frtb_stressed_es, row.frtb_worst_es]
-                .map(money);
         let verdicts = [row.desk_test.unwrap_or("n/a").into(), row.attribution_in_words()];
-        (std::iter::once(row.book.into()).chain(amounts).chain(verdicts).collect(), row.caveats)
+        (
+            std::iter::once(row.book.into()).chain(row.amounts_in_words()).chain(verdicts).collect(),
+            row.caveats,
+        )
     });
     let header = [
         "Book",

@@ -1,10 +1,10 @@
 //! What `init` prints.
 
+use std::io::{IsTerminal, Write};
+
 use super::print::{self, Format, csv_text, grid, words};
 use crate::error::Result;
-use crate::jobs::init::{Holdings, Question};
-use crate::jobs::init::{NewDesk, Understood};
-use std::io::{IsTerminal, Write};
+use crate::jobs::init::{Holdings, NewDesk, Override, Question, Understood};
 
 const MOST_SERIES: usize = 60;
 
@@ -74,13 +74,17 @@ fn holdings(holdings: &Holdings) -> String {
     let rows = columns.map(|(heading, name)| vec![heading.clone(), (*name).into()]).collect();
     let mut text = grid(&title, words(["column", "taken as"]), rows, &[0, 1]);
     text += &format!(" holdings that have a history: {}\n", holdings.matched);
-    for (symbol, (factor, multiplier)) in holdings.overrides.iter().take(MOST_SERIES) {
+    if holdings.snapshots {
+        text += " each date is taken to list all holdings\n";
+    }
+    for (symbol, Override { factor, currency, multiplier }) in holdings.overrides.iter().take(MOST_SERIES) {
+        let currency = currency.as_ref().map(|code| format!("in {code}"));
         let factor = factor.as_ref().map(|name| format!("factor {name:?}"));
         let scale = multiplier
             .map(|by| if by < 1.0 { "priced in hundredths" } else { "priced in whole units" }.into());
         text += &format!(
             " {symbol:?} is taken as {}\n",
-            factor.into_iter().chain(scale).collect::<Vec<_>>().join(", ")
+            factor.into_iter().chain(currency).chain(scale).collect::<Vec<_>>().join(", ")
         );
     }
     if !holdings.unmatched.is_empty() {
@@ -122,7 +126,7 @@ pub(super) fn render(desk: &NewDesk, format: Format) -> Result<String> {
     for Question { text, choices, remedy } in &desk.questions {
         let text = text.replace(char::is_control, " ");
         ending += &format!(
-            "\n\nFill in the question marks in factors.csv first.\n{text} Likely: {}.\n{remedy}\n",
+            "\n\nFill in the question marks in those files first.\n{text} Likely: {}.\n{remedy}\n",
             choices.join(", ")
         );
     }

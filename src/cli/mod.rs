@@ -24,7 +24,8 @@ use self::closes::Closes;
 use self::print::Format;
 use crate::config::Config;
 use crate::error::{Error, Result};
-use crate::jobs::{self, eod::Days};
+use crate::jobs::eod::Days;
+use crate::jobs::{self};
 use crate::service;
 
 /// Runs the `riskstream` command on this process's arguments.

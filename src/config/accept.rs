@@ -11,7 +11,7 @@ use crate::market::Universe;
 fn keys_of(caveat: Caveat) -> &'static [&'static str] {
     use Caveat::*;
     match caveat {
-        NoPositions | SimilarBooks | MildStress => &["book"],
+        NoPositions | SimilarBooks | MildStress | ImplausiblePnl => &["book"],
         Spike | Jump | RollJumps | RepeatedValue => &["factors", "date"],
         Misdated | ImplausibleUnit | MissingNode | NoLiquidityHorizon => &["factors"],
         FuturePositions | Unlisted | SkippedRow | StatedValue | StatedPrice | ImplausibleTerm

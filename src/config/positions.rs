@@ -1,7 +1,11 @@
 //! The positions file that a configuration names, and the books that it must have.
 
-use std::collections::BTreeSet;
-use std::path::PathBuf;
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::{Path, PathBuf};
+
+use jiff::civil::Date;
+use schemars::JsonSchema;
+use serde::Deserialize;
 
 use super::document::Key;
 use super::file::Scalar;
@@ -9,13 +13,7 @@ use crate::basics::{BookPath, Shard};
 use crate::desk::Desk;
 use crate::engine::Schedule;
 use crate::error::{InputError, Place, Problem, quoted};
-use crate::input::{self, Dialect, InputFile, POSITIONS_SHAPE, Readings, Table};
-use crate::input::{Mapping, Shape};
-use jiff::civil::Date;
-use schemars::JsonSchema;
-use serde::Deserialize;
-use std::collections::BTreeMap;
-use std::path::Path;
+use crate::input::{self, Dialect, InputFile, Mapping, POSITIONS_SHAPE, Readings, Shape, Table};
 
 /// A list of holdings as a fund or a broker writes it.
 #[derive(Deserialize, JsonSchema)]

@@ -8,8 +8,7 @@ use jiff::civil::Date;
 use super::Schedule;
 use crate::basics::{BookPath, Map};
 use crate::desk::Desk;
-use crate::pricing::{Portfolio, Position, Refusal, in_book_order};
-use crate::pricing::{Pricer, Prices};
+use crate::pricing::{Portfolio, Position, Pricer, Prices, Refusal, in_book_order};
 use crate::stream::PositionMessage;
 
 /// What the topic last said of one id.

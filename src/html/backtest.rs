@@ -199,12 +199,16 @@ fn regulatory(rows: &[RegulatoryRow<'_>]) -> Html {
     ];
     let row = |row: &RegulatoryRow<'_>| {
         let mut cells = cells![row.book];
-        cells.extend(
-            [row.var_capital, row.stressed_var_capital, row.basel_capital, row.frtb_es, row.frtb_stressed_es]
-                .map(|amount| money(amount).into()),
-        );
+        let [var, stressed_var, es, stressed_es, worst_es] = row.amounts_in_words();
+        cells.extend(cells![
+            var,
+            stressed_var,
+            RegulatoryRow::in_words(row.basel_capital, row.capital_quality),
+            es,
+            stressed_es
+        ]);
         let year = row.frtb_worst_to.map_or_else(String::new, |to| format!(" (to {to})"));
-        cells.push((money(row.frtb_worst_es) + &year).into());
+        cells.push((worst_es + &year).into());
         let [spearman, distance] = [row.attribution_spearman, row.attribution_ks]
             .map(|value| value.map_or("n/a".into(), |value| format!("{value:.3}")));
         cells.extend(cells![

@@ -2,11 +2,9 @@
 
 use super::caveats::{causes, tags};
 use super::page::{Html, bar, cells, element, page, part, table, tag};
-use crate::basics::Caveats;
-use crate::basics::Quality;
 use crate::basics::display::{level, money};
-use crate::report::Summary;
-use crate::report::{ContributionRow, VarChange};
+use crate::basics::{Caveats, Quality};
+use crate::report::{ContributionRow, Summary, VarChange};
 
 const MOST_ROWS: usize = 200;
 const MOST_CONTRIBUTORS: usize = 8;

@@ -7,7 +7,18 @@ use jiff::civil::Date;
 use super::Table;
 use crate::basics::letters;
 
-const ADJUSTED: [&str; 4] = ["adjclose", "adjustedclose", "closeadj", "closeadjusted"];
+/// What an adjusted close is called, and the plain close beside it.
+const ADJUSTED: [(&str, &str); 9] = [
+    ("adjclose", "close"),
+    ("adjustedclose", "close"),
+    ("closeadjusted", "close"),
+    ("closeadj", "close"),
+    ("bereinigterschluss", "schluss"),
+    ("coursajusté", "clôture"),
+    ("clôtureajustée", "clôture"),
+    ("cierreajustado", "cierre"),
+    ("chiusuraaggiustata", "chiusura"),
+];
 /// An adjustment smaller than this is the rounding of the file.
 const SMALLEST: f64 = 1e-7;
 
@@ -15,8 +26,10 @@ const SMALLEST: f64 = 1e-7;
 pub(super) fn plain_close(table: &Table, adjusted: usize) -> Option<usize> {
     let name = |place: usize| letters(&table.own_name(place).unwrap_or_default());
     let own = name(adjusted);
-    let wanted =
-        ADJUSTED.iter().find(|word| own.contains(*word)).map(|word| own.replacen(word, "close", 1))?;
+    let wanted = ADJUSTED
+        .iter()
+        .find(|(word, _)| own.contains(word))
+        .map(|(word, plain)| own.replacen(word, plain, 1))?;
     (0..table.header().len()).find(|&place| name(place) == wanted)
 }
 

@@ -8,10 +8,9 @@ use jiff::civil::Date;
 use rayon::prelude::*;
 
 use super::adjusted::{adjustments, plain_close};
-use super::idle_and_traded;
 use super::series::{Layout, moments};
 use super::table::Numbers;
-use super::{Dialect, InputFile, Shape, Table};
+use super::{Dialect, InputFile, Shape, Table, idle_and_traded};
 use crate::basics::{Cell, Map};
 use crate::desk::Desk;
 use crate::error::{InputError, MOST_ERRORS, Place, Problem, quoted};
@@ -58,6 +57,9 @@ pub(crate) struct Stamp {
     table: usize,
     row: usize,
 }
+
+/// For each row of a file that is read: the index of its stamp, and the close that it counts towards.
+type RowStamps = Vec<Option<(usize, Date)>>;
 
 /// The observations in a set of files.
 pub(crate) struct History {
@@ -329,17 +331,17 @@ impl History {
     }
 
     /// Returns each row's stamp, and whether they are all after the close.
-
     fn stamp(
         &mut self,
         table: &Table,
         index: usize,
         desk: &Desk,
         until: Option<Date>,
-    ) -> Result<(Vec<Option<(usize, Date)>>, bool), InputError> {
+    ) -> Result<(RowStamps, bool), InputError> {
         let (calendar, (moments, dates)) = (&desk.calendar, moments(table)?);
         let is_late = |moment: &crate::basics::Moment| {
-            calendar.day_of(calendar.instant_of(*moment)) > moment.local.date()
+            let at = calendar.instant_of(*moment);
+            calendar.day_of(at) > calendar.local_date(at)
         };
         let is_late = dates.has_times && table.rows() > 1 && moments.iter().flatten().all(is_late);
         let mut last = None;

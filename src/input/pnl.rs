@@ -15,7 +15,7 @@ const DATE: Column = Column::required("date", Kind::Date, "The day on which it w
 const BOOK: Column = Column::optional("book", Kind::Text, "Default: /.");
 /// The names of the column of actual P&L, and of hypothetical P&L.
 const NAMES: [&[&str]; 2] =
-    [&["pnl", "actual_pnl", "actual", "apl"], &["hypothetical_pnl", "hypothetical", "hpl"]];
+    [&["pnl", "actual_pnl", "actual", "apl"], &["hypothetical_pnl", "hypothetical", "hypo_pnl", "hpl"]];
 
 /// One book's P&L by close, in base currency and negative for a loss. Either may be empty.
 #[derive(Default)]
@@ -35,7 +35,7 @@ pub(crate) fn read_pnl(
         ($($name:literal),+) => { [$(Shape::Named(&[Key { name: $name, fits: Number::is_written, comes_with: &["date"] }])),+] };
     }
     let [usual, others @ ..] =
-        shapes!["pnl", "hypothetical_pnl", "actual_pnl", "hypothetical", "actual", "hpl", "apl"];
+        shapes!["pnl", "hypothetical_pnl", "actual_pnl", "hypothetical", "actual", "hypo_pnl", "hpl", "apl"];
     let open = |shape| Table::open(path, shape, dialect, &mut Vec::new());
     let table =
         open(usual).or_else(|error| others.into_iter().find_map(|shape| open(shape).ok()).ok_or(error))?;

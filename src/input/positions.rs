@@ -5,20 +5,20 @@ use std::collections::BTreeMap;
 use std::hash::BuildHasher;
 use std::ops::Range;
 
+use jiff::civil::Date;
 use rayon::prelude::*;
 
 use super::other_columns::{OtherColumns, with_terms};
 use super::records::{Readings, Records, limit_rows};
-use super::table::{Key, Number};
+use super::table::{Key, Number, headings};
 use super::{Shape, Table};
-use crate::basics::{BookPath, Cell, Column, Fields, Keyword, Kind, Map, Shard, TextMap};
-use crate::basics::{Caveat, Caveats};
+use crate::basics::{
+    BookPath, Caveat, Caveats, Cell, Column, Fields, Keyword, Kind, Map, Shard, TextMap, letters,
+};
 use crate::engine::{Schedule, ScheduledRow};
-use crate::error::{FieldError, MOST_ERRORS};
-use crate::error::{InputError, Problem, quoted};
+use crate::error::{FieldError, InputError, MOST_ERRORS, Problem, quoted};
 use crate::market::Universe;
 use crate::pricing::{InstrumentType, POSITION_COLUMNS, Position, Refusal, SOURCE_COLUMNS};
-use jiff::civil::Date;
 
 pub(super) const MAX_POSITIONS: usize = 50_000_000;
 /// The text of this many rows stays in the processor's cache while it is read twice.
@@ -288,6 +288,14 @@ pub(crate) fn read_trades(table: &Table, universe: &Universe) -> Result<Vec<Posi
         })
         .collect();
     let is_name = |word: &str| universe.get(word).is_some();
+    // A trade that loses its book passes that book's limits.
+    let book =
+        headings::find(table.header(), &["book", "portfolio", "bookname", "tradingbook", "desk", "account"]);
+    if let Some(name) = book.map(|place| &table.header()[place]).filter(|name| letters(name) != "book") {
+        let what = format!("there is a column {}, and none is called `book`", quoted(name));
+        return Err(Problem::new(what, "rename it if it names the books, or else add that column")
+            .at(table.header_place()));
+    }
     let records = Records::without_warning(table, &columns, &is_name)?.and_if_readable(SOURCE_COLUMNS);
     records.warn_of_other_columns();
     let others = OtherColumns::new(table, records.other_columns());

@@ -71,7 +71,7 @@ impl<'a> Records<'a> {
         let ignored: Vec<_> = names.filter(|name| !name.is_empty()).map(|name| quoted(name)).collect();
         if !ignored.is_empty() {
             tracing::warn!(
-                "{}: these columns are not read as terms: {}",
+                "{}: these columns are not read, except to check sides, terms and values: {}",
                 self.table.file,
                 ignored.join(", ")
             );

@@ -5,13 +5,15 @@ use serde::Serialize;
 
 use crate::basics::Caveat;
 use crate::desk::Desk;
-use crate::market::{Close, FactorId, FactorKind};
-use crate::market::{Doubt, Market};
+use crate::market::{Close, Doubt, FactorId, FactorKind, Market};
 
 /// A change this many times the factor's typical one is worth a look.
 const JUMP_RATIO: f64 = 20.0;
 /// So is a value that is observed this many times in a row.
 const STALE_RUN: usize = 10;
+
+const JUMP_REMEDY: &str = "if it is one, add a [[split]], or remove the one for that day if the history is already \
+    adjusted; otherwise correct the values";
 
 #[derive(Debug, Serialize)]
 pub(crate) struct Gap {
@@ -124,13 +126,17 @@ impl Coverage {
     /// What looks like a fault, and a history that is too short for the measures.
     pub(super) fn warnings(&self, desk: &Desk) -> Vec<String> {
         let (name, needed) = (&self.factor, desk.changes_needed());
-        let explained = self.doubts.iter().map(|doubt| {
-    let remedy = match doubt.caveat {
-        Caveat::Jump => "if it is one, add a [[split]], or remove the one for that day if the history is already adjusted; otherwise correct the values",
-        other => other.advice().split_once(". ").map_or("", |(_, remedy)| remedy),
-    };
-    format!("factor {name:?}: {}; {remedy}", doubt.cause)
-});
+        // Each roll renews the doubt about the series, and the last says enough.
+        let last_roll =
+            self.doubts.iter().rfind(|doubt| doubt.caveat == Caveat::RollJumps).map(|doubt| doubt.to);
+        let is_current = |doubt: &&Doubt| doubt.caveat != Caveat::RollJumps || Some(doubt.to) == last_roll;
+        let explained = self.doubts.iter().filter(is_current).map(|doubt| {
+            let remedy = match doubt.caveat {
+                Caveat::Jump => JUMP_REMEDY.into(),
+                other => other.advice().split_once(". ").map_or("", |(_, remedy)| remedy).to_lowercase(),
+            };
+            format!("factor {name:?}: {}; {}", doubt.cause, remedy.trim_end_matches('.'))
+        });
         let closes = self.observations + self.missing;
         let short = (closes <= needed && !self.has_proxy).then(|| {
             format!("factor {name:?} has a short history: {closes} closes, where the measures need {}; add history, or give it a `proxy`", needed + 1)

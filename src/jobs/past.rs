@@ -1,6 +1,7 @@
 //! Every close that is known: those in the history files, and those that `run` stored.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use jiff::civil::Date;
 use rayon::prelude::*;
@@ -12,7 +13,6 @@ use crate::error::Result;
 use crate::input::{History, sha256};
 use crate::market::Close;
 use crate::store::{Manifest, Store};
-use std::sync::Arc;
 
 #[derive(Clone)]
 pub(crate) struct Past {

@@ -4,8 +4,7 @@ use jiff::Timestamp;
 use jiff::civil::Date;
 use serde::Serialize;
 
-use crate::basics::Caveats;
-use crate::basics::{Map, Quality, keywords};
+use crate::basics::{Caveats, Map, Quality, keywords};
 use crate::report::{LimitRow, table};
 use crate::risk::{Figure, Limit, LimitStatus};
 

@@ -5,6 +5,7 @@ mod curve;
 mod doubt;
 mod factor;
 mod fx;
+mod jumps;
 mod screen;
 mod state;
 mod tenor;

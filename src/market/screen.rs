@@ -6,6 +6,7 @@
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
+use super::jumps::{WILD_FALL, WILD_RISE, explain_gap, explain_jump, explain_wild, ratio_of};
 use super::{Factor, FactorKind, Shift};
 use crate::basics::Caveat;
 use crate::basics::display::significant;
@@ -16,12 +17,6 @@ const DECAY: f64 = 0.94;
 const FEWEST_CHANGES: u32 = 5;
 /// A move of this many usual ones is looked into.
 const JUMP_DEVIATIONS: f64 = 10.0;
-/// A level that falls to this part of itself, or a price that rises this many times, is doubted whatever its shape.
-const WILD_FALL: f64 = 8.0;
-const WILD_RISE: f64 = 4.0;
-/// New shares for one old, as splits usually are. Reverse splits are their inverses.
-const SPLIT_RATIOS: [f64; 17] =
-    [1.5, 2., 3., 4., 5., 6., 7., 8., 10., 12., 15., 20., 25., 30., 40., 50., 80.];
 /// After a split the next closes are as calm as before. If these many are over three times as wild, it was a crash.
 const CLOSES_AFTER_SPLIT: u32 = 3;
 /// After this many suspect values in a row, the new level is believed.
@@ -29,6 +24,8 @@ const SUSPECT_FOR: u32 = 20;
 /// The fewest repeats of a value that are doubted, and the number that is doubted even of a very calm price.
 const FEWEST_REPEATS: u32 = 9;
 const MOST_REPEATS: u32 = 60;
+/// So many runs of about one length, one after another, are a weekly or a monthly value that was filled in.
+const EVEN_RUNS: u32 = 6;
 /// A move of this many usual ones may be the gap between two futures contracts.
 const ROLL_DEVIATIONS: f64 = 4.5;
 
@@ -40,6 +37,8 @@ pub(super) struct Step {
     pub to: f64,
     /// The business days that it spans, if they are too many for one day's change.
     pub long_gap: Option<u32>,
+    /// What `from` was divided by, for the splits in between.
+    pub split: f64,
     /// How many changes the factor has had, this one included.
     pub count: u32,
 }
@@ -80,36 +79,10 @@ pub(crate) struct Screen {
     large_move: Option<LargeMove>,
     /// The first repeat of the present value, and how many there have been.
     repeats: Option<(Date, u32)>,
+    /// Runs of about one length that follow one another: where they start, the repeats in the first, and their number.
+    even_runs: Option<(Date, u32, u32)>,
     /// The last four moves that could be rolls, oldest first: each one's date and the factor's count of changes.
     rolls: [Option<(Date, u32)>; 4],
-}
-
-/// How many times larger the larger of two levels is. Infinite unless both have one sign.
-fn ratio_of(a: f64, b: f64) -> f64 {
-    if a * b > 0.0 { (a / b).max(b / a) } else { f64::INFINITY }
-}
-
-/// The usual splits whose ratio is within `tolerance` of this one in logarithm, as in `4:1` or `1:15 or 1:20`.
-fn splits_near(from: f64, to: f64, tolerance: f64) -> Option<String> {
-    let distance = |split: &f64| (ratio_of(from, to) / split).ln().abs();
-    let mut near: Vec<f64> = SPLIT_RATIOS.into_iter().filter(|split| distance(split) <= tolerance).collect();
-    near.sort_by(|a, b| distance(a).total_cmp(&distance(b)));
-    let name = |split: &f64| match (*split == 1.5, to < from) {
-        (true, true) => "3:2".into(),
-        (true, false) => "2:3".into(),
-        (false, true) => format!("{split}:1"),
-        (false, false) => format!("1:{split}"),
-    };
-    let names: Vec<String> = near.iter().take(2).map(name).collect();
-    let kind = if to < from { "split" } else { "reverse split" };
-    (!names.is_empty()).then(|| format!("a {} {kind}", names.join(" or ")))
-}
-
-/// The power of ten by which two levels differ, give or take a fifth.
-fn change_of_unit(from: f64, to: f64) -> Option<String> {
-    let power = ratio_of(from, to).log10();
-    ((power - power.round()).abs() < 0.08 && power > 0.5)
-        .then(|| format!("a change of unit by {} times", 10_f64.powf(power.round())))
 }
 
 /// A rate's move as a decimal, and zero for other factors.
@@ -143,6 +116,7 @@ impl Screen {
             self.count_suspect(step.to);
             return self.judge_repeat(factor, step);
         }
+        let filled = self.judge_even_runs(factor);
         if let Some((_, repeats)) = self.repeats.take() {
             // A long run says nothing of the moves that will follow it.
             (0..repeats.min(FEWEST_REPEATS)).for_each(|_| self.learn(0.0));
@@ -156,10 +130,10 @@ impl Screen {
         self.count_suspect(step.to);
         let usual = self.usual_move();
         let is_large = usual.is_some_and(|usual| x.abs() > JUMP_DEVIATIONS * usual);
-        let is_wild = Self::is_wild(factor, step, is_large);
+        let is_wild = self.is_wild(factor, step, is_large);
         let likely = match step.long_gap {
-            Some(days) => Self::explain_gap(factor, step, days, usual, is_wild),
-            None => usual.filter(|_| is_large).and_then(|usual| Self::explain_jump(factor, step, usual)),
+            Some(days) => explain_gap(factor, step, days, usual, is_wild),
+            None => usual.filter(|_| is_large).and_then(|usual| explain_jump(factor, step, usual)),
         };
         if is_wild && !was_suspect {
             self.suspect = Some((step.from, 1));
@@ -176,7 +150,7 @@ impl Screen {
             });
         }
         if likely.is_some() || is_wild {
-            let likely = likely.or_else(|| Self::explain_wild(factor, step));
+            let likely = likely.or_else(|| explain_wild(factor, step));
             let cause = format!(
                 "it goes from {} to {} on {}, which looks like {}",
                 significant(step.from),
@@ -195,7 +169,26 @@ impl Screen {
         if step.long_gap.is_none() {
             self.learn(x);
         }
-        roll.or(withdrawn)
+        withdrawn.or(filled).or(roll)
+    }
+
+    /// Doubts a value that changes only once in so many closes. It is called as a run of repeats ends.
+    fn judge_even_runs(&mut self, factor: &Factor) -> Option<Finding> {
+        let is_quoted_daily = factor.kind != FactorKind::Rate && !factor.is_pegged;
+        let run = self.repeats.filter(|(_, repeats)| is_quoted_daily && *repeats >= 3);
+        self.even_runs = run.map(|(since, repeats)| match self.even_runs {
+            Some((first, length, runs)) if repeats.abs_diff(length) <= 1 + length / 6 => {
+                (first, length, runs + 1)
+            }
+            _ => (since, repeats, 1),
+        });
+        let (first, length, runs) = self.even_runs.filter(|(.., runs)| *runs >= EVEN_RUNS)?;
+        Some(Finding::Doubt {
+            caveat: Caveat::RepeatedValue,
+            from: first,
+            weight: f64::from(length * runs),
+            cause: format!("it has changed only once in about {} closes since {first}", length + 1),
+        })
     }
 
     /// A suspect level ends when the value comes back to the sound one, or has held for long enough.
@@ -205,7 +198,7 @@ impl Screen {
     }
 
     /// Whether a move is beyond what markets do.
-    fn is_wild(factor: &Factor, Step { from, to, long_gap, .. }: Step, is_large: bool) -> bool {
+    fn is_wild(&self, factor: &Factor, Step { from, to, long_gap, .. }: Step, is_large: bool) -> bool {
         let ratio = ratio_of(from, to);
         match (factor.kind, factor.shift) {
             // Over years, a rate goes anywhere.
@@ -217,7 +210,13 @@ impl Screen {
                     && (to == 0.0 || ratio.is_finite())
             }
             // A level under absolute shifts may well pass through zero, as oil did.
-            (_, Shift::Absolute) => is_large && (to == 0.0 || (ratio.is_finite() && ratio >= WILD_FALL)),
+            (_, Shift::Absolute) => {
+                // One vendor marks an estimated price with a minus sign.
+                let is_mirrored = (to + from).abs() < 0.15 * from.abs()
+                    && from.abs() > 0.7 * self.largest
+                    && self.judged >= FEWEST_CHANGES;
+                is_mirrored || (is_large && (to == 0.0 || (ratio.is_finite() && ratio >= WILD_FALL)))
+            }
             (FactorKind::Price, Shift::Log) if to > from => {
                 ratio >= WILD_FALL || (is_large && ratio >= WILD_RISE)
             }
@@ -225,45 +224,9 @@ impl Screen {
         }
     }
 
-    fn explain_wild(factor: &Factor, Step { from, to, .. }: Step) -> Option<String> {
-        let is_share = factor.kind == FactorKind::Price && factor.shift == Shift::Log;
-        // A share that needs a large reverse split often moves a lot on the day, too.
-        let near = splits_near(from, to, 0.04).or_else(|| splits_near(from, to, 0.25));
-        near.filter(|_| is_share).or_else(|| change_of_unit(from, to))
-    }
-
-    /// What a large move looks like, if it is within a day's usual noise of a split or of an inverted quote.
-    fn explain_jump(factor: &Factor, Step { from, to, .. }: Step, usual: f64) -> Option<String> {
-        match factor.kind {
-            FactorKind::Price if factor.shift == Shift::Log => {
-                // Crashes of a third are common, so 3:2 must fit more closely.
-                let tolerance = if ratio_of(from, to) < 1.75 { 2.0 * usual } else { (3.0 * usual).max(0.02) };
-                splits_near(from, to, tolerance.min(0.06))
-            }
-            FactorKind::Fx => ((from * to).ln().abs() < 3.0 * usual && ratio_of(from, to) > 1.05)
-                .then(|| "a quote that is turned upside down".into()),
-            _ => None,
-        }
-    }
-
-    /// What a move across a long gap looks like, if it is more than so many days explain.
-    fn explain_gap(
-        factor: &Factor,
-        step: Step,
-        days: u32,
-        usual: Option<f64>,
-        is_wild: bool,
-    ) -> Option<String> {
-        let ratio = ratio_of(step.from, step.to);
-        let is_beyond_drift = usual.is_some_and(|usual| ratio.ln() > 5.0 * usual * f64::from(days).sqrt());
-        let is_share = factor.kind == FactorKind::Price && factor.shift == Shift::Log;
-        (is_wild || (is_share && (ratio >= 3.0 || (ratio >= 1.25 && is_beyond_drift))))
-            .then(|| format!("another instrument or a split, after a gap of {days} business days"))
-    }
-
-    /// A spike: the close before was a large move, and this one undoes it.
+    /// A spike: this close undoes a large move, after which there were at most two calm ones.
     fn judge_return(&self, factor: &Factor, step: Step) -> Option<Finding> {
-        let large = self.large_move.filter(|large| large.closes_since == 0)?;
+        let large = self.large_move?;
         let x = factor.shift.change(large.from, step.from);
         let left = factor.shift.change(large.from, step.to).abs();
         let is_undone = left
@@ -277,7 +240,8 @@ impl Screen {
             FactorKind::Vol => ratio >= 2.5,
             FactorKind::Rate => {
                 let size = rate_move(factor, large.from, step.from);
-                size >= 0.04 || (size >= 0.01 && ratio >= 2.5)
+                let is_long = factor.node.as_ref().is_some_and(|(_, tenor)| tenor.years >= 2.0);
+                size >= 0.04 || (size >= 0.01 && ratio >= 2.5) || (size >= 0.0075 && is_long)
             }
         };
         (is_undone && is_far).then(|| Finding::Doubt {
@@ -299,9 +263,9 @@ impl Screen {
         let large = self.large_move.as_mut()?;
         large.closes_since += 1;
         large.squares_since += x * x;
-        let large = self.large_move.take_if(|large| large.closes_since == CLOSES_AFTER_SPLIT)?;
-        let since = (large.squares_since / f64::from(CLOSES_AFTER_SPLIT)).sqrt();
-        (large.is_like_split && since > 3.0 * large.usual).then_some(Finding::Withdrawn(large.date))
+        let is_crash = (large.squares_since / f64::from(CLOSES_AFTER_SPLIT)).sqrt() > 3.0 * large.usual;
+        let large = self.large_move.take_if(|large| is_crash || large.closes_since == CLOSES_AFTER_SPLIT)?;
+        (large.is_like_split && is_crash).then_some(Finding::Withdrawn(large.date))
     }
 
     /// Doubts a run of equal values that chance does not explain, given how often the factor stands still anyway.
@@ -312,7 +276,9 @@ impl Screen {
         if factor.is_pegged || repeats < FEWEST_REPEATS {
             return None;
         }
-        let chance = (self.zeros / self.weights).powf(repeats.into());
+        // One that stands still more often than not moves in steps, as a policy rate or a share of a few cents does.
+        let still = self.zeros / self.weights;
+        let chance = if still > 0.5 { 1.0 } else { still.powf(repeats.into()) };
         let relative = |usual: f64| usual * factor.shift.slope(step.to).abs();
         let is_doubted = match (factor.kind, self.usual_move()) {
             // A policy rate stands still for years, and a bill's yield near zero for weeks.
@@ -321,6 +287,8 @@ impl Screen {
             }
             // A whole number is an official rate, which is set less often than a market's.
             (FactorKind::Fx, _) if step.to.fract() == 0.0 => repeats >= 25,
+            // A small currency's market can lie still for a fortnight, as the króna's did in June 2019.
+            (FactorKind::Fx, _) if repeats < 15 => false,
             (_, None) => true,
             (_, Some(usual)) => {
                 repeats >= MOST_REPEATS || (relative(usual) > 0.001 * step.to.abs() && chance < 1e-7)

@@ -1,14 +1,13 @@
 //! The latest level of every factor, and the changes that each close makes.
 
+use std::sync::Arc;
+
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
-use super::Doubt;
 use super::screen::{Finding, Screen, Step};
-use super::{Calendar, Factor, FactorId, Universe};
-use crate::basics::Caveat;
-use crate::basics::Quality;
-use std::sync::Arc;
+use super::{Calendar, Doubt, Factor, FactorId, Universe};
+use crate::basics::{Caveat, Quality};
 
 /// One business day's observations, by factor.
 #[derive(Debug, Clone, PartialEq)]
@@ -120,7 +119,14 @@ impl Market {
             if let Some((from, to)) = state.level.zip(*value) {
                 let missed = state.unseen + skipped;
                 let long_gap = (missed > self.stale_after).then_some(missed + 1);
-                let step = Step { date: close.date, from, to, long_gap, count: state.changes_taken + 1 };
+                let step = Step {
+                    date: close.date,
+                    from,
+                    to,
+                    long_gap,
+                    split: ratio,
+                    count: state.changes_taken + 1,
+                };
                 findings.extend(state.screen.judge(factor, step).map(|finding| (id, finding)));
             }
             state.screen.largest = value.map_or(0.0, f64::abs).max(state.screen.largest);

@@ -4,8 +4,7 @@ use wildmatch::WildMatch;
 
 use super::curve::Node;
 use super::{CurrencyId, Curve, CurveId, CurveSettings, Factor, FactorId, FactorKind, FxRoutes, Shift, Unit};
-use crate::basics::Acceptances;
-use crate::basics::{Currency, TextMap};
+use crate::basics::{Acceptances, Currency, TextMap};
 use crate::error::{FieldError, Problem, quoted};
 
 #[derive(Debug, Clone)]

@@ -8,8 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::GarchSettings;
 use super::garch::GarchSpec;
-use crate::market::FactorId;
-use crate::market::Lookback;
+use crate::market::{FactorId, Lookback};
 use crate::numerics::Symmetric;
 
 /// A model of each series' own variance.

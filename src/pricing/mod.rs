@@ -26,6 +26,7 @@ mod sums;
 mod tests;
 mod underlying;
 mod valuation;
+mod vocabulary;
 
 pub(crate) use books::{Book, BookId};
 pub(crate) use curvature::Curvature;

@@ -4,97 +4,28 @@
 //! option worthless. They are told by their values as well as by their names.
 
 use super::InstrumentType;
+use super::vocabulary::*;
 use crate::basics::{Cell, Fields, Keyword, letters};
 use crate::error::{Problem, quoted};
-
-/// All lists are of names and values as `letters` gives them.
-fn is_among(words: &str, word: &str) -> bool {
-    words.split_ascii_whitespace().any(|known| known == word)
-}
-
-const SIDE_NAMES: &str = "side direction dir buysell bs longshort ls action tradeside positionside ordertype \
-    tradetype transactiontype transaction transtype payreceive payrec payrcv payerreceiver pr sign way sens kaufverkauf";
-const SHORT_FLAG_NAMES: &str = "short isshort shortflag sold issold issell payfixed ispayer payer";
-/// Columns in which "Sell", "Short" or "Asian" describes something else than the position's terms.
-const DESCRIPTIVE_STEMS: [&str; 17] = [
-    "rating",
-    "recommend",
-    "analyst",
-    "signal",
-    "duration",
-    "bucket",
-    "horizon",
-    "period",
-    "strategy",
-    "size",
-    "region",
-    "country",
-    "desk",
-    "trader",
-    "sector",
-    "issuer",
-    "counterparty",
-];
-const SALES: &str = "sell sells sold sale sld short shortsell shortsale sellshort soldshort selltoopen selltoclose \
-    sellopen sellclose sto stc write written yousold verkauf vente venta vendita verkoop";
-/// These mean a sale only in a column of sides.
-const TERSE_SALES: &str = "s ss sl sh sht shrt ssh sse so sc v w";
-const PURCHASES: &str = "buy buys bought bot long purchase buytoopen buytoclose buytocover cover bto btc youbought b l by \
-    bc kauf achat compra acquisto koop receive receiver rec rcv r receivefixed recfixed payfloat payfloating";
-const PAYING: &str = "pay payer pays payfixed payfix fixedpayer receivefloat receivefloating";
-
-const VALUE_NAMES: &str =
-    "marketvalue mktvalue marketval mktval mv value currentvalue positionvalue marktomarket mtm npv pv";
-const PRICE_NAMES: &str = "price px marketprice mktprice lastprice closeprice closingprice midprice mid mark markprice \
-    cleanpx pxlast bondprice currentprice";
-
-/// Names of terms that no product honours yet.
-const TERM_STEMS: [&str; 22] = [
-    "barrier",
-    "knock",
-    "rebate",
-    "exercisestyle",
-    "exercisetype",
-    "callable",
-    "putable",
-    "puttable",
-    "calldate",
-    "callprice",
-    "callschedule",
-    "putdate",
-    "amorti",
-    "sinking",
-    "inflation",
-    "indexratio",
-    "convertible",
-    "conversionratio",
-    "conversionprice",
-    "quanto",
-    "stepup",
-    "averaging",
-];
-const TERM_NAMES: &str = "exercise optionstyle ko ki kolevel kilevel cap floor caprate floorrate cappct floorpct capstrike \
-    floorstrike couponcap couponfloor ratecap ratefloor collar payout digital binary asian american isamerican \
-    nextcall firstcall gearing leverage poolfactor discountcurve exchangenotional";
-/// Values of those columns that say that the term does not apply.
-const PLAIN_VALUES: &str = "no n false f none na nan null vanilla plain european euro eu eur e bullet standard \
-    noncallable notcallable nc straight";
-/// Values that name an exotic kind, in whatever column.
-const OPTION_STYLES: &str = "american bermudan bermuda asian barrier digital binary lookback quanto onetouch notouch \
-    knockout knockin upandout upandin downandout downandin americancall americanput";
-const NOTE_STYLES: &str = "callable putable puttable convertible cancellable cancelable amortising amortizing sinkable \
-    perpetual inflationlinked indexlinked linker tips stepup capped floored inversefloater";
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 enum Role {
     Side,
     ShortFlag,
+    ShortQuantity,
+    /// It names one leg of a swap.
+    Leg {
+        is_paid: bool,
+    },
+    Status,
     /// A term that changes a payoff.
     Term,
+    Alias(&'static Alias),
     DayCount,
     EndOfMonth,
     Value,
     Price,
+    MarketPrice,
     Descriptive,
     /// Only its values can say.
     Unknown,
@@ -105,13 +36,21 @@ enum Role {
 pub(crate) struct OtherField<'a> {
     name: &'a str,
     role: Role,
+    is_prose: bool,
+}
+
+/// Whether any word of a text, such as "Market sell", is in a list.
+fn has_word_among(list: &str, text: &str) -> bool {
+    text.split(|c: char| !c.is_alphabetic()).any(|word| is_among(list, &word.to_lowercase()))
 }
 
 /// Whether a word in a column of sides means short. A swap is short if it pays the fixed rate.
 pub(crate) fn is_sale(side: Cell<'_>, is_swap: bool) -> bool {
-    let word = letters(&side.to_string());
-    side.number().is_ok_and(|sign| sign == -1.0)
+    let (text, word) = (side.to_string(), letters(&side.to_string()));
+    // In FIX, 2 is a sale, and 5 and 6 are short sales.
+    side.number().is_ok_and(|code| [-1.0, 2.0, 5.0, 6.0].contains(&code))
         || is_among(SALES, &word)
+        || (has_word_among(SALES, &text) && !has_word_among("buy bought cover long term", &text))
         || is_among(TERSE_SALES, &word)
         || (is_swap && (is_among(PAYING, &word) || word == "p"))
 }
@@ -126,7 +65,13 @@ impl<'a> OtherField<'a> {
                     crate::basics::Currency::is_known(code) && is_among(VALUE_NAMES, stem)
                 })
         };
+        let alias = ALIASES.iter().find(|alias| is_among(alias.names, &word));
         let role = match word.as_str() {
+            word if is_among(SHORT_QUANTITY_NAMES, word) => Role::ShortQuantity,
+            word if is_among(PAID_LEG_NAMES, word) => Role::Leg { is_paid: true },
+            word if is_among(RECEIVED_LEG_NAMES, word) => Role::Leg { is_paid: false },
+            word if is_among(STATUS_NAMES, word) => Role::Status,
+            word if is_among(MARKET_PRICE_NAMES, word) => Role::MarketPrice,
             word if is_among(SIDE_NAMES, word) => Role::Side,
             word if is_among(SHORT_FLAG_NAMES, word) => Role::ShortFlag,
             word if is_among(TERM_NAMES, word) || TERM_STEMS.iter().any(|stem| word.contains(stem)) => {
@@ -140,12 +85,13 @@ impl<'a> OtherField<'a> {
             word if DESCRIPTIVE_STEMS.iter().any(|stem| word.contains(stem)) => Role::Descriptive,
             _ => Role::Unknown,
         };
-        Self { name, role }
+        let is_prose = role == Role::Unknown && PROSE_STEMS.iter().any(|stem| word.contains(stem));
+        Self { name, role: alias.map_or(role, Role::Alias), is_prose }
     }
 
     /// Whether its cells are amounts, which a file's reader must parse first.
     pub fn is_amount(&self) -> bool {
-        matches!(self.role, Role::Value | Role::Price)
+        matches!(self.role, Role::Value | Role::Price | Role::MarketPrice)
     }
 
     /// Judges a file's column by its distinct values, each with its count. `None` if no row need look at it.
@@ -157,12 +103,14 @@ impl<'a> OtherField<'a> {
         for (value, count) in values {
             let word = letters(value);
             rows += count;
-            sides += count
-                * usize::from([SALES, TERSE_SALES, PURCHASES, PAYING].iter().any(|all| is_among(all, &word)));
-            is_telling |= [SALES, PAYING, OPTION_STYLES, NOTE_STYLES].iter().any(|all| is_among(all, &word));
+            let is_side = [SALES, TERSE_SALES, PURCHASES, PAYING].iter().any(|all| is_among(all, &word))
+                || has_word_among("buy sell bought sold", value);
+            sides += count * usize::from(is_side);
+            is_telling |=
+                [SALES, PAYING, OPTION_STYLES, NOTE_STYLES, FLOATING].iter().any(|all| is_among(all, &word));
         }
         let role = if 5 * sides > 4 * rows { Role::Side } else { Role::Unknown };
-        (role == Role::Side || is_telling).then_some(Self { role, ..self })
+        (role == Role::Side || is_telling || self.is_prose).then_some(Self { role, ..self })
     }
 
     /// Whether only its values can say what it is.
@@ -174,6 +122,8 @@ impl<'a> OtherField<'a> {
         match self.role {
             Role::Side => is_sale(cell, is_swap),
             Role::ShortFlag => is_among("true yes y 1 x", word) || is_among(SALES, word),
+            Role::Leg { is_paid: true } => is_swap && is_among("fixed fix true yes y", word),
+            Role::Leg { is_paid: false } => is_swap && is_among(FLOATING, word),
             Role::Unknown => is_among(SALES, word) || (is_swap && is_among(PAYING, word)),
             _ => false,
         }
@@ -183,9 +133,12 @@ impl<'a> OtherField<'a> {
         use InstrumentType::{Bond, Cash, Floater, Future, Option, Spot, Swap};
         let pays_coupons = matches!(kind, Bond | Floater | Swap);
         match self.role {
+            Role::Status => is_among(ENDED, word),
             _ if matches!(kind, Cash | Spot | Future) || word.is_empty() => false,
             Role::Term => match (cell.number(), letters(self.name).as_str()) {
-                (Ok(number), "gearing" | "leverage" | "poolfactor" | "indexratio") => number != 1.0,
+                (Ok(number), "gearing" | "leverage" | "poolfactor" | "currentfactor" | "indexratio") => {
+                    number != 1.0
+                }
                 // Exports fill unused columns with zeros, but a floor at zero is the commonest of all.
                 (Ok(0.0), name) => name.contains("floor") && matches!(kind, Floater | Swap),
                 _ => !is_among(PLAIN_VALUES, word),
@@ -196,11 +149,50 @@ impl<'a> OtherField<'a> {
             }
             Role::EndOfMonth => kind == Swap && is_among("true yes y 1", word),
             Role::Unknown | Role::Side => {
-                (kind == Option && is_among(OPTION_STYLES, word))
-                    || (pays_coupons && is_among(NOTE_STYLES, word))
+                let says = |phrases: &str| {
+                    let is_denied = word.contains("noncall") || word.contains("notcall");
+                    self.is_prose
+                        && !is_denied
+                        && phrases.split_ascii_whitespace().any(|phrase| word.contains(phrase))
+                };
+                (kind == Option && (is_among(OPTION_STYLES, word) || says(OPTION_PHRASES)))
+                    || (pays_coupons && (is_among(NOTE_STYLES, word) || says(NOTE_PHRASES)))
+                    || (kind == Bond && is_among(FLOATING, word) && letters(self.name).contains("type"))
             }
             _ => false,
         }
+    }
+}
+
+/// Takes in a term that is given under another name than ours. Returns whether it is left unread, and may matter.
+fn is_unread_term(
+    alias: &Alias,
+    cell: Cell<'_>,
+    kind: Option<InstrumentType>,
+    fields: &mut Fields<'_>,
+) -> bool {
+    let is_given = |name| fields.cell(name).is_some();
+    if !kind.is_some_and(|kind| alias.kinds.contains(&kind))
+        || is_given(alias.ours)
+        || (alias.ours == "yield_pct" && is_given("foreign_curve"))
+    {
+        return false;
+    }
+    // Nearly every swap has an effective date, and a date needs no unit.
+    let text = cell.to_string();
+    if let Some(date) = text.get(..10).and_then(|day| day.parse().ok()).filter(|_| alias.ours == "start") {
+        fields.set(alias.ours, Cell::Date(date));
+        return false;
+    }
+    let word = cell.number().map_or_else(|_| letters(&text), |number| number.to_string());
+    !word.is_empty() && !is_among(alias.defaults, &word) && !is_among("none na nan null", &word)
+}
+
+/// Has a value checked whose currency is not said: it may be the base, or the position's own.
+fn state_value(fields: &mut Fields<'_>, value: f64) {
+    let names = ["stated_value", "stated_local_value"];
+    if names.iter().all(|name| fields.cell(name).is_none()) {
+        names.iter().for_each(|name| fields.set(name, Cell::Number(value)));
     }
 }
 
@@ -213,30 +205,45 @@ pub(crate) fn examine<'o, 'c>(
     let kind = fields.text("type").and_then(|text| InstrumentType::from_word(&text));
     let quantity = fields.number("quantity").ok().flatten().unwrap_or(0.0);
     let is_swap = kind == Some(InstrumentType::Swap);
-    let mut unsupported = Vec::new();
+    let (mut unsupported, mut share_price) = (Vec::new(), None);
     for (place, (field, cell)) in others.enumerate().filter(|(_, (_, cell))| *cell != Cell::Empty) {
         if field.is_amount() {
             let is_note = matches!(kind, Some(InstrumentType::Bond | InstrumentType::Floater));
-            let targets: &[&'static str] = match field.role {
-                Role::Value => &["stated_value", "stated_local_value"],
-                _ if is_note => &["clean_price"],
-                _ => &[],
-            };
-            if let Some(amount) =
-                cell.number().ok().filter(|_| targets.iter().all(|name| fields.cell(name).is_none()))
-            {
-                targets.iter().for_each(|name| fields.set(name, Cell::Number(amount)));
+            match (field.role, cell.number().ok()) {
+                (Role::Value, Some(value)) => state_value(fields, value),
+                (_, Some(price)) if is_note && fields.cell("clean_price").is_none() => {
+                    fields.set("clean_price", Cell::Number(price));
+                }
+                (Role::MarketPrice, price) if kind == Some(InstrumentType::Spot) => share_price = price,
+                _ => {}
             }
             continue;
         }
         let (text, word) = (cell.to_string(), letters(&cell.to_string()));
+        if field.role == Role::ShortQuantity && quantity >= 0.0 && word.contains(|c| ('1'..='9').contains(&c))
+        {
+            let what = format!(
+                "{text} under {} is held short, but the quantity is not negative",
+                quoted(field.name)
+            );
+            return Err((
+                place,
+                Problem::new(what, "give one net quantity, which is negative for a short position"),
+            ));
+        }
+        if let Role::Alias(alias) = field.role
+            && is_unread_term(alias, cell, kind, fields)
+        {
+            unsupported.push(format!("{} = {text} (give it as `{}`)", field.name, alias.ours));
+        }
         if quantity > 0.0 && field.says_sale(cell, &word, is_swap) {
             let what = format!(
                 "{} under {} makes this a sale, but its quantity is positive",
                 quoted(&text),
                 quoted(field.name)
             );
-            let remedy = "make the quantity negative: only its sign says that a position is short, or pays the fixed rate";
+            let remedy =
+                "make it negative: only its sign says that a position is short, or pays the fixed rate";
             return Err((place, Problem::new(what, remedy)));
         }
         if quantity < 0.0
@@ -254,6 +261,10 @@ pub(crate) fn examine<'o, 'c>(
         if kind.is_some_and(|kind| field.changes_payoff(cell, &word, kind)) {
             unsupported.push(format!("{} = {text}", field.name));
         }
+    }
+    // With a multiplier, the price may be in other units than the history.
+    if let Some(price) = share_price.filter(|price| *price > 0.0 && fields.cell("multiplier").is_none()) {
+        state_value(fields, quantity * price);
     }
     Ok((!unsupported.is_empty()).then(|| unsupported.join(", ")))
 }

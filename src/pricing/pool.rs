@@ -7,8 +7,7 @@ use super::claim::{Claim, Delivery};
 use super::instruments::{Parts, Payment};
 use super::strips::{Piece, Undiscounted};
 use super::underlying::Underlying;
-use crate::basics::Caveats;
-use crate::basics::Map;
+use crate::basics::{Caveats, Map};
 use crate::market::{CurrencyId, FactorId};
 
 /// A sum of amounts, and that of their sizes.

@@ -1,15 +1,15 @@
 //! One holding in one book.
 
+use std::sync::Arc;
+
+use jiff::civil::Date;
 use smol_str::SmolStr;
 
 use super::instruments::{Instrument, Reading};
 use super::source::{SetAside, Source};
-use crate::basics::Caveat;
-use crate::basics::{BookPath, Cell, Column, Fields, Keyword, Kind};
+use crate::basics::{BookPath, Caveat, Cell, Column, Fields, Keyword, Kind};
 use crate::error::{FieldError, Problem};
 use crate::market::{CurrencyId, Universe};
-use jiff::civil::Date;
-use std::sync::Arc;
 
 /// The columns of the positions file, the fields of a position message, and the terms in the
 /// `positions` table.

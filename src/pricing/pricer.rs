@@ -1,6 +1,7 @@
 //! Prices a run of positions of one book, and nets their claims.
 
-use super::Cause;
+use std::num::NonZeroU16;
+
 use super::claim::{Claim, Delivery, Greeks};
 use super::instruments::Parts;
 use super::netting::Netting;
@@ -8,11 +9,9 @@ use super::pool::{Amount, Pool, Pooled};
 use super::prices::{Prices, Unpriced};
 use super::strips::{Discounting, Piece, Strip, Stripper};
 use super::underlying::Underlying;
-use super::{Deltas, Position, Totals};
-use crate::basics::Map;
-use crate::basics::{Caveat, Caveats, Subject};
+use super::{Cause, Deltas, Position, Totals};
+use crate::basics::{Caveat, Caveats, Map, Subject};
 use crate::market::{CurrencyId, FactorId};
-use std::num::NonZeroU16;
 
 /// One position today, in base currency.
 #[derive(Debug, Clone, Copy, Default)]

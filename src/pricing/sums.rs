@@ -4,17 +4,16 @@
 //! those to which a trade is added.
 
 use std::collections::BTreeMap;
+use std::num::NonZeroU16;
 use std::sync::Arc;
 
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use crate::basics::Caveats;
-use crate::basics::{BookPath, Quality};
+use crate::basics::{BookPath, Caveats, Quality};
 use crate::market::FactorId;
 use crate::numerics::kernels::add_scaled;
 use crate::scenarios::Purpose;
-use std::num::NonZeroU16;
 
 /// `∂V/∂x` by factor, in base currency.
 pub(crate) type Deltas = Vec<(FactorId, f64)>;

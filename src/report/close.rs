@@ -5,10 +5,8 @@ use std::sync::Arc;
 use jiff::civil::Date;
 
 use super::forecasts::Forecasts;
-use super::{CaveatRow, Findings};
-use super::{LimitRow, RiskRow, Row, StressRow};
-use crate::basics::Caveats;
-use crate::basics::{Keyword, Map};
+use super::{CaveatRow, Findings, LimitRow, RiskRow, Row, StressRow};
+use crate::basics::{Caveats, Keyword, Map};
 use crate::desk::Desk;
 use crate::market::{FactorId, Market};
 use crate::pricing::{BookId, Portfolio, Prices, Totals, Unpriced, Valuation, Worth};

@@ -4,11 +4,9 @@ use jiff::civil::Date;
 
 use super::Row;
 use super::table::table;
-use crate::basics::{Caveat, Caveats};
-use crate::basics::{Cell, Column, Quality};
+use crate::basics::{Caveat, Caveats, Cell, Column, Quality};
 use crate::market::Universe;
-use crate::pricing::SOURCE_COLUMNS;
-use crate::pricing::{POSITION_COLUMNS, Position, PositionCells, Refusal};
+use crate::pricing::{POSITION_COLUMNS, Position, PositionCells, Refusal, SOURCE_COLUMNS};
 use crate::risk::LimitStatus;
 
 table! {

@@ -5,8 +5,7 @@ use jiff::civil::Date;
 use serde::ser::{Serialize, SerializeMap, Serializer};
 use serde_json::Value;
 
-use crate::basics::Caveats;
-use crate::basics::{Cell, Column, Keyword, Kind};
+use crate::basics::{Caveats, Cell, Column, Keyword, Kind};
 
 /// A row of an output table. Every table also has a `date`, which its writer adds.
 pub(crate) trait Row {

@@ -6,18 +6,16 @@
 use std::sync::Arc;
 
 use jiff::civil::Date;
+use rayon::prelude::*;
 
 use super::evaluation::Attribution;
 use super::member::Subjects;
 use super::simulation::Simulation;
 use super::{Figure, QuantileRule, Reader, Snapshot};
 use crate::basics::{Confidence, Quality};
-use crate::market::LIQUIDITY_HORIZONS;
-use crate::market::Window;
-use crate::pricing::Revaluation;
-use crate::pricing::Valuation;
+use crate::market::{LIQUIDITY_HORIZONS, Window};
+use crate::pricing::{Revaluation, Valuation};
 use crate::scenarios::Replay;
-use rayon::prelude::*;
 
 /// The changes that make 250 runs of ten days.
 pub(crate) const LIQUIDITY_WINDOW: usize = 259;

@@ -3,6 +3,7 @@
 //! Scenarios that fit in memory are revalued once, as one block. More are taken a block at a time, keeping
 //! only the worst losses, and are made again to split the result.
 
+use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -13,12 +14,10 @@ use super::member::Subjects;
 use super::tail::{Reading, Tail};
 use super::worst::{Loss, Worst, contenders, worst_first};
 use super::{Member, Reader, Risk, certainty_equivalent, equally_likely};
-use crate::basics::Confidence;
-use crate::basics::Quality;
+use crate::basics::{Confidence, Quality};
 use crate::numerics::kernels::max_abs;
 use crate::pricing::{BookId, Revaluation, Valuation};
 use crate::scenarios::{PATHS_A_CHUNK, ScenarioSet, Scenarios};
-use std::collections::BTreeMap;
 
 pub(super) const MOST_IN_ONE_BLOCK: usize = 1 << 14;
 /// The most numbers in a block that is kept, and in one that is not: 256 MB and 32 MB.
@@ -163,7 +162,7 @@ impl<'a> Simulation<'a> {
             );
             kept = is_whole.then_some(revaluation);
         }
-        let read = |((worst, pnl), (_, tail)): ((Worst, Vec<f64>), &(usize, Arc<Tail>))| {
+        let read = |((worst, pnl), (_, tail)): ((Worst, Vec<f64>), &(_, Arc<Tail>))| {
             let ranked = worst.ranked()?;
             Some(BookTail {
                 reading: tail.read(&ranked),

@@ -12,8 +12,7 @@ use crate::desk::Desk;
 use crate::jobs::backtest::RecentExceptions;
 use crate::live::{LimitEvent, Situation};
 use crate::models::Products;
-use crate::report::Findings;
-use crate::report::{LimitRow, Report, RiskRow, StressRow, Timed};
+use crate::report::{Findings, LimitRow, Report, RiskRow, StressRow, Timed};
 use crate::risk::LimitStatus;
 
 const MOST_EVENTS: usize = 200;
@@ -46,8 +45,10 @@ pub(super) struct View {
     /// Why the last reload was refused.
     pub reload_error: Option<String>,
     /// The causes of caveats, and the report for which they were last looked for.
-    findings: Arc<Mutex<Option<(Arc<Report>, Arc<Findings>)>>>,
+    findings: Arc<Mutex<Option<FindingsOf>>>,
 }
+
+type FindingsOf = (Arc<Report>, Arc<Findings>);
 
 impl View {
     /// Each lane's newest figures: its own, or the close's if that has overtaken them.

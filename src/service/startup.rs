@@ -4,6 +4,8 @@
 //! shortcut. It is used if its lineage is what those give now, and otherwise they are rebuilt: that one
 //! rule covers a new factor, a changed decay, a longer history and a restated day.
 
+use jiff::civil::Date;
+
 use super::closer::Closer;
 use super::reload::Plan;
 use super::run::Control;
@@ -13,10 +15,8 @@ use crate::input::sha256;
 use crate::jobs::backtest::RecentExceptions;
 use crate::jobs::fingerprint;
 use crate::market::Close;
-use crate::store::Models;
-use crate::store::{Manifest, Store};
+use crate::store::{Manifest, Models, Store};
 use crate::stream::Intake;
-use jiff::civil::Date;
 
 /// Raise this whenever the same closes would give other models, so that saved ones are rebuilt.
 const MODELS_REVISION: u32 = 2;

@@ -1,11 +1,11 @@
 //! The `limit_events` table. It is only added to, and is the one record of each limit's status.
 
-use super::typed_rows;
-use super::{Store, folder};
+use jiff::civil::Date;
+
+use super::{Store, folder, typed_rows};
 use crate::error::{Problem, Result};
 use crate::live::LimitEvent;
 use crate::report::FromCell;
-use jiff::civil::Date;
 
 const SENT: &str = "checkpoint/limit-events-sent";
 

@@ -6,8 +6,7 @@ use std::path::{Path, PathBuf};
 use jiff::civil::Date;
 
 use super::{Manifest, Store, folder};
-use crate::basics::Caveats;
-use crate::basics::{BookPath, Cell, Confidence, Fields, Quality};
+use crate::basics::{BookPath, Caveats, Cell, Confidence, Fields, Quality};
 use crate::desk::Desk;
 use crate::error::{Error, FieldError, Place, Problem, Result};
 use crate::input::{self, Shape, Table, sha256};

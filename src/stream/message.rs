@@ -4,6 +4,7 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use jiff::Timestamp;
+use jiff::civil::Date;
 use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::value::RawValue;
 use serde_json::{Map, Value};
@@ -13,7 +14,6 @@ use crate::basics::{BookPath, Cell, Column, Fields, Kind};
 use crate::desk::Desk;
 use crate::error::{Problem, quoted};
 use crate::pricing::{Cause, OtherField, POSITION_COLUMNS, Position, SOURCE_COLUMNS, examine};
-use jiff::civil::Date;
 
 const MOST_BYTES: usize = 64 << 10;
 

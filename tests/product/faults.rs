@@ -9,6 +9,17 @@ use rand::{RngExt, SeedableRng};
 use crate::support::broker::{Cluster, Sender, cluster};
 use crate::support::{Desk, Outcome, assert_same_tables, read_table, riskstream};
 
+/// Compiles the library that causes the faults, and returns its path.
+pub fn build_preload(desk: &Desk) -> std::path::PathBuf {
+    desk.write("faults.c", include_str!("support/faults.c"));
+    let compiled = Command::new("cc")
+        .current_dir(desk.path(""))
+        .args(["-shared", "-fPIC", "-o", "faults.so", "faults.c", "-ldl"])
+        .status();
+    assert!(compiled.unwrap().success());
+    desk.path("faults.so")
+}
+
 /// Four days with rejects, a new position and a limit that changes status at each close, run to the end in `out`.
 fn scene() -> (Desk, Cluster) {
     let (desk, cluster) = (Desk::new(), cluster());
@@ -25,12 +36,7 @@ fn scene() -> (Desk, Cluster) {
         sender.tick(n as i32 % 3, n, "SPX", level);
         sender.tick(0, n, "DAX", level);
     }
-    std::fs::write(desk.path("faults.c"), include_str!("support/faults.c")).unwrap();
-    let compiled = Command::new("cc")
-        .current_dir(desk.path(""))
-        .args(["-shared", "-fPIC", "-o", "faults.so", "faults.c", "-ldl"])
-        .status();
-    assert!(compiled.unwrap().success());
+    build_preload(&desk);
     desk.ok("run live.toml --until-end");
     assert_eq!((desk.table("limit_events").len(), desk.table("rejects").len()), (4, 4));
     (desk, cluster)

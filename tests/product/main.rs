@@ -4,13 +4,16 @@
 
 mod backtest;
 mod bad_input;
+mod caveats;
 mod commands;
 mod faults;
 mod figures;
+mod holdings;
 mod horizon;
 mod live;
 mod manual;
 mod methods;
+mod migration;
 mod misreads;
 mod pitfalls;
 mod properties;

@@ -50,6 +50,11 @@ fn folder(brokers: &str) -> Desk {
     };
     let prices = walk(1, &[100.0], 1100).concat();
     desk.write("prices.csv", dated("Close", prices.clone()));
+    let pages = texts(&["docs"], "md");
+    desk.write(
+        "holdings.csv",
+        pages.iter().flat_map(|page| blocks(page, "csv")).find(|file| file.contains("Ticker")).unwrap(),
+    );
     desk.copy("config/demo", "downloads");
     ["factors.csv", "positions.csv"]
         .iter()
@@ -170,6 +175,10 @@ fn the_configuration_of_each_page_is_accepted() {
                 (_, value) => drop(config.insert(key, value)),
             }
         }
+        // Other holdings lack the books that the demo limits.
+        if config["positions"].is_table() {
+            config.remove("limit");
+        }
         desk.write("shown.toml", config.to_string());
         Outcome::of(riskstream(&desk.path("")).args(["check", "shown.toml"]).env("KAFKA_PASSWORD", "x"))
             .assert(0, &[]);
@@ -198,8 +207,8 @@ fn every_command_is_in_the_readme_and_its_help_has_an_example_that_works() {
         let help = Desk::empty().ok(&format!("{name} --help")).stdout;
         let example = &help[help.find("Example").unwrap()..];
         assert!(example.contains(&format!("riskstream {name}")), "{help}");
-        // A query needs tables.
-        run_all(&if name == "query" {
+        // These need tables.
+        run_all(&if ["query", "migrate"].contains(&name.as_str()) {
             format!("riskstream eod desk/riskstream.toml\n{example}")
         } else {
             example.into()

@@ -111,7 +111,7 @@ fn check_lists_every_kind_of_problem_in_one_go() {
     let warnings = findings["warnings"].to_string();
     let expected = [
         &format!("on {}, which looks like a 2:1 split", day(50)),
-        "unit by 100 times",
+        &format!("on {}, between closes of", day(60)),
         "NEW\\\" has a short history",
         "RATE\\\" has an implausible unit",
         "always be short_history",

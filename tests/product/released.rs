@@ -84,10 +84,13 @@ fn every_released_output_folder_opens_and_its_service_resumes() {
         .map(|entry| entry.unwrap().path())
         .collect();
     assert!(!fixtures.is_empty());
-    for fixture in fixtures {
+    for (fixture, is_migrated) in fixtures.iter().flat_map(|fixture| [(fixture, false), (fixture, true)]) {
         let [resumed, fresh] = [true, false].map(|is_resumed| {
             let desk = Desk::empty();
-            desk.copy(&fixture, "");
+            desk.copy(fixture, "");
+            if is_migrated {
+                desk.ok("migrate desk.toml");
+            }
             if !is_resumed {
                 std::fs::remove_dir_all(desk.path("out")).unwrap();
             }
@@ -109,7 +112,8 @@ fn every_released_output_folder_opens_and_its_service_resumes() {
             &std::fs::read(fixture.join(format!("out/manifests/{}.json", day(101)))).unwrap(),
         )
         .unwrap();
-        assert_eq!(resumed.manifest(101), Some(stored));
+        let manifest = resumed.manifest(101).unwrap();
+        assert!(manifest == stored || (is_migrated && manifest["revision"] == stored["revision"]));
         let events = resumed.table("limit_events");
         assert!(
             events.iter().any(|event| event["status"] == "breach")

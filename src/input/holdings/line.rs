@@ -139,7 +139,13 @@ impl<'a> LineReader<'a> {
                         units.abs() > 100.0 && (units - value).abs() <= 1.0 && fields.cell("factor").is_none()
                     },
                 );
-                is_at_par || self.labels(row).any(words::says_cash)
+                // CASH is also the ticker of a bank, whose shares are not worth one each.
+                let is_a_share = fields.text("factor").is_some_and(|symbol| symbol == "CASH")
+                    && !self.labels(row).all(words::says_cash)
+                    && number(fields, "quantity")
+                        .zip(number(fields, "stated_value"))
+                        .is_some_and(|(units, value)| value.abs() > 5.0 * units.abs() && units.abs() > 1.0);
+                is_at_par || (self.labels(row).any(words::says_cash) && !is_a_share)
             }
             // One broker lists the cash of a futures account among its futures.
             Some(_) => fields.cell("quantity").is_none() && self.labels(row).any(words::says_cash),
@@ -248,6 +254,12 @@ impl<'a> LineReader<'a> {
                 Line::Unpriced(format!("its class {} cannot be priced from this row", quoted(word)))
             }
             _ if fields.cell("quantity").is_none() => Line::Unpriced("it has no quantity".into()),
+            None if kind == "spot" && self.labels(row).any(words::names_a_bond) => {
+                Line::Unpriced("its name is that of a bond; give its terms under `overrides`".into())
+            }
+            Some((Class::Known(InstrumentType::Option), _)) if fields.cell("strike").is_none() => {
+                Line::Unpriced("it is an option; give its terms under `overrides`".into())
+            }
             // Sources count contracts, and a unit here is one of the underlying.
             Some((Class::Known(InstrumentType::Future), word))
                 if word != "future" && fields.cell("multiplier").is_none() =>

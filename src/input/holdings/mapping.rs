@@ -23,6 +23,9 @@ pub(crate) struct Mapping {
     pub overrides: Map<String, Vec<(&'static str, String)>>,
 }
 
+/// Columns of a position, each with its place in the file.
+type Places = Vec<(Column, usize)>;
+
 fn all_columns() -> impl Iterator<Item = Column> {
     POSITION_COLUMNS.iter().chain(SOURCE_COLUMNS).chain(&[DATE_COLUMN, SIDE_COLUMN]).copied()
 }
@@ -35,6 +38,12 @@ fn numbered(heading: &str) -> Option<usize> {
 impl Mapping {
     /// The column of a position that has this name.
     pub fn target(name: &str) -> Result<Column, Problem> {
+        if name == crate::market::UNSETTLED {
+            return Err(Problem::new(
+                "this is still to be filled in",
+                "answer the question at the top of this file",
+            ));
+        }
         all_columns().find(|column| column.name == name).ok_or_else(|| {
             Problem::unknown(
                 "column",
@@ -74,8 +83,8 @@ impl Mapping {
 
     /// Where each column is read from, and the places of those that are not to be looked at. A column under one of our
     /// own names needs no mapping.
-    pub(super) fn places(&self, table: &Table) -> Result<(Vec<(Column, usize)>, Vec<usize>), InputError> {
-        let (mut places, mut ignored): (Vec<(Column, usize)>, _) = (Vec::new(), Vec::new());
+    pub(super) fn places(&self, table: &Table) -> Result<(Places, Vec<usize>), InputError> {
+        let (mut places, mut ignored): (Places, _) = (Vec::new(), Vec::new());
         for (heading, column) in &self.columns {
             let place = Self::place_of(table, heading)?;
             match column {

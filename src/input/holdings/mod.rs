@@ -5,12 +5,14 @@
 
 mod line;
 mod mapping;
+mod sections;
 mod words;
 
 use smol_str::SmolStr;
 
 use self::line::{Line, LineReader};
 pub(crate) use self::mapping::Mapping;
+use self::sections::Sections;
 pub(crate) use self::words::{currency_in, says_cash};
 use super::Table;
 use super::other_columns::{OtherColumns, with_terms};
@@ -20,19 +22,6 @@ use crate::basics::{BookPath, Caveat, Cell, Column, Fields, Map, Shard};
 use crate::error::{FieldError, InputError, MOST_ERRORS, Problem, quoted};
 use crate::market::Universe;
 use crate::pricing::Position;
-
-/// The sums of the values so far, by which a total that has no label is known.
-#[derive(Default)]
-struct RunningTotals {
-    of_section: f64,
-    of_all: f64,
-}
-
-impl RunningTotals {
-    fn has(&self, value: f64) -> bool {
-        [self.of_section, self.of_all].iter().any(|sum| (sum - value).abs() <= 1e-4 * value.abs())
-    }
-}
 
 /// Names a row that has no id from its terms: `ALFA`, `cash EUR`, `option ALFA put 95 2024-12-20`.
 fn name_from_terms(fields: &Fields<'_>, label: Option<&str>) -> String {
@@ -99,7 +88,7 @@ pub(crate) fn read_holdings(
     let shard = shard.filter(|_| place_of("date").is_none() && mapping.default_of("date").is_none());
 
     let mut rows = Rows::default();
-    let mut totals = RunningTotals::default();
+    let mut sections = Sections::default();
     let (mut first_rows, mut lots) = (Map::default(), Map::default());
     let mut read_row = |row: usize| -> Result<(), InputError> {
         let (mut fields, locate) = (Fields::default(), |error| records.locate(row, error));
@@ -116,22 +105,30 @@ pub(crate) fn read_holdings(
         let value =
             ["stated_value", "stated_local_value"].into_iter().find_map(|name| fields.number(name).ok()?);
         let is_unlabelled = reader.name(row).is_none() && fields.cell("factor").is_none();
-        if (is_unlabelled || skip.is_some())
+        let quantity = fields.number("quantity").ok().flatten();
+        let is_only_a_value = quantity.is_none() && matches!(line, Line::Unpriced(_));
+        if (is_unlabelled || is_only_a_value || skip.is_some())
             && !is_name(&fields.text("factor").unwrap_or_default())
-            && value.is_some_and(|value| totals.has(value))
+            && value.is_some_and(|value| sections.add_up_to(value))
         {
             line = Line::Total;
         }
         match line {
-            Line::Note => return Ok(()),
-            Line::Total => {
-                totals.of_section = 0.0;
+            Line::Note => {
+                reader.name(row).inspect(|title| sections.start(title));
                 return Ok(());
             }
-            _ => {
-                totals.of_section += value.unwrap_or(0.0);
-                totals.of_all += value.unwrap_or(0.0);
+            Line::Total => {
+                sections.end(fields.number("stated_value").ok().flatten());
+                return Ok(());
             }
+            _ => sections.add(value.unwrap_or(0.0)),
+        }
+        if sections.is_short()
+            && quantity > Some(0.0)
+            && fields.text("type").is_some_and(|kind| kind != "cash")
+        {
+            line = Line::Unpriced("it is listed among short positions, but its quantity is positive".into());
         }
         if fields.cell("as_of").is_none() {
             fields.set("as_of", title_date.map_or(Cell::Empty, Cell::Date));
@@ -155,10 +152,7 @@ pub(crate) fn read_holdings(
         }
         let book = || fields.need_parsed("book", BookPath::parse).map_err(locate);
         let position = match (skip, line) {
-            (Some(text), _) => match value
-                .or(fields.number("quantity").ok().flatten())
-                .filter(|amount| *amount != 0.0)
-            {
+            (Some(text), _) => match value.or(quantity).filter(|amount| *amount != 0.0) {
                 None => None,
                 Some(amount) => {
                     let cause = format!("its row is skipped for {}, and states {amount}", quoted(&text));
@@ -183,5 +177,15 @@ pub(crate) fn read_holdings(
     };
     let errors =
         (0..table.rows()).filter_map(|row| read_row(row).err()).take(MOST_ERRORS).reduce(InputError::and);
-    errors.map_or(Ok((rows, records.readings())), Err)
+    errors.map_or(Ok(()), Err)?;
+    if let Some(cause) = sections.shortfall().filter(|_| place_of("date").is_none()) {
+        let (id, book) =
+            ("rows that are missing", mapping.default_of("book").and_then(|book| BookPath::parse(book).ok()));
+        let book = book.filter(|_| place_of("book").is_none()).unwrap_or_else(BookPath::root);
+        let missing = Position::skipped(id.into(), book, &Fields::default(), Caveat::StatedValue, cause);
+        if shard.is_none_or(|shard| shard.holds(id)) {
+            rows.add(None, id, Some(missing).filter(|position| covers(&position.book)));
+        }
+    }
+    Ok((rows, records.readings()))
 }

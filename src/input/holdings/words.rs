@@ -32,6 +32,23 @@ pub(super) fn may_say_total(text: &str) -> bool {
     [words(text).next(), words(text).last()].into_iter().flatten().any(|word| is_among(TOTALS, &word))
 }
 
+/// For the title of a section, whether it says that its holdings are short, or that they are long.
+pub(super) fn says_short(title: &str) -> Option<bool> {
+    let fillers = "open position positions holdings securities equities equity stocks sold sales book";
+    [("short shorts", true), ("long longs", false)]
+        .into_iter()
+        .find_map(|(telling, is_short)| consists_of(title, telling, fillers).then_some(is_short))
+}
+
+/// Whether a name has a coupon and a date, as `ACME 4.75% 01/15/2043` has.
+pub(super) fn names_a_bond(name: &str) -> bool {
+    let starts_with_digit = |part: &&str| part.starts_with(|c: char| c.is_ascii_digit());
+    let is_date =
+        |part: &str| part.matches(['/', '-']).count() == 2 || part.parse().is_ok_and(|year: u16| year > 2000);
+    let numbers = || name.split_whitespace().filter(starts_with_digit);
+    numbers().any(|part| part.ends_with('%')) && numbers().any(is_date)
+}
+
 /// The currencies that cash lines name in words.
 const CURRENCY_NAMES: [(&str, &str); 8] = [
     ("usdollar", "USD"),

@@ -82,6 +82,8 @@ pub(crate) const VALUE: &[&str] = &[
     "totalvalue",
     "positionvalue",
     "marktwert",
+    "kurswert",
+    "valuation",
     "marktwaarde",
     "valeurdemarché",
     "value",
@@ -110,6 +112,7 @@ pub(crate) const CURRENCY: &[&str] = &[
     "currencyprimary",
     "currency",
     "ccy",
+    "crncy",
     "währung",
     "valuta",
     "divisa",
@@ -125,7 +128,7 @@ pub(crate) const CLASS: &[&str] = &[
     "investmenttype",
     "type",
 ];
-pub(crate) const MULTIPLIER: &[&str] = &["multiplier", "mult", "multipl", "contractsize"];
+pub(crate) const MULTIPLIER: &[&str] = &["multiplier", "mult", "multipl", "contractsize", "pointvalue"];
 pub(crate) const PRICE: &[&str] = &[
     "closing",
     "closeprice",
@@ -140,8 +143,22 @@ pub(crate) const PRICE: &[&str] = &[
     "preciode",
     "kurs",
 ];
-pub(crate) const DATE: &[&str] =
-    &["asof", "date", "asofdate", "reportdate", "holdingsdate", "positiondate", "datum"];
+pub(crate) const DATE: &[&str] = &[
+    "asof",
+    "date",
+    "asofdate",
+    "reportdate",
+    "holdingsdate",
+    "positiondate",
+    "valuationdate",
+    "businessdate",
+    "cob",
+    "cobdate",
+    "asat",
+    "stichtag",
+    "datum",
+    "fecha",
+];
 pub(crate) const ACCOUNT: &[&str] = &["book", "accountname", "account", "portfolio"];
 
 /// The currency in a heading such as `Value in EUR` or `market value ($)`, and the heading's letters without it.
@@ -149,7 +166,7 @@ pub(crate) fn split_currency(heading: &str) -> (Option<&str>, String) {
     let words: Vec<&str> =
         heading.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty()).collect();
     match words[..] {
-        [ref name @ .., "in" | "en" | "em", code] | [ref name @ .., code]
+        [ref name @ .., "in" | "en" | "em" | "IN" | "EN" | "EM" | "In", code] | [ref name @ .., code]
             if !name.is_empty() && Currency::is_known(code) =>
         {
             (Some(code), letters(&name.concat()))

@@ -23,14 +23,13 @@ use std::path::Path;
 use std::sync::OnceLock;
 
 pub(crate) use self::dates::{DateOrder, Era};
+pub(super) use self::dates::{Dates, looks_like as looks_like_date, plain_date};
 use self::frame::Frame;
 pub(crate) use self::frame::{Key, Shape};
 use self::grid::Grid;
+pub(super) use self::numbers::Numbers;
 pub(crate) use self::numbers::{DecimalMark, Number, is_missing_word};
 use self::parquet::TypedColumn;
-pub(super) use self::{
-    dates::Dates, dates::looks_like as looks_like_date, dates::plain_date, numbers::Numbers,
-};
 use super::file::{self, InputFile};
 use crate::basics::{Cell, fold};
 use crate::error::{InputError, Place, Problem, quoted};

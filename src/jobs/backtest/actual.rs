@@ -6,7 +6,7 @@ use std::path::Path;
 use jiff::civil::Date;
 
 use crate::backtest::Outcomes;
-use crate::basics::BookPath;
+use crate::basics::{Acceptances, BookPath, Caveat, Caveats, Subject};
 use crate::config::Config;
 use crate::error::{Place, Problem, Result, quoted};
 use crate::input;
@@ -15,12 +15,14 @@ use crate::market::Close;
 pub(in crate::jobs) struct Actual {
     file: Place,
     by_book: BTreeMap<BookPath, input::SuppliedPnl>,
+    accepted: Acceptances,
 }
 
 impl Actual {
     pub fn read(path: &Path, config: &Config) -> Result<Self> {
         Ok(Self {
             file: Place::file(path),
+            accepted: config.desk.universe.accepted.clone(),
             by_book: input::read_pnl(path, &config.dialect, &config.desk.calendar)?,
         })
     }
@@ -59,6 +61,11 @@ impl Actual {
                 };
                 (day.actual, day.supplied_hypothetical) =
                     (total(&supplied.actual, "P&L")?, total(&supplied.hypothetical, "hypothetical P&L")?);
+            }
+            for series in outcomes.0.get_mut(book).into_iter().flatten() {
+                let doubt = Caveats::when(series.has_unlike_hypothetical(), Caveat::ImplausiblePnl);
+                let doubt = self.accepted.open(doubt, Subject::Book(book));
+                series.days.iter_mut().for_each(|day| day.caveats |= doubt);
             }
         }
         Ok(())

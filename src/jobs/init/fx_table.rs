@@ -13,6 +13,11 @@ const UNITS_PER_DOLLAR: &str = "USD 1 1, EUR .62 1.22, JPY 75 175, GBP .47 .97, 
     INR 39 100, PKR 50 310, BRL 1.2 6.5, MXN 8.9 25.5, CLP 430 1060, COP 1500 5100, PEN 2.5 4.2, ARS 1 1800, \
     KZT 83 560, CYP .39 .7, EEK 9.7 19, LTL 2.1 4.1, LVL .43 .65, MTL .28 .48, ROL 11000 35000, SIT 160 260, \
     SKK 18 52, TRL 310000 1800000";
+/// The median of the European Central Bank's dollars per euro, in each year from 1999.
+const DOLLARS_PER_EURO: &[f64] = &[
+    1.06, 0.92, 0.90, 0.97, 1.13, 1.23, 1.23, 1.27, 1.36, 1.48, 1.41, 1.33, 1.40, 1.29, 1.33, 1.35, 1.11,
+    1.11, 1.14, 1.17, 1.12, 1.13, 1.19, 1.05, 1.08, 1.08, 1.15, 1.16,
+];
 /// How far beyond those a rate may lie.
 const SLACK: f64 = 1.08;
 const NAMES: [(&str, &str); 7] = [
@@ -80,6 +85,37 @@ fn plausible(rates: &[(String, f64)]) -> Vec<Quoting> {
     found
 }
 
+/// Whether a pair has been at about this rate. True if either currency is not known here.
+fn has_been_at(unit: &str, quote: &str, rate: f64) -> bool {
+    let [unit, quote] = [unit, quote].map(|code| ranges().find(|(known, ..)| *known == code));
+    unit.zip(quote).is_none_or(|((_, fewest_units, most_units), (_, fewest, most))| {
+        (fewest / most_units / SLACK..=most / fewest_units * SLACK).contains(&rate)
+    })
+}
+
+/// The pair that a column's name gives, unless its `rates` only fit the other way round, or for a hundred units.
+pub(super) fn confirm_pair(pair: String, rates: [f64; 2], interview: &mut Interview<'_>) -> Option<String> {
+    let (unit, quote) = pair.split_at_checked(3)?;
+    let fits = |unit, quote, scale: f64| rates.iter().any(|rate| has_been_at(unit, quote, rate / scale));
+    let is_by_the_hundred =
+        "JPY KRW HUF IDR ISK SEK NOK DKK CZK INR".contains(unit) && fits(unit, quote, 100.0);
+    if fits(unit, quote, 1.0) || !(fits(quote, unit, 1.0) || is_by_the_hundred) {
+        return Some(pair);
+    }
+    let choices = vec![format!("{quote}{unit}"), pair.clone()];
+    let question = Question {
+        text: format!(
+            "{pair} is about {}, which is not a likely price of one {unit} in {quote}. Which pair is that?",
+            crate::basics::display::significant(rates[0])
+        ),
+        remedy:
+            "Write it as the factor's `pair`. If it is the price of a hundred, divide the history by 100."
+                .into(),
+        choices: choices.clone(),
+    };
+    interview.settle(question, |answer| choices.iter().find(|pair| letters(pair) == letters(answer)).cloned())
+}
+
 /// Whether a file's name says so, as `usd_per_unit`, `per_eur` and `ecb` do.
 fn is_named(quoting: &Quoting, stem: &str) -> bool {
     let stem = stem.to_lowercase();
@@ -97,6 +133,13 @@ fn is_named(quoting: &Quoting, stem: &str) -> bool {
     }
 }
 
+/// Whether a table's column of dollars has the euro's price of that year, as an extract of the ECB's table has.
+fn has_price_of_euro(rates: &[(String, f64)], year: i16) -> bool {
+    let usual = usize::try_from(year - 1999).ok().and_then(|years| DOLLARS_PER_EURO.get(years));
+    let own = rates.iter().find(|(code, _)| code == "USD");
+    usual.zip(own).is_some_and(|(usual, (_, own))| (own / usual - 1.0).abs() < 0.07)
+}
+
 /// What columns that are named like currencies turn out to be.
 pub(super) enum Columns {
     Rates(Quoting),
@@ -105,10 +148,11 @@ pub(super) enum Columns {
     Prices,
 }
 
-/// `rates` has each column's currency and its median. `base` is the base currency, if the user has named one.
+/// `rates` has each column's currency and its median, and `year` is that of the middle row.
+/// `base` is the base currency, if the user has named one.
 pub(super) fn settle(
     stem: &str,
-    rates: &[(String, f64)],
+    (rates, year): (&[(String, f64)], i16),
     base: Option<Currency>,
     interview: &mut Interview<'_>,
 ) -> Columns {
@@ -120,9 +164,11 @@ pub(super) fn settle(
     if rates.iter().all(is_ticker) && !plausible.iter().any(is_major) {
         return Columns::Prices;
     }
-    let hints: [&dyn Fn(&Quoting) -> bool; 2] = [&|quoting| is_named(quoting, stem), &|quoting| {
-        base.is_some_and(|base| base.as_str() == quoting.anchor)
-    }];
+    let hints: [&dyn Fn(&Quoting) -> bool; 3] = [
+        &|quoting| is_named(quoting, stem),
+        &|quoting| base.is_some_and(|base| base.as_str() == quoting.anchor),
+        &|quoting| quoting.anchor == "EUR" && quoting.is_per_anchor && has_price_of_euro(rates, year),
+    ];
     for hint in hints {
         if plausible.iter().any(hint) {
             plausible.retain(hint);

@@ -5,11 +5,11 @@ use serde::Serialize;
 
 use super::fx_table::{self, Columns};
 use super::question::{Interview, Question};
+use super::vendor_codes::in_plain_words;
 use super::{quotes, shape};
 use crate::basics::{Currency, Keyword, letters};
 use crate::input::Series;
-use crate::market::UNSETTLED;
-use crate::market::{FactorKind, Shift, Tenor, Unit};
+use crate::market::{FactorKind, Shift, Tenor, UNSETTLED, Unit};
 
 #[derive(Debug, Serialize)]
 pub(crate) struct Guess {
@@ -54,7 +54,9 @@ fn pair_in(name: &str) -> Option<String> {
     let name = name.to_uppercase();
     let ticker = ["=X", "_X", " CURNCY"].into_iter().find_map(|ending| name.strip_suffix(ending));
     let mut code = letters(ticker.unwrap_or(&name).trim_end_matches(" BGN")).to_uppercase();
-    if code.len() == 3 && name.ends_with("=X") {
+    if name.ends_with(" CURNCY") && ["EUR", "GBP", "AUD", "NZD"].contains(&code.as_str()) {
+        code.push_str("USD");
+    } else if code.len() == 3 && (name.ends_with("=X") || name.ends_with(" CURNCY")) {
         code.insert_str(0, "USD");
     }
     let is_currency = Currency::is_known;
@@ -79,28 +81,6 @@ fn tenor_in(name: &str) -> Option<(String, String)> {
         .replace("YR", "Y")
         .replace("WK", "W");
     Some((letters(words).to_uppercase(), label))
-}
-
-/// What a well-known vendor code stands for.
-fn in_plain_words(code: &str) -> Option<String> {
-    const COUNTRIES: &str = "US:USD EU:EUR UK:GBP JP:JPY SZ:CHF CA:CAD AL:AUD NZ:NZD CH:CNY MX:MXN SD:SEK NO:NOK DN:DKK BZ:BRL IN:INR KO:KRW HK:HKD SI:SGD SF:ZAR";
-    let currency =
-        |country: &str| COUNTRIES.split(' ').find_map(|entry| entry.strip_prefix(country)?.strip_prefix(':'));
-    if let Some(tenor) = code.strip_prefix("DGS").or(code.strip_prefix("USGG")) {
-        let tenor = tenor.trim_end_matches(" Index");
-        return Some(format!("UST {tenor}{}", if tenor.parse::<u8>().is_ok() { "Y" } else { "" }));
-    }
-    // The Federal Reserve's own codes: RIFLGFCY02_N.B is two years, and RIFLGFCM03_N.B three months.
-    if let Some((unit, rest)) = code.strip_prefix("RIFLGFC").and_then(|tenor| tenor.split_at_checked(1)) {
-        return Some(format!("UST {}{unit}", rest.get(..2)?.parse::<u8>().ok()?));
-    }
-    // Both of these name the quote currency first.
-    if let Some((quote, unit)) = code.strip_prefix("DEX").and_then(|pair| pair.split_at_checked(2)) {
-        return Some(format!("{}{}", currency(unit)?, currency(quote)?));
-    }
-    let mut key = code.split_once("EXR.D.").map(|(_, key)| key.split('.'));
-    let pair = key.as_mut().and_then(|key| Some((key.next()?, key.next()?)));
-    pair.map(|(quote, unit)| format!("{unit}{quote}")).or((code == "VIXCLS").then(|| "VIX".into()))
 }
 
 fn says(name: &str, words: &[&str]) -> bool {
@@ -175,7 +155,8 @@ fn read_currency_columns(
         .map(|guess| (guess.factor.to_uppercase(), shape::median(values(guess)).unwrap_or(1.0)))
         .collect();
     let base = own.first().and_then(|guess| Currency::parse(&guess.factor).ok()).or(base);
-    let quoting = match fx_table::settle(stem, &rates, base, interview) {
+    let year = codes[0].history[codes[0].history.len() / 2].0.year();
+    let quoting = match fx_table::settle(stem, (&rates, year), base, interview) {
         Columns::Prices => return,
         Columns::Rates(quoting) => Some(quoting),
         Columns::Unsettled => None,
@@ -217,6 +198,13 @@ fn settle_returns(guess: &mut Guess, is_percent: bool, interview: &mut Interview
     (guess.shift, guess.level) = (None, 1.0);
 }
 
+/// Whether a series is called a return, and is neither daily returns nor an index: 1 + r, or returns to date.
+fn is_other_return(guess: &Guess) -> bool {
+    let excess: Vec<f64> = values(guess).iter().map(|value| value - 1.0).collect();
+    says(&guess.factor, &["return", "returns", "ret", "performance"])
+        && (guess.shift.is_some() || guess.missing.is_some() || shape::is_of_changes(&excess))
+}
+
 /// `base` is the base currency, if the user has named one.
 pub(super) fn guess(
     stem: &str,
@@ -238,11 +226,23 @@ pub(super) fn guess(
         guesses.iter_mut().zip(percents).filter(|(guess, _)| guess.kind == FactorKind::Price)
     {
         let name = guess.factor.clone();
-        let node = tenor_in(&name).filter(|_| is_curve);
+        let node = tenor_in(&name)
+            .filter(|(words, _)| is_curve || ["UST", "BUND", "GILT", "JGB"].contains(&words.as_str()));
         if shape::is_of_changes(&values(guess)) && node.is_none() {
             settle_returns(guess, is_percent, interview);
         } else if let Some(pair) = pair_in(&name).filter(|_| guess.shift.is_none()) {
-            make_fx(guess, Some(pair));
+            let rates = [guess.level, shape::median(values(guess)).unwrap_or(guess.level)];
+            guess.factor.clone_from(&pair);
+            make_fx(guess, fx_table::confirm_pair(pair, rates, interview));
+        } else if is_other_return(guess) {
+            guess.unsettled = Some("returns");
+            interview.open.push(Question {
+                text: format!(
+                    "{name} is called a return, but its values are not daily returns. What are they?"
+                ),
+                choices: vec!["returns to date".into(), "one plus the return".into()],
+                remedy: "Turn the history into levels, and then clear the cell under `returns`.".into(),
+            });
         } else if says(
             &name,
             &["vix", "vxn", "vstoxx", "vdax", "ovx", "gvz", "vol", "iv", "ivol", "volatility"],
@@ -260,6 +260,9 @@ pub(super) fn guess(
             *any_is_percent |= is_percent;
         } else if is_percent || says(&name, &["rate", "yield", "sofr", "libor", "euribor", "estr", "sonia"]) {
             settle_unit(&mut [guess], is_percent, interview);
+        } else {
+            // A money fund is held at one.
+            guess.peg = values(guess).iter().all(|value| *value == 1.0);
         }
     }
     curves.into_values().for_each(|(mut nodes, is_percent)| settle_unit(&mut nodes, is_percent, interview));

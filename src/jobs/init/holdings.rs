@@ -6,8 +6,10 @@ use std::path::{Path, PathBuf};
 use serde::Serialize;
 
 use super::guess::Guess;
+use super::holding_dates::{self, DatedRow};
+use super::question::Interview;
 use super::shape::median;
-use super::symbols::Symbols;
+use super::symbols::{Symbols, currency_of_exchange};
 use crate::basics::{Cell, Currency, fold, letters};
 use crate::error::InputError;
 use crate::input::{Dialect, Shape, Table, currency_in, headings, says_cash};
@@ -24,14 +26,23 @@ pub(crate) struct Holdings {
     /// The file's heading, and the column of a position that it is.
     pub columns: Vec<(String, &'static str)>,
     pub defaults: Vec<(&'static str, String)>,
-    /// By the file's symbol: the factor that it is, and the multiplier that turns that factor into its currency.
-    pub overrides: BTreeMap<String, (Option<String>, Option<f64>)>,
+    /// By the file's symbol.
+    pub overrides: BTreeMap<String, Override>,
     pub snapshots: bool,
     /// The currency in which it states values.
     pub currency: Option<String>,
     /// How many holdings have a history, and the symbols of those that have none.
     pub matched: usize,
     pub unmatched: Vec<String>,
+}
+
+/// What a holding's row does not say of it.
+#[derive(Debug, Default, PartialEq, Serialize)]
+pub(crate) struct Override {
+    pub factor: Option<String>,
+    pub currency: Option<String>,
+    /// What turns its factor into its currency.
+    pub multiplier: Option<f64>,
 }
 
 /// Opens a file as a list of holdings. `None` if it has no quantities, or is a history of prices.
@@ -102,7 +113,14 @@ impl Sheet<'_> {
     /// The columns of each holding's own currency and of its value in that. One broker puts both under one heading,
     /// in one cell or in two.
     fn local_columns(&self) -> (Option<usize>, Option<usize>) {
-        let currency = headings::find(self.header, headings::CURRENCY);
+        let labels =
+            [headings::SYMBOL, headings::NAME].map(|names| headings::find_all(self.header, names)).concat();
+        let has_only_codes = |place: &usize| {
+            let is_code = |text: String| currency_in(&text) == Some(&text);
+            !labels.contains(place) && self.texts(*place).next().is_some() && self.texts(*place).all(is_code)
+        };
+        let currency = headings::find(self.header, headings::CURRENCY)
+            .or_else(|| (0..self.header.len()).find(has_only_codes));
         let is_local =
             |&place: &usize| letters(&self.header[place]).contains("local") || self.has_currencies(place);
         match headings::find_all(self.header, headings::LOCAL_VALUE).into_iter().find(is_local) {
@@ -162,7 +180,13 @@ fn multiplier(holding: &Holding<'_>, is_in_hundredths: bool, ratio: Option<f64>)
 }
 
 /// `base` is the base currency, if the user has named one.
-pub(super) fn understand(path: &Path, table: &Table, guesses: &[&Guess], base: Option<Currency>) -> Holdings {
+pub(super) fn understand(
+    path: &Path,
+    table: &Table,
+    guesses: &[&Guess],
+    base: Option<Currency>,
+    interview: &mut Interview<'_>,
+) -> Holdings {
     let mut understood =
         Holdings { file: path.to_owned(), format: table.format.clone(), ..Holdings::default() };
     let (sheet, header) = (Sheet { table, header: table.header() }, table.header());
@@ -197,8 +221,17 @@ pub(super) fn understand(path: &Path, table: &Table, guesses: &[&Guess], base: O
             && own.starts_with(char::is_alphabetic)
             && own.ends_with(|c: char| c.is_ascii_digit());
         let factor = symbols.named(&own).or_else(|| symbols.closing_at(prices[row].filter(|_| is_isin)?));
-        let currency =
+        let stated =
             code_of(row).map(|code| Currency::major_unit(&code).map_or(code, |(major, _)| major.into()));
+        let of_price =
+            headings::find(header, headings::PRICE).map(|place| sheet.text(row, place)).and_then(|price| {
+                [('€', "EUR"), ('£', "GBP")]
+                    .into_iter()
+                    .find_map(|(sign, code)| price.contains(sign).then_some(code))
+            });
+        let of_listing = || currency_of_exchange(&own).or_else(|| currency_of_exchange(&factor?.factor));
+        let currency =
+            stated.or(of_price.or_else(of_listing).filter(|_| with_codes.is_none()).map(String::from));
         let is_cash = factor.is_none() && labels.iter().any(|place| says_cash(&sheet.text(row, *place)));
         quantities[row].map(|quantity| Holding {
             symbol: own,
@@ -227,18 +260,39 @@ pub(super) fn understand(path: &Path, table: &Table, guesses: &[&Guess], base: O
         .map(str::to_uppercase))
     .or(rate_of_one.and_then(code_of))
     .or(value.and(at_par.first()).map(|(_, code)| code.clone()))
-    .or(has_dollar_signs.then(|| "USD".into()));
+    .or(has_dollar_signs.then(|| "USD".into()))
+    .or_else(|| {
+        let first = holdings.first()?.currency.clone();
+        first.clone().filter(|_| value.is_none() && holdings.iter().all(|holding| holding.currency == first))
+    });
 
     let is_other_base =
         base.zip(understood.currency.as_deref()).is_some_and(|(base, own)| base.as_str() != own);
     let date = headings::find(header, headings::DATE);
     let dates = date.and_then(|place| table.dates_in(place)).unwrap_or_default();
-    understood.snapshots = dates.len() > 1;
+
     let book = headings::find(header, headings::ACCOUNT)
         .filter(|place| sheet.texts(*place).collect::<BTreeSet<_>>().len() > 1);
-    let side = headings::find(header, &["side", "longshort", "direction"]).filter(|&place| {
-        (0..table.rows()).any(|row| quantities[row] > Some(0.0) && is_sale(table.cell(row, place), false))
-    });
+    let dated = |holding: &Holding<'_>| DatedRow {
+        date: date.map(|place| sheet.text(holding.row, place)).unwrap_or_default(),
+        book: book.map(|place| sheet.text(holding.row, place)).unwrap_or_default(),
+        symbol: holding.symbol.clone(),
+        quantity: holding.quantity,
+    };
+    let date_name;
+    (date_name, understood.snapshots) = match date.filter(|_| dates.len() > 1) {
+        Some(place) => holding_dates::settle(
+            &sheet.heading(place),
+            header,
+            holdings.iter().map(dated).collect(),
+            interview,
+        ),
+        None => (if dates.is_empty() { "" } else { "as_of" }, false),
+    };
+    let side =
+        headings::find(header, &["side", "longshort", "direction", "action", "buysell"]).filter(|&place| {
+            (0..table.rows()).any(|row| quantities[row] > Some(0.0) && is_sale(table.cell(row, place), false))
+        });
     let value_name = match (is_other_base, currency.or(local_value)) {
         (false, _) => "stated_value",
         (true, None) => "stated_local_value",
@@ -251,7 +305,7 @@ pub(super) fn understand(path: &Path, table: &Table, guesses: &[&Guess], base: O
         (value, value_name),
         (local_value, "stated_local_value"),
         (headings::find(header, headings::MULTIPLIER), "multiplier"),
-        (date, ["", "as_of", "date"][dates.len().min(2)]),
+        (date, date_name),
         (book, "book"),
         (side, "side"),
     ];
@@ -278,11 +332,12 @@ pub(super) fn understand(path: &Path, table: &Table, guesses: &[&Guess], base: O
             holding.currency.as_deref() == Some("GBP") || holding.currency == understood.currency
         }));
         let ratio = holding.local_value().zip(stated).map(|(ours, stated)| ours / stated);
-        let changes = (
-            (factor.factor != holding.symbol).then(|| factor.factor.clone()),
-            multiplier(holding, is_in_hundredths, ratio),
-        );
-        if changes != (None, None) {
+        let changes = Override {
+            factor: (factor.factor != holding.symbol).then(|| factor.factor.clone()),
+            currency: holding.currency.clone().filter(|_| with_codes.is_none()),
+            multiplier: multiplier(holding, is_in_hundredths, ratio),
+        };
+        if changes != Override::default() {
             understood.overrides.insert(holding.symbol.clone(), changes);
         }
     }

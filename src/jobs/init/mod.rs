@@ -2,12 +2,14 @@
 
 mod fx_table;
 mod guess;
+mod holding_dates;
 mod holdings;
 mod question;
 mod quotes;
 mod shape;
 mod symbols;
 mod templates;
+mod vendor_codes;
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -15,12 +17,11 @@ use std::path::{Path, PathBuf};
 use serde::Serialize;
 
 use self::guess::Guess;
-pub(crate) use self::holdings::Holdings;
+pub(crate) use self::holdings::{Holdings, Override};
 use self::question::Interview;
 pub(crate) use self::question::Question;
 use crate::basics::Currency;
-use crate::error::all_or_errors;
-use crate::error::{Place, Problem, Result};
+use crate::error::{Place, Problem, Result, all_or_errors};
 use crate::input::{Dialect, SeriesFile, Shape};
 
 #[derive(Debug, clap::Args)]
@@ -56,7 +57,7 @@ pub(crate) struct NewDesk {
     pub config: PathBuf,
     pub files: Vec<Understood>,
     pub holdings: Option<Holdings>,
-    /// Those that are left for the user to answer in the factors file.
+    /// Those that are left for the user to answer in the new files.
     pub questions: Vec<Question>,
 }
 
@@ -109,7 +110,24 @@ fn understand(
     })
 }
 
-/// Files that name only tenors, and follow one another in time, are one curve whatever they are called.
+/// Whether each node ends in one file about where it starts in the next, as two countries' curves do not.
+fn nodes_meet(files: &[Understood]) -> bool {
+    let nodes = || {
+        files
+            .iter()
+            .flat_map(|file| &file.series)
+            .filter(|guess| guess.is_named_by_file && guess.curve.is_some())
+    };
+    nodes().all(|node| {
+        let next = nodes()
+            .filter(|next| next.tenor == node.tenor && next.first > node.last)
+            .min_by_key(|next| next.first);
+        let usual = shape::typical_change(&node.history.iter().map(|(_, rate)| *rate).collect::<Vec<_>>());
+        next.zip(usual).is_none_or(|(next, usual)| (next.history[0].1 - node.level).abs() <= 12.0 * usual)
+    })
+}
+
+/// Files that name only tenors, and follow on from one another, are one curve whatever they are called.
 fn join_curves(files: &mut [Understood]) {
     let span = |file: &Understood| {
         let nodes = || file.series.iter().filter(|guess| guess.is_named_by_file && guess.curve.is_some());
@@ -124,7 +142,7 @@ fn join_curves(files: &mut [Understood]) {
     let follow = spans
         .windows(2)
         .all(|pair| (1..=31).contains(&(pair[1].1.duration_since(pair[0].2).as_hours() / 24)));
-    let Some((name, ..)) = spans.last().filter(|_| follow) else { return };
+    let Some((name, ..)) = spans.last().filter(|_| follow && nodes_meet(files)) else { return };
     for node in files
         .iter_mut()
         .flat_map(|file| &mut file.series)
@@ -183,8 +201,9 @@ pub(crate) fn run(options: &InitOptions, ask: &dyn Fn(&Question) -> Option<Strin
             .into());
     }
     let guesses = templates::latest_parts(&files);
-    let holdings =
-        lists.first().map(|(path, table)| holdings::understand(path, table, &guesses, options.base_currency));
+    let holdings = lists.first().map(|(path, table)| {
+        holdings::understand(path, table, &guesses, options.base_currency, &mut interview)
+    });
     let desk =
         NewDesk { config: options.dir.join(templates::CONFIG), files, holdings, questions: interview.open };
     let written = templates::files(&desk, options)?;

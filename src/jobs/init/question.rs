@@ -2,13 +2,13 @@
 
 use serde::Serialize;
 
-/// It is asked on a terminal. Otherwise its cells in the factors file get a question mark, which every command refuses.
+/// It is asked on a terminal. Otherwise its place in the new files gets a question mark, which every command refuses.
 #[derive(Debug, Clone, Serialize)]
 pub(crate) struct Question {
     pub text: String,
     /// The likeliest answers. Others may be right too.
     pub choices: Vec<String>,
-    /// What to write in the factors file, if it is not answered now.
+    /// What to write there, if it is not answered now.
     pub remedy: String,
 }
 

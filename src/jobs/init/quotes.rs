@@ -4,16 +4,18 @@ use crate::basics::letters;
 use crate::input::Series;
 
 /// The closing price, best first. The history's reader takes levels from a plain close that stands beside an adjusted one.
-const CLOSES: &str = "adjclose adjustedclose close closelast closeprice closingprice pxlast last lastprice settle settlement \
+const CLOSES: &str = "adjclose adjustedclose bereinigterschluss coursajusté clôtureajustée cierreajustado \
+    chiusuraaggiustata close closelast closeprice closingprice pxlast last lastprice settle settlement \
     pxsettle último ultimo cierre fechamento schluss schlusskurs zuletzt dernier clôture cloture chiusura slot slotkoers \
-    laatste zamknięcie zamkniecie stängning senast kapanış закрытие цена 終値 收盘 收盘价 收盤價 종가 nav price value";
+    laatste zamknięcie zamkniecie stängning senast päätös kapanış закрытие цена 終値 收盘 收盘价 收盤價 종가 nav price value";
 /// The other columns of such a download.
 const COMPANIONS: &str = "time openint open high low volume vol change dividends stocksplits capitalgains openinterest \
     pxopen pxhigh pxlow pxvolume pxbid pxask bid ask vwap turnover trades adjopen adjhigh adjlow adjvolume exdividend \
     splitratio splitcoefficient dividendamount openprice highprice lowprice prevclose previousclose chg changepercent \
     apertura máximo mínimo volumen var abertura máxima mínima erster eröffnung eröffn hoch tief stücke stuecke umsatz \
     ouverture ouv plushaut plusbas haut bas variation massimo minimo volumi hoog laag otwarcie najwyższy najwyzszy \
-    najniższy najnizszy wolumen 始値 高値 安値 出来高 开盘 最高 最低 成交量 成交额 시가 고가 저가 거래량";
+    najniższy najnizszy wolumen splitfactor divcash avaus ylin alin vaihto \
+    始値 高値 安値 出来高 开盘 最高 最低 成交量 成交额 시가 고가 저가 거래량";
 
 fn rank_in(list: &str, text: &str) -> Option<usize> {
     let name = letters(text);

@@ -11,7 +11,7 @@ pub(super) fn median(mut values: Vec<f64>) -> Option<f64> {
 }
 
 /// The median size of the changes that are not zero.
-fn typical_change(values: &[f64]) -> Option<f64> {
+pub(super) fn typical_change(values: &[f64]) -> Option<f64> {
     median(values.windows(2).map(|pair| (pair[1] - pair[0]).abs()).filter(|size| *size > 0.0).collect())
 }
 

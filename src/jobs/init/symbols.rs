@@ -7,6 +7,31 @@ use crate::basics::letters;
 const EXCHANGES: &str = "US UW UN UQ UR UA UP LN GY GR FP NA SW JT JP HK CN AU IM SM SS DC L T DE F PA AS MI MC ST CO OL HE \
     BR LS VI TO AX KS SI SZ TW NS BO SA MX N O OQ UK";
 
+/// The exchanges of those that trade in each currency but the US dollar.
+const CURRENCIES: [(&str, &str); 12] = [
+    ("EUR", "GY GR FP NA IM SM DE F PA AS MI MC HE BR LS VI"),
+    ("GBP", "LN L"),
+    ("CHF", "SW"),
+    ("JPY", "JT JP T"),
+    ("HKD", "HK"),
+    ("CAD", "CN TO"),
+    ("AUD", "AU AX"),
+    ("SEK", "ST"),
+    ("DKK", "DC CO"),
+    ("NOK", "OL"),
+    ("KRW", "KS"),
+    ("INR", "NS BO"),
+];
+
+/// The currency of the exchange that a symbol such as `SAP.DE` names.
+pub(super) fn currency_of_exchange(symbol: &str) -> Option<&'static str> {
+    let (_, suffix) = symbol.trim_end_matches(" Equity").rsplit_once([' ', '.', ':'])?;
+    CURRENCIES
+        .iter()
+        .find(|(_, exchanges)| exchanges.split(' ').any(|known| known == suffix))
+        .map(|(code, _)| *code)
+}
+
 /// A symbol's letters without any exchange: `vod` from `VOD.L` and `VOD LN Equity`, and `rep` from `REPe`.
 fn bare(symbol: &str) -> String {
     let symbol = symbol.trim_end_matches(" Equity");

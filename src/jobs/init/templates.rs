@@ -3,13 +3,13 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
-use super::{Guess, InitOptions, Understood};
-use super::{Holdings, NewDesk};
+use jiff::civil::Weekday;
+
+use super::{Guess, Holdings, InitOptions, NewDesk, Understood};
 use crate::basics::Keyword;
 use crate::error::{Error, Result};
 use crate::input::DateOrder;
 use crate::market::{FactorKind, Shift, Tenor};
-use jiff::civil::Weekday;
 
 /// The size of each sample position, in its own currency or for cash in the base.
 const SAMPLE_SIZE: f64 = 1_000_000.0;
@@ -158,10 +158,14 @@ fn positions_section(holdings: &Holdings, options: &InitOptions) -> Result<Strin
         text += "snapshots = true   # each date lists all holdings, so one that is missing was sold\n";
     }
     text += "\n# For a symbol of that file: the factor that it is, and 0.01 as the multiplier of a price in pence.\n[positions.overrides]\n";
-    for (symbol, (factor, multiplier)) in &holdings.overrides {
+    for (symbol, super::Override { factor, currency, multiplier }) in &holdings.overrides {
+        let currency = currency.as_ref().map(|code| format!("currency = {}", toml_text(code)));
         let factor = factor.as_ref().map(|name| format!("factor = {}", toml_text(name)));
-        let cells: Vec<_> =
-            factor.into_iter().chain(multiplier.map(|by| format!("multiplier = {by}"))).collect();
+        let cells: Vec<_> = factor
+            .into_iter()
+            .chain(currency)
+            .chain(multiplier.map(|by| format!("multiplier = {by}")))
+            .collect();
         text += &format!("{} = {{ {} }}\n", toml_key(symbol), cells.join(", "));
     }
     Ok(text)
@@ -191,7 +195,7 @@ fn config(desk: &NewDesk, guesses: &[&Guess], base: &str, options: &InitOptions)
     text += "# Then run `riskstream check` and `riskstream eod` on this file.\n";
     for question in &desk.questions {
         let lines = [&question.text, &format!("Likely: {}.", question.choices.join(", ")), &question.remedy];
-        text += "#\n# A question mark in factors.csv is still to be filled in.\n";
+        text += "#\n# A question mark here or in factors.csv is still to be filled in.\n";
         text.extend(lines.map(|line| format!("# {}\n", line.replace(char::is_control, " "))));
     }
     text += &format!("\nbase_currency = \"{base}\"\nfactors = \"factors.csv\"\n");
@@ -284,8 +288,9 @@ fn positions(guesses: &[&Guess], base: &str) -> String {
     let bonds = curves
         .into_iter()
         .map(|curve| row(&format!("sample-{curve}-5Y,Rates,bond,{SAMPLE_SIZE},{base},,{curve},5Y,4")));
-    csv(std::iter::once(row("id,book,type,quantity,currency,factor,curve,maturity,rate_pct"))
-        .chain(cash)
-        .chain(spots)
-        .chain(bonds))
+    let mut samples: Vec<_> = cash.chain(spots).chain(bonds).collect();
+    if samples.is_empty() {
+        samples.push(row(&format!("sample-{base},Currencies,cash,{SAMPLE_SIZE},{base},,,,")));
+    }
+    csv(std::iter::once(row("id,book,type,quantity,currency,factor,curve,maturity,rate_pct")).chain(samples))
 }

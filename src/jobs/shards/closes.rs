@@ -19,8 +19,7 @@ use crate::jobs::PositionsFrom;
 use crate::jobs::eod::{Days, Warmed};
 use crate::jobs::stored_positions::StoredPositions;
 use crate::pricing::{Portfolio, Prices, Sums, Valuation};
-use crate::report::Findings;
-use crate::report::{ContributionRow, PositionRow, Report};
+use crate::report::{ContributionRow, Findings, PositionRow, Report};
 use crate::risk::{Contributions, Sets};
 use crate::store::{self, Manifest, ShardFile, Store};
 

@@ -1,8 +1,7 @@
 //! A floating-rate note. The quantity is its face, and its value is dirty.
 
 use super::parts::spread_discount;
-use super::schedule::Fixing;
-use super::schedule::{FloatingLeg, periods};
+use super::schedule::{Fixing, FloatingLeg, periods};
 use super::terms::Maturity;
 use super::{Parts, PositionCells, Reading, Terms, Unpriced};
 use crate::basics::Cell;

@@ -61,6 +61,7 @@ impl Terms for FxForward {
         let level = self.pair.underlying.level(parts.prices)?;
         parts.notional = Some(level);
         parts.check_strike(self.strike, level, 5.0);
+        parts.check_not_inverted(self.strike, level);
         self.rate.check(DISCOUNT, parts);
         self.foreign_rate.check(INCOME, parts);
         for (asset, rate, amount) in

@@ -2,8 +2,7 @@
 
 use super::terms::{Asset, DISCOUNT, INCOME, Maturity, RateTerm, missing};
 use super::{Parts, PositionCells, Reading, Terms, Unpriced};
-use crate::basics::Caveat;
-use crate::basics::{Cell, Fields, Keyword, keywords};
+use crate::basics::{Caveat, Cell, Fields, Keyword, keywords};
 use crate::error::{FieldError, Problem, quoted};
 use crate::market::{FactorKind, Unit, Universe};
 use crate::pricing::claim::{Claim, years};

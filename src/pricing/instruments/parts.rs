@@ -6,11 +6,10 @@ use super::schedule::day_number;
 use super::terms::Maturity;
 use crate::basics::{Caveat, Caveats};
 use crate::market::CurveId;
-use crate::pricing::Cause;
 use crate::pricing::claim::{Claim, Delivery, years};
 use crate::pricing::prices::Unpriced;
 use crate::pricing::underlying::Underlying;
-use crate::pricing::{Position, Prices};
+use crate::pricing::{Cause, Position, Prices};
 
 /// An amount of currency on a later day. It is the commonest claim, so it is kept apart and small.
 #[derive(Clone, Copy)]
@@ -85,7 +84,8 @@ impl<'a> Parts<'a> {
         }
     }
 
-    /// Doubts a percentage so small that it may be a fraction, unless the curve's own rate is about as small.
+    /// Doubts a percentage so large that it may be in basis points, or so small that it may be a fraction, unless
+    /// the curve's own rate is about as small.
     #[inline]
     pub(super) fn check_percent(&mut self, column: &str, percent: f64, curve: Option<CurveId>) {
         // Coupons of 0.1, an eighth and 0.15 are real.
@@ -94,7 +94,7 @@ impl<'a> Parts<'a> {
             let rate = curve.and_then(|curve| self.prices.zero_rate(curve, 2.0).ok());
             rate.is_some_and(|rate| (100.0 * rate - percent).abs() < 0.3)
         };
-        if is_small && percent != 0.0 && !is_near_curve() {
+        if (is_small && percent != 0.0 && !is_near_curve()) || percent.abs() >= 100.0 {
             self.doubt(Caveat::ImplausibleTerm, || {
                 format!("`{column}` is {percent}, which is taken as {percent}%")
             });
@@ -128,6 +128,16 @@ impl<'a> Parts<'a> {
         if strike > 0.0 && level > 0.0 && (strike > most * level || level > most * strike) {
             self.doubt(Caveat::ImplausibleTerm, || {
                 format!("`strike` is {strike}, but its underlying is at {level}")
+            });
+        }
+    }
+
+    /// Doubts an exchange rate that is far from the spot rate, and close to its inverse.
+    #[inline]
+    pub(super) fn check_not_inverted(&mut self, strike: f64, spot: f64) {
+        if (strike * spot - 1.0).abs() < 0.03 && (strike / spot - 1.0).abs() > 0.15 {
+            self.doubt(Caveat::ImplausibleTerm, || {
+                format!("`strike` is {strike}, the inverse of the spot rate {spot}")
             });
         }
     }

@@ -2,8 +2,7 @@
 
 use jiff::civil::Date;
 
-use super::schedule::Fixing;
-use super::schedule::{FloatingLeg, periods};
+use super::schedule::{Fixing, FloatingLeg, periods};
 use super::terms::{Maturity, missing};
 use super::{Parts, PositionCells, Reading, Terms, Unpriced};
 use crate::basics::Cell;

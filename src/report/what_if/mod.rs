@@ -15,11 +15,9 @@ use serde::Serialize;
 pub(crate) use self::books::refuse_misspelt_book;
 pub(crate) use self::rows::{BestSize, LimitChange, RiskChange, StressChange};
 use self::sized::Sized;
-use super::Report;
 use super::table::Objects;
-use super::{CaveatRow, Findings};
-use crate::basics::BookPath;
-use crate::basics::Caveats;
+use super::{CaveatRow, Findings, Report};
+use crate::basics::{BookPath, Caveats};
 use crate::desk::Desk;
 use crate::pricing::{Portfolio, Position, Prices, Sums, Valuation};
 use crate::risk::{Figure, Limit, LimitStatus, Sets, Snapshot, Watched};
@@ -196,9 +194,9 @@ impl WhatIf {
         self.limits().any(|limit| limit.status_after == LimitStatus::Breach)
     }
 
-    /// Whether any figure with the trades has a caveat.
+    /// Whether any figure with the trades has a caveat, or it is not known whether they fit.
     pub fn has_caveat(&self) -> bool {
-        !self.after.open_caveats().is_empty()
+        !self.after.open_caveats().is_empty() || self.verdict().0 == "unknown"
     }
 
     /// The causes of the trades' own caveats, and of their factors'.

@@ -1,7 +1,6 @@
 //! The rows of a what-if's answer.
 
-use crate::basics::Caveats;
-use crate::basics::Quality;
+use crate::basics::{Caveats, Quality};
 use crate::report::table;
 use crate::risk::LimitStatus;
 

@@ -130,7 +130,9 @@ pub(super) fn start(
 }
 
 async fn scrape(State(server): State<Arc<Server>>) -> impl IntoResponse {
-    match server.board.metrics.text(&server.board.view()) {
+    // Finding the causes of caveats values every position, which must not hold up other requests.
+    let text = tokio::task::spawn_blocking(move || server.board.metrics.text(&server.board.view())).await;
+    match text.unwrap_or_else(|cause| Err(prometheus::Error::Msg(cause.to_string()))) {
         Ok(text) => Ok(([(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], text)),
         Err(cause) => Err((StatusCode::INTERNAL_SERVER_ERROR, cause.to_string())),
     }

@@ -4,12 +4,10 @@ use serde_json::{Map, Value, json};
 
 use crate::basics::{Column, Kind};
 use crate::live::LimitEventRow;
-use crate::pricing::POSITION_COLUMNS;
-use crate::pricing::SOURCE_COLUMNS;
-use crate::report::CaveatRow;
+use crate::pricing::{POSITION_COLUMNS, SOURCE_COLUMNS};
 use crate::report::{
-    BestSize, ContributionRow, LimitChange, LimitRow, PnlRow, RiskChange, RiskRow, StressChange, StressRow,
-    Timed, dated_columns,
+    BestSize, CaveatRow, ContributionRow, LimitChange, LimitRow, PnlRow, RiskChange, RiskRow, StressChange,
+    StressRow, Timed, dated_columns,
 };
 
 fn object(columns: &[Column]) -> Value {

@@ -4,7 +4,7 @@ use jiff::Timestamp;
 use prometheus::{GaugeVec, Registry, TextEncoder};
 
 use super::{add, options, seconds, set, set_state};
-use crate::backtest::{SummaryRow, WINDOW, Zone};
+use crate::backtest::{Verdicts, WINDOW, Zone};
 
 /// The traffic light of each book and measure: exceptions, days and zone.
 pub(super) fn lights<'a>(
@@ -28,7 +28,7 @@ pub(super) fn lights<'a>(
 
 /// A backtest's results, for the textfile collector.
 pub(crate) fn backtest_metrics(
-    summary: &[SummaryRow<'_>],
+    Verdicts { summary, regulatory }: &Verdicts<'_>,
     last_close: Timestamp,
 ) -> crate::error::Result<String> {
     let text = || {
@@ -53,9 +53,12 @@ pub(crate) fn backtest_metrics(
         )?;
         let caveat = gauges(
             "backtest_caveat",
-            "1 for each caveat that a forecast had.",
+            "1 for each caveat that a forecast had. The measure is empty for the regulatory figures.",
             &["book", "measure", "caveat"],
         )?;
+        for row in regulatory {
+            row.caveats.iter().for_each(|own| set(&caveat, &[row.book, "", &own.to_string()], Some(1.0)));
+        }
         for row in summary {
             row.caveats
                 .iter()

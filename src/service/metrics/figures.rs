@@ -5,8 +5,7 @@ use prometheus::{GaugeVec, Registry};
 
 use super::backtest::lights;
 use super::{add, options, seconds, set, set_state};
-use crate::basics::Keyword;
-use crate::basics::Quality;
+use crate::basics::{Keyword, Quality};
 use crate::report::Timed;
 use crate::risk::LimitStatus;
 use crate::service::board::View;

@@ -163,6 +163,12 @@ impl Desk {
         self.run(arguments).assert(0, &[])
     }
 
+    /// What a command that succeeds prints as JSON.
+    #[track_caller]
+    pub fn json(&self, arguments: &str) -> Value {
+        serde_json::from_str(&self.ok(&format!("{arguments} --format json")).stdout).unwrap()
+    }
+
     pub fn table(&self, name: &str) -> Vec<Value> {
         read_table(&self.path("out").join(name))
     }

@@ -48,3 +48,12 @@ pub fn part<'a>(report: &'a Report, measure: &str, member: &str) -> Contribution
         .find(|row| row.book == "/" && row.measure == measure && row.member == member)
         .unwrap()
 }
+
+/// A wide history file from day 0 on. NaN is a blank cell.
+pub fn history(columns: &[(&str, &[f64])]) -> String {
+    let cell = |level: f64| if level.is_nan() { ",".into() } else { format!(",{level}") };
+    let row =
+        |n| format!("{}{}\n", day(n), columns.iter().map(|(_, levels)| cell(levels[n])).collect::<String>());
+    let names: Vec<&str> = columns.iter().map(|(name, _)| *name).collect();
+    format!("date,{}\n{}", names.join(","), (0..columns[0].1.len()).map(row).collect::<String>())
+}
