@@ -1,4 +1,4 @@
-"""Checks of the release binary against independent libraries. `.ci/run` sets RISKSTREAM and REFERENCE."""
+"""Checks of the release binary against independent libraries. `.ci/full` sets RISKSTREAM and REFERENCE."""
 
 import json
 import os

@@ -1,4 +1,4 @@
-"""The Spark job on a real cluster of two executors on loopback. `.ci/run` sets RISKSTREAM."""
+"""The Spark job on a real cluster of two executors on loopback. `.ci/full` sets RISKSTREAM."""
 
 import os
 import shutil
