@@ -81,18 +81,22 @@ async function ask(route, parameters = {}, { body, timeout = TIMEOUT_MS } = {}) 
 }
 
 const rowsOf = async (...request) => (await ask(...request)).rows;
+const titleOf = (status) => (status.not_ready ? "Not ready · riskstream" : "riskstream");
 const fullestFirst = (a, b) => SEVERITY.indexOf(b.status) - SEVERITY.indexOf(a.status) || b.utilisation - a.utilisation;
 
 function showState(status) {
+  // A standby has no figures and no broker, and its reason says all there is to say.
+  const isExplained = status.not_ready && !status.date;
   const banners = [
+    status.not_ready && ["breach not-ready", `Not ready, so nothing below is live: ${status.not_ready}`],
     status.notice && ["blue", status.notice],
-    !status.broker_up && ["breach", "The service cannot reach Kafka, so these figures are not moving."],
+    !status.broker_up && !isExplained && ["breach", "The service cannot reach Kafka, so these figures are not moving."],
     status.date && status.is_old && ["warning", `The data is old: ${status.age_seconds === null ? "no message has come" : `nothing new for ${span(status.age_seconds)}`}.`],
-    !status.date && ["warning", "There are no figures yet: the models are warming up, or no day has closed."],
+    !status.date && !isExplained && ["warning", "There are no figures yet: the models are warming up, or no day has closed."],
     status.reload_error && ["warning", `The last reload was refused: ${status.reload_error}`],
   ];
   show("banners", ...banners.filter(Boolean).map(([tone, text]) => element("p", tone, text)));
-  const [tone, text] = !status.broker_up ? ["breach", "No feed"] : status.is_old ? ["warning", "Old data"] : ["ok", "Live"];
+  const [tone, text] = status.not_ready ? ["breach", "Not ready"] : !status.broker_up ? ["breach", "No feed"] : status.is_old ? ["warning", "Old data"] : ["ok", "Live"];
   Object.assign(byId("state"), { className: `tag ${tone}`, textContent: text });
   show("clock", status.date ? `As of ${time(status.as_of)} · last close ${status.last_close} · ${status.currency}` : "");
 }
@@ -124,7 +128,7 @@ function showBooks(status, risk, limits) {
   });
   show("books", table(["Book", "VaR", "Fullest limit", "ES", "P&L", "Value"], rows));
   show("limits", table(["Limit", "Amount", "Used", ""], limits.map((row) => [row.name, money(row.amount), marked(bar(row.utilisation, row.status), row), tag(row.status)]), "No limit is set."));
-  document.title = count("breach") ? "BREACH · riskstream" : "riskstream";
+  document.title = count("breach") ? `BREACH · ${titleOf(status)}` : titleOf(status);
 }
 
 function showFeeds(factors) {
@@ -202,7 +206,10 @@ function eventName({ name, cause, amount, previous_amount: before, previous_stat
 async function draw() {
   const own = ++round;
   const status = await ask("status");
-  if (!status.date) return showState(status);
+  if (!status.date) {
+    document.title = titleOf(status);
+    return showState(status);
+  }
   if (!status.measures.includes(chosen.measure)) chosen.measure = status.measures[0];
   if (!status.books.some(({ book }) => book === chosen.book)) chosen.book = "/";
   const [risk, limits, stress, factors, events, days, vector] = await Promise.all([
