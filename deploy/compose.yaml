@@ -41,6 +41,14 @@ services:
     restart: unless-stopped
     ports: ["127.0.0.1:9740:9740"]
 
+  # docker compose run --rm riskstream backtest /etc/riskstream.toml --textfile /desk/riskstream.prom
+  node-exporter:
+    image: prom/node-exporter:v1.9.1
+    command: --collector.disable-defaults --collector.textfile --collector.textfile.directory=/desk
+    volumes: ["output:/desk:ro"]
+    # The volume takes its owner from the first image that mounts it.
+    depends_on: [riskstream]
+
   prometheus:
     image: prom/prometheus:v3.5.0
     volumes: ["./prometheus:/etc/prometheus:ro"]

@@ -22,5 +22,5 @@ receivers:
   - name: operations
 inhibit_rules:
   - source_matchers: ['alertname="RiskBrokerDown"']
-    target_matchers: ['alertname=~"RiskFeedStale|RiskConsumerLag|RiskEventsUnsent"']
+    target_matchers: ['alertname=~"RiskFeedStale|RiskTicksStopped|RiskConsumerLag|RiskEventsUnsent"']
     equal: [instance]

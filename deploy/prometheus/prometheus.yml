@@ -12,4 +12,10 @@ scrape_configs:
     authorization:
       credentials_file: /run/secrets/token
     static_configs:
+      # List a standby beside its service, under the same `desk`.
       - targets: ["riskstream:9740"]
+        labels: { desk: demo }
+  # The backtest's results, from `backtest --textfile`. Under systemd, name the host that runs the timer.
+  - job_name: node
+    static_configs:
+      - targets: ["node-exporter:9100"]
