@@ -41,7 +41,7 @@ def test_a_published_shock_and_a_caveat_reach_alertmanager(servers, tmp_path, mo
         "/demo/positions.csv": "positions.csv",
         "/demo": DEPLOY.parent / "config/demo",
         "/desk/": "",
-        "kafka:9092": servers.tansu(),
+        "kafka:9092": servers.kafka(),
         "0.0.0.0:9740": "127.0.0.1:0",
     }
     (tmp_path / "desk.toml").write_text(adapted("riskstream.toml", places))
@@ -50,6 +50,7 @@ def test_a_published_shock_and_a_caveat_reach_alertmanager(servers, tmp_path, mo
     prometheus, alertmanager = servers.free_address(), servers.free_address()
     (tmp_path / "token").write_text(TOKEN)
     places = {"riskstream:9740": service, "alertmanager:9093": alertmanager, "/run/secrets": tmp_path, "5s": "1s"}
+    places["node-exporter:9100"] = servers.free_address()
     (tmp_path / "alerts.yml").write_text(adapted("prometheus/alerts.yml", {"for: 1m": "for: 2s"}))
     (tmp_path / "prometheus.yml").write_text(adapted("prometheus/prometheus.yml", places))
     routing = f"--config.file={DEPLOY}/alertmanager/alertmanager.yml"

@@ -2,36 +2,20 @@
 
 import os
 import re
-import socket
 import subprocess
-import time
 
 import pytest
 from playwright.sync_api import sync_playwright
 
-
-def wait_until(what, check):
-    deadline = time.monotonic() + 90
-    while time.monotonic() < deadline:
-        try:
-            if found := check():
-                return found
-        except OSError:
-            pass
-        time.sleep(0.1)
-    pytest.fail(f"gave up waiting for {what}")
+from broker import free_address, wait_until
 
 
 class Servers:
     wait_until = staticmethod(wait_until)
+    free_address = staticmethod(free_address)
 
-    def __init__(self, folder):
-        self.folder, self.started = folder, []
-
-    @staticmethod
-    def free_address():
-        with socket.create_server(("127.0.0.1", 0)) as probe:
-            return f"127.0.0.1:{probe.getsockname()[1]}"
+    def __init__(self, folder, request):
+        self.folder, self.request, self.started = folder, request, []
 
     def start(self, *command):
         log = self.folder / f"server-{len(self.started)}.log"
@@ -46,17 +30,14 @@ class Servers:
     def run(self, *arguments):
         subprocess.run([os.environ["RISKSTREAM"], *arguments], cwd=self.folder, check=True)
 
-    def tansu(self):
-        address = self.free_address()
-        url = f"tcp://{address}"
-        self.start(os.environ["TANSU"], "broker", "--listener-url", url, "--advertised-listener-url", url)
-        wait_until("Tansu", lambda: socket.create_connection(("127.0.0.1", int(address.split(":")[1])))).close()
-        return address
+    def kafka(self):
+        """The address of Apache Kafka, which has no topics when a test begins."""
+        return self.request.getfixturevalue("kafka").address
 
 
 @pytest.fixture
-def servers(tmp_path):
-    servers = Servers(tmp_path)
+def servers(tmp_path, request):
+    servers = Servers(tmp_path, request)
     yield servers
     for process in servers.started:
         process.kill()

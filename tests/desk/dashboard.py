@@ -26,7 +26,7 @@ def write_demo(servers, options=(), more=""):
     puts = [f"{name},{book},option,1000,USD,EURUSD,put,1.1,1Y,{vol},1,0" for name, book, vol in options]
     rows = [header + ",right,strike,maturity,vol,rate_pct,yield_pct", *(row + ",,,,,," for row in held), *puts]
     positions.write_text("\n".join(rows) + "\n")
-    config.write_text(f"{config.read_text()}{more}[kafka]\nbrokers = '{servers.tansu()}'\n[http]\nlisten = '127.0.0.1:0'\n")
+    config.write_text(f"{config.read_text()}{more}[kafka]\nbrokers = '{servers.kafka()}'\n[http]\nlisten = '127.0.0.1:0'\n")
     return config
 
 
@@ -81,7 +81,7 @@ def test_it_asks_for_the_token_keeps_names_as_text_and_says_when_data_is_old(ser
     servers.run("demo", "desk")
     positions, config = tmp_path / "desk/positions.csv", tmp_path / "desk/riskstream.toml"
     positions.write_text(positions.read_text() + f"{name},{name},cash,90000000,EUR,\n")
-    more = f"[kafka]\nbrokers = '{servers.tansu()}'\n[http]\nlisten = '127.0.0.1:0'\ntoken = '0123456789abcdef'\n"
+    more = f"[kafka]\nbrokers = '{servers.kafka()}'\n[http]\nlisten = '127.0.0.1:0'\ntoken = '0123456789abcdef'\n"
     config.write_text(config.read_text() + more)
     page.goto(f"http://{servers.riskstream('run', config)}/")
     page.locator("#sign-in input").fill("0123456789abcdef")

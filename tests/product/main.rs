@@ -23,5 +23,4 @@ mod restatement;
 mod service;
 mod shards;
 mod support;
-mod tansu;
 mod worked_examples;

@@ -1,13 +1,12 @@
-//! Brokers on loopback: librdkafka's in-process cluster, and Tansu.
+//! librdkafka's in-process cluster, on loopback. `tests/kafka` has the tests on Apache Kafka.
 
-use std::net::{TcpListener, TcpStream};
-use std::process::{Child, Command, Stdio};
+use std::net::TcpListener;
 
 use rdkafka::ClientConfig;
 use rdkafka::mocking::MockCluster;
 use rdkafka::producer::{BaseProducer, BaseRecord, DefaultProducerContext, Producer};
 
-use super::{Desk, day, path_from, wait_until};
+use super::{Desk, day, wait_until};
 
 pub type Cluster = MockCluster<'static, DefaultProducerContext>;
 
@@ -62,25 +61,4 @@ impl Sender {
 
 pub fn free_address() -> String {
     TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().to_string()
-}
-
-pub struct Tansu(Child);
-
-impl Tansu {
-    /// An empty broker, which keeps everything in memory.
-    pub fn start(address: &str) -> Self {
-        let url = format!("tcp://{address}");
-        let mut command = Command::new(path_from("TANSU"));
-        command.args(["broker", "--listener-url", &url, "--advertised-listener-url", &url]);
-        let broker = Self(command.stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap());
-        wait_until("Tansu", || TcpStream::connect(address).ok());
-        broker
-    }
-}
-
-impl Drop for Tansu {
-    fn drop(&mut self) {
-        let _ = self.0.kill();
-        let _ = self.0.wait();
-    }
 }

@@ -1,0 +1,204 @@
+"""One Apache Kafka broker in KRaft mode, on loopback. `.ci/run` fetches its jars and sets KAFKA_JARS."""
+
+import os
+import socket
+import subprocess
+import time
+from pathlib import Path
+
+import pytest
+from confluent_kafka import Consumer, IsolationLevel, KafkaException, Producer, TopicPartition
+from confluent_kafka import admin as api
+
+USER, PASSWORD = "risk", "a password for the tests"
+
+SCRAM_MODULE = "org.apache.kafka.common.security.scram.ScramLoginModule"
+SETTINGS = {
+    "process.roles": "broker,controller",
+    "node.id": 1,
+    "controller.listener.names": "CONTROLLER",
+    "inter.broker.listener.name": "OPEN",
+    "listener.security.protocol.map": "OPEN:PLAINTEXT,SCRAM:SASL_SSL,MUTUAL:SSL,CONTROLLER:PLAINTEXT",
+    "auto.create.topics.enable": "false",
+    # Whoever uses the open listener may do anything. USER, who logs in on the other two, needs ACLs.
+    "authorizer.class.name": "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
+    "super.users": "User:ANONYMOUS",
+    "sasl.enabled.mechanisms": "SCRAM-SHA-512",
+    "listener.name.scram.scram-sha-512.sasl.jaas.config": f"{SCRAM_MODULE} required;",
+    "listener.name.mutual.ssl.client.auth": "required",
+    "ssl.principal.mapping.rules": "RULE:^CN=(.*)$/$1/",
+    "ssl.keystore.type": "PEM",
+    "ssl.keystore.location": "broker.pem",
+    "ssl.truststore.type": "PEM",
+    "ssl.truststore.location": "ca.crt",
+    # What a lone, small broker needs.
+    "log.dirs": "data",
+    "offsets.topic.num.partitions": 1,
+    "offsets.topic.replication.factor": 1,
+    "transaction.state.log.num.partitions": 1,
+    "transaction.state.log.replication.factor": 1,
+    "transaction.state.log.min.isr": 1,
+    "log.cleaner.dedupe.buffer.size": 8 << 20,
+    # Compaction and retention come round at once, and not after minutes.
+    "log.cleaner.backoff.ms": 200,
+    "log.initial.task.delay.ms": 500,
+    "log.retention.check.interval.ms": 500,
+}
+
+
+def wait_until(what, check):
+    """Polls until `check` gives something. The limit only keeps a broken build from hanging."""
+    deadline = time.monotonic() + float(os.environ.get("PATIENCE", 90))
+    while time.monotonic() < deadline:
+        try:
+            if found := check():
+                return found
+        except (OSError, KafkaException):
+            pass
+        time.sleep(0.1)
+    pytest.fail(f"gave up waiting for {what}")
+
+
+def free_address():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return f"127.0.0.1:{probe.getsockname()[1]}"
+
+
+def results(futures):
+    return [future.result(60) for future in futures.values()]
+
+
+def make_certificates(folder):
+    """Writes NAME.key and NAME.crt for an authority, for the broker and USER, whom it signs, and for a stranger."""
+    signed = ["-CA", "ca.crt", "-CAkey", "ca.key", "-addext", "basicConstraints=CA:FALSE"]
+    for name, more in [("ca", []), ("stranger", []), (USER, signed), ("broker", signed)]:
+        command = ["openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256", "-noenc"]
+        command += ["-subj", f"/CN={name}", "-addext", "subjectAltName=IP:127.0.0.1"]
+        command += ["-keyout", f"{name}.key", "-out", f"{name}.crt", *more]
+        subprocess.run(command, cwd=folder, check=True, capture_output=True)
+    (folder / "broker.pem").write_text((folder / "broker.key").read_text() + (folder / "broker.crt").read_text())
+
+
+class Broker:
+    def __init__(self, folder):
+        self.folder, self.process, self.admin = folder, None, None
+        addresses = set()
+        while len(addresses) < 4:
+            addresses.add(free_address())
+        self.address, self.scram_address, self.mutual_address, controller = addresses
+        listeners = f"OPEN://{self.address},SCRAM://{self.scram_address},MUTUAL://{self.mutual_address}"
+        settings = SETTINGS | {
+            "listeners": f"{listeners},CONTROLLER://{controller}",
+            "advertised.listeners": listeners,
+            "controller.quorum.voters": f"1@{controller}",
+        }
+        (folder / "server.properties").write_text("".join(f"{key}={value}\n" for key, value in settings.items()))
+        make_certificates(folder)
+        arguments = ["--config", "server.properties", "--cluster-id", "cmlza3N0cmVhbS10ZXN0cw"]
+        arguments += ["--add-scram", f"SCRAM-SHA-512=[name={USER},password={PASSWORD}]"]
+        assert self.java("kafka.tools.StorageTool", "format", *arguments).wait() == 0, self.log()
+
+    def java(self, *arguments):
+        jars = Path(os.environ["KAFKA_JARS"]).resolve() / "*"
+        small = ["-Xmx512m", "-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC", "-Djava.net.preferIPv4Stack=true"]
+        command = ["java", *small, "-Dorg.slf4j.simpleLogger.showDateTime=true", "-cp", jars, *arguments]
+        with (self.folder / "broker.log").open("w") as log:
+            return subprocess.Popen(command, cwd=self.folder, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
+
+    def log(self):
+        return (self.folder / "broker.log").read_text()
+
+    def start(self):
+        """Does nothing if it is running."""
+        if self.process and self.process.poll() is None:
+            return
+        self.process = self.java("kafka.Kafka", "server.properties")
+        wait_until("Kafka", lambda: "Kafka Server started" in self.log() or self.process.poll() is not None)
+        assert self.process.poll() is None, self.log()[-5000:]
+        self.admin = api.AdminClient({"bootstrap.servers": self.address, "log_level": 0})
+
+    def stop(self):
+        self.process.terminate()
+        self.process.wait(60)
+
+    def topics(self):
+        return {name: topic for name, topic in self.admin.list_topics(timeout=10).topics.items() if name[:2] != "__"}
+
+    def create(self, topic, partitions=1, settings=None):
+        results(self.admin.create_topics([api.NewTopic(topic, partitions, config=settings or {})]))
+        wait_until(f"topic {topic}", lambda: all(self.watermarks(topic, index) for index in range(partitions)))
+
+    def delete(self, topic):
+        results(self.admin.delete_topics([topic]))
+        wait_until(f"the end of topic {topic}", lambda: topic not in self.topics())
+
+    def settings(self, topic):
+        [entries] = results(self.admin.describe_configs([api.ConfigResource(api.ResourceType.TOPIC, topic)]))
+        return {name: entry.value for name, entry in entries.items()}
+
+    def watermarks(self, topic, partition=0):
+        def offset(which):
+            question = {TopicPartition(topic, partition): which}
+            return results(self.admin.list_offsets(question, isolation_level=IsolationLevel.READ_UNCOMMITTED))[0].offset
+
+        return offset(api.OffsetSpec.earliest()), offset(api.OffsetSpec.latest())
+
+    def delete_records(self, topic, before, partition=0):
+        results(self.admin.delete_records([TopicPartition(topic, partition, before)]))
+
+    def producer(self, **settings):
+        return Producer({"bootstrap.servers": self.address, "log_level": 0} | settings)
+
+    def read(self, topic):
+        """Every committed record that the topic's first partition has now."""
+        consumer = Consumer(
+            {
+                "bootstrap.servers": self.address,
+                "group.id": "tests",
+                "enable.partition.eof": True,
+                "enable.auto.commit": False,
+                "fetch.wait.max.ms": 10,
+            }
+        )
+        try:
+            consumer.assign([TopicPartition(topic, 0, self.watermarks(topic)[0])])
+            records = []
+            while not (record := wait_until("a record", lambda: consumer.consume(timeout=1))[0]).error():
+                records.append(record)
+            return records
+        finally:
+            consumer.close()
+
+    @staticmethod
+    def acls_like(operation="ANY", name=None, kind="ANY"):
+        return api.AclBindingFilter(kind, name, "ANY", None, None, operation, "ANY")
+
+    def acls(self, *like):
+        return self.admin.describe_acls(self.acls_like(*like)).result(60)
+
+    def allow(self, operation, name, kind="TOPIC"):
+        results(self.admin.create_acls([api.AclBinding(kind, name, "LITERAL", f"User:{USER}", "*", operation, "ALLOW")]))
+        wait_until("the ACL", lambda: self.acls(operation, name, kind))
+
+    def revoke(self, operation="ANY", name=None):
+        results(self.admin.delete_acls([self.acls_like(operation, name)]))
+        wait_until("the end of the ACL", lambda: not self.acls(operation, name))
+
+
+@pytest.fixture(scope="session")
+def shared_broker(tmp_path_factory):
+    broker = Broker(tmp_path_factory.mktemp("kafka"))
+    yield broker
+    if broker.process:
+        broker.process.kill()
+        broker.process.wait()
+
+
+@pytest.fixture
+def kafka(shared_broker):
+    """The session's broker: running, and with no topics or ACLs."""
+    shared_broker.start()
+    shared_broker.revoke()
+    for topic in shared_broker.topics():
+        shared_broker.delete(topic)
+    return shared_broker
