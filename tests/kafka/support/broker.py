@@ -7,7 +7,7 @@ import time
 from pathlib import Path
 
 import pytest
-from confluent_kafka import Consumer, IsolationLevel, KafkaException, Producer, TopicPartition
+from confluent_kafka import Consumer, ConsumerGroupTopicPartitions, IsolationLevel, KafkaException, Producer, TopicPartition
 from confluent_kafka import admin as api
 
 USER, PASSWORD = "risk", "a password for the tests"
@@ -145,6 +145,11 @@ class Broker:
 
     def delete_records(self, topic, before, partition=0):
         results(self.admin.delete_records([TopicPartition(topic, partition, before)]))
+
+    def committed(self, group, topic):
+        """The group's offset in the topic's first partition."""
+        question = ConsumerGroupTopicPartitions(group, [TopicPartition(topic, 0)])
+        return results(self.admin.list_consumer_group_offsets([question]))[0].topic_partitions[0].offset
 
     def producer(self, **settings):
         return Producer({"bootstrap.servers": self.address, "log_level": 0} | settings)

@@ -1,0 +1,72 @@
+"""The positions topic under retention and compaction."""
+
+import re
+
+import pytest
+
+from broker import wait_until
+from product import TUESDAY
+
+# A segment is rolled by the next record, and is then compacted at once.
+EAGER = {"cleanup.policy": "compact", "segment.ms": "1", "min.cleanable.dirty.ratio": "0", "delete.retention.ms": "0"}
+
+
+@pytest.fixture(autouse=True)
+def ticks(desk, kafka):
+    desk.configure(positions_topic="positions")
+    kafka.create("ticks")
+    desk.tick(TUESDAY, 100)
+
+
+def hold(desk, name, quantity, key=None):
+    position = {"id": name, "book": "Equity", "type": "spot", "quantity": quantity, "currency": "USD", "factor": "ACME"}
+    desk.send("positions", key or name, {"ts": f"{TUESDAY}T12:00:00Z"} | position)
+
+
+def test_a_topic_whose_start_has_expired_is_refused(desk, kafka):
+    kafka.create("positions", settings={"cleanup.policy": "delete"})
+    hold(desk, "large", 1000)
+    hold(desk, "small", 1)
+    kafka.delete_records("positions", before=1)
+    for arguments in ["run desk.toml --until-end", "run desk.toml"]:
+        assert "cleanup.policy" in desk.run(arguments, code=1)
+    assert not desk.is_closed(TUESDAY)
+
+
+def test_a_compacted_topic_is_read_without_complaint(desk, kafka):
+    kafka.create("positions", settings=EAGER)
+    hold(desk, "sold", 1000)
+    desk.send("positions", "sold", None)
+    for quantity in [500, 20]:
+        hold(desk, "kept", quantity)
+
+    def is_compacted():
+        hold(desk, "busy", 3)
+        return [record.key() for record in kafka.read("positions") if record.key() != b"busy"] == [b"kept"]
+
+    wait_until("compaction, of the tombstone too", is_compacted)
+    assert kafka.read("positions")[0].offset() == 3
+    assert kafka.watermarks("positions")[0] == 0, "so a later start is a sign of deletion, and not of compaction"
+    service = desk.start()
+    service.wait_for_value(100 * (1 + 20 + 3))
+    service.wait_until_ready()
+    service.stop()
+    assert not re.search("WARN|ERROR|warning|error|cleanup.policy", service.log())
+
+
+@pytest.mark.parametrize("restart", [False, True], ids=["running", "restarted"])
+def test_a_tombstone_removes_what_its_key_set(desk, kafka, restart):
+    kafka.create("positions", settings={"cleanup.policy": "compact"})
+    hold(desk, "T-1", 20, key='{"trade": 1}')
+    hold(desk, "T-2", 3, key='{"trade": 2}')
+    service = desk.start()
+    service.wait_for_value(100 * (1 + 20 + 3))
+    if restart:
+        service.stop()
+        service = desk.start()
+    desk.send("positions", '{"trade": 1}', None)
+    service.wait_for_value(100 * (1 + 3))
+    service.stop()
+    desk.run("run desk.toml --until-end")
+    assert desk.value_at_close(TUESDAY) == 100 * (1 + 3)
+    assert desk.table("rejects") == []
