@@ -2,6 +2,7 @@
 
 import json
 import re
+import signal
 import subprocess
 import urllib.parse
 import urllib.request
@@ -87,3 +88,29 @@ def test_a_published_shock_and_a_caveat_reach_alertmanager(servers, tmp_path, mo
     for panel in json.loads((DEPLOY / "grafana/dashboard.json").read_text())["panels"]:
         expression = panel["targets"][0]["expr"].replace("$book", "/").replace("$__rate_interval", "1m")
         servers.wait_until(expression, lambda expression=expression: query(expression))
+
+
+def test_a_service_that_cannot_read_alerts_and_its_standby_only_when_alone(servers, tmp_path):
+    servers.run("demo", "desk", "--output", "unused")
+    config = tmp_path / "desk/riskstream.toml"
+    config.write_text(f"{config.read_text()}[kafka]\nbrokers = '{servers.kafka()}'\n[http]\nlisten = '127.0.0.1:0'\n")
+    service = servers.riskstream("run", config)
+    standby, prometheus = servers.riskstream("run", config, "--standby"), servers.free_address()
+    places = {"riskstream:9740": f'{service}", "{standby}', "/run/secrets": tmp_path, "5s": "1s"}
+    places |= {name: servers.free_address() for name in ["alertmanager:9093", "node-exporter:9100"]}
+    (tmp_path / "token").write_text(TOKEN)
+    (tmp_path / "prometheus.yml").write_text(adapted("prometheus/prometheus.yml", places))
+    (tmp_path / "alerts.yml").write_text(adapted("prometheus/alerts.yml", {"[2m:5s]": "[2m:1s]"}))
+    servers.start("prometheus", "--config.file=prometheus.yml", f"--web.listen-address={prometheus}")
+
+    def raised():
+        """Pending alerts too."""
+        alerts = json.loads(get(f"http://{prometheus}/api/v1/alerts"))["data"]["alerts"]
+        return {(alert["labels"]["alertname"], alert["labels"].get("instance")) for alert in alerts}
+
+    servers.wait_until("the alert for a missing topic", lambda: ("RiskFiguresNotReady", service) in raised())
+    assert {instance for _, instance in raised()} == {service}
+    # A frozen process keeps its lock.
+    servers.started[0].send_signal(signal.SIGSTOP)
+    servers.wait_until("the alert for a lone standby", lambda: ("RiskOnlyStandbys", None) in raised())
+    assert standby not in {instance for _, instance in raised()}

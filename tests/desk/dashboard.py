@@ -153,3 +153,26 @@ def test_an_event_says_that_its_limit_was_changed_or_removed(servers, page):
     removal = page.locator("#events tr", has_text="Limit of 1,000 removed; status was breach")
     expect(removal.locator(".tag")).to_have_text("removed")
     photograph(servers, page, "events", "events-phone")
+
+
+def test_it_does_not_look_live_while_the_service_is_not_ready_and_says_why_as_text(servers, page):
+    config = write_demo(servers)
+    page.goto(f"http://{servers.riskstream('run', config)}/")
+    banner, figures = page.locator("#banners .not-ready"), page.locator("main")
+    expect(page.locator("#headline")).to_contain_text("VaR")
+    expect(banner).to_be_visible()
+    expect(page.locator("#state")).to_have_text("Not ready")
+    expect(page).to_have_title(re.compile("Not ready"))
+    expect(figures).to_have_css("filter", "grayscale(1)")
+    photograph(servers, page, "not-ready", "not-ready-phone")
+
+    servers.run("topics", config)
+    expect(banner).to_have_count(0)
+    expect(figures).to_have_css("filter", "none")
+
+    page.goto(f"http://{servers.riskstream('run', config, '--standby')}/")
+    expect(page.locator("#banners p")).to_have_text([re.compile("^Not ready.*stand")])
+
+    reason = "<img src=x onerror=alert(1)>"
+    page.route("**/status?*", lambda route: route.fulfill(json={"not_ready": reason}))
+    expect(banner).to_contain_text(reason)
