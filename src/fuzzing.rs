@@ -41,6 +41,8 @@ fn play(mut engine: Engine, saved: SavedIntake, lines: &[u8]) {
     let (minute, now) = (SignedDuration::from_mins(1), Timestamp::constant(1_800_000_000, 0));
     let topics = ("ticks".into(), Some("positions".into()));
     let rules = StreamRules {
+        tick_layout: None,
+        position_layout: None,
         ticks_topic: topics.0,
         positions_topic: topics.1,
         grace: minute,

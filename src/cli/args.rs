@@ -183,6 +183,14 @@ pub(super) enum Command {
         #[arg(long, value_enum, value_delimiter = ',')]
         fail_on: Vec<FailOnEither>,
     },
+    /// Create the desk's Kafka topics with the settings that they need, and check those that exist
+    #[command(after_help = "Example: riskstream topics desk/riskstream.toml")]
+    Topics {
+        /// The desk's TOML file
+        config: PathBuf,
+        #[command(flatten)]
+        options: crate::service::topics::TopicsOptions,
+    },
     /// Send history to the ticks topic, in time order and keyed by factor
     #[command(after_help = "Example: riskstream publish desk/riskstream.toml --from 2015-01-02")]
     Publish {
@@ -264,6 +272,9 @@ pub(super) enum Command {
     Check {
         #[command(flatten)]
         desk: DeskArgs,
+        /// Also log in to Kafka, and try that each topic exists, can be read and has the right settings
+        #[arg(long)]
+        connect: bool,
         /// Exit with code 3 if any of these holds at the last close
         #[arg(long, value_enum, value_delimiter = ',')]
         fail_on: Vec<FailOn>,

@@ -195,9 +195,28 @@ fn run(Cli { command, format, threads }: Cli) -> Result<bool> {
                 Format::Csv => format!("manifests,files\n{manifests},{files}\n"),
             })?;
         }
-        Command::Check { desk, fail_on } => {
+        Command::Topics { config, options } => {
+            let topics = service::topics::prepare(&Config::load(&config)?.need_kafka()?, options)?;
+            let in_words = |own: &service::topics::Prepared| {
+                format!("Topic {} {}.\n", own.topic, if own.created { "was created" } else { "exists" })
+            };
+            let as_row = |own: &service::topics::Prepared| {
+                format!("{},{}\n", print::csv_text(&own.topic), own.created)
+            };
+            print::out(&match format {
+                Format::Table => topics.iter().map(in_words).collect(),
+                Format::Json => print::json(&serde_json::json!({ "rows": topics }))?,
+                Format::Csv => {
+                    std::iter::once("topic,created\n".to_owned()).chain(topics.iter().map(as_row)).collect()
+                }
+            })?;
+        }
+        Command::Check { desk, connect, fail_on } => {
             let config = load(&desk)?;
             config.kafka.iter().try_for_each(service::validate_kafka)?;
+            if connect {
+                service::topics::try_all(&config.need_kafka()?)?;
+            }
             let findings = jobs::check::run(config)?;
             print::out(&check::render(&findings, format)?)?;
             let seen = findings.report.map(|report| Seen {

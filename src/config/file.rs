@@ -223,6 +223,10 @@ pub(super) struct KafkaSection {
     /// The time between checkpoints while no day closes. Default: 10s.
     #[schemars(with = "Option<String>")]
     pub checkpoint_every: Option<SignedDuration>,
+    /// The fields of ticks, if they are not our own.
+    pub ticks: Option<super::messages::MessagesSection>,
+    /// Those of positions.
+    pub positions: Option<super::messages::MessagesSection>,
     /// Passed to librdkafka.
     #[serde(default)]
     pub properties: BTreeMap<String, Scalar>,

@@ -35,6 +35,12 @@ pub(crate) struct KafkaSettings {
     pub place: Place,
 }
 
+impl KafkaSettings {
+    pub fn property(&self, name: &str) -> Option<&str> {
+        self.properties.iter().find(|(key, ..)| key == name).map(|(_, value, _)| value.as_str())
+    }
+}
+
 #[derive(Clone)]
 pub(crate) struct Config {
     pub file: Place,
@@ -254,7 +260,12 @@ fn kafka(section: &KafkaSection, file: &ConfigFile, top: Key<'_>) -> Result<Kafk
             .map_err(|error| at.locate(error))
     };
     let (calendar, in_calendar) = (&file.calendar, top.key("calendar"));
+    let layout = |own: &Option<super::messages::MessagesSection>, source, key| {
+        own.as_ref().map(|own| own.read(source).map_err(|error| at.key(key).locate(error))).transpose()
+    };
     let rules = StreamRules {
+        tick_layout: layout(&section.ticks, crate::stream::Source::Ticks, "ticks")?,
+        position_layout: layout(&section.positions, crate::stream::Source::Positions, "positions")?,
         ticks_topic: section.ticks_topic.clone().unwrap_or_else(|| "ticks".into()),
         positions_topic: section.positions_topic.clone(),
         grace: span(in_calendar, "grace", calendar.grace)?,

@@ -5,6 +5,7 @@ mod document;
 mod file;
 mod load;
 mod measures;
+mod messages;
 mod positions;
 mod section;
 mod service;

@@ -79,6 +79,9 @@ pub(super) struct LiveSection {
     /// The silence after which the dashboard calls a feed quiet, or the figures old.
     #[schemars(with = "String")]
     quiet_after: SignedDuration,
+    /// How far figures may be behind the topics, beyond their own running time, before the service is not ready.
+    #[schemars(with = "String")]
+    max_delay: SignedDuration,
 }
 
 impl Default for LiveSection {
@@ -89,6 +92,7 @@ impl Default for LiveSection {
             snapshot_every: quarter,
             clear_margin: 0.05,
             quiet_after: quarter,
+            max_delay: SignedDuration::from_secs(10),
         }
     }
 }
@@ -99,6 +103,7 @@ pub(crate) struct LiveSettings {
     pub snapshot_every: Duration,
     pub clear_margin: f64,
     pub quiet_after: Duration,
+    pub max_delay: Duration,
 }
 
 impl LiveSection {
@@ -112,6 +117,12 @@ impl LiveSection {
             snapshot_every: span("snapshot_every", self.snapshot_every)?,
             clear_margin: within("clear_margin", self.clear_margin, 0.0..=0.5)?,
             quiet_after: span("quiet_after", self.quiet_after)?,
+            max_delay: within(
+                "max_delay",
+                self.max_delay,
+                SignedDuration::from_secs(1)..=SignedDuration::from_hours(240),
+            )?
+            .unsigned_abs(),
         })
     }
 }

@@ -43,6 +43,21 @@ impl Holdings {
         }
     }
 
+    /// Forgets the positions that the topic has closed, unless that hides a row of the file.
+    pub fn forget_closed(&mut self) {
+        let is_closed = |sent: &Sent| {
+            let closes = |(message, held): &(PositionMessage, Option<Position>)| {
+                held.is_none() && message.closes_position()
+            };
+            sent.refused.is_none() && sent.accepted.as_ref().is_some_and(closes)
+        };
+        if self.topic.values().any(is_closed) {
+            let in_file: Map<&str, ()> =
+                self.schedule.positions().map(|position| (&*position.id, ())).collect();
+            self.topic.retain(|id, sent| in_file.contains_key(&**id) || !is_closed(sent));
+        }
+    }
+
     /// Messages that bring a new `Holdings` to this state, under whatever configuration it then has.
     pub fn messages(&self) -> Vec<PositionMessage> {
         let of = |sent: &Sent| {

@@ -46,16 +46,26 @@ pub(crate) fn run(mut config: Config) -> Result<Findings> {
         .collect();
     let no_history =
         || vec!["there is no history, so figures will be short_history until enough days have closed".into()];
+    let sparse = desk.universe.ids().filter(|id| market[*id].is_sparse()).map(|id| {
+        let name = &desk.universe[id].name;
+        format!(
+            "factor {name:?} is not a daily series, so its changes are not one day's; give it daily values"
+        )
+    });
+    let misdated = desk
+        .universe
+        .misdated
+        .iter()
+        .map(|(id, cause)| format!("factor {:?}: {cause}", desk.universe[*id].name));
     let warnings = (desk.universe.ids().filter_map(|factor| implausible_unit(&desk, factor, &closes)))
         .chain(factors.iter().flat_map(|factor| factor.warnings(&desk)))
-        .chain(desk.universe.ids().filter(|id| engine.snapshot().market[*id].is_sparse()).map(|id| {
- format!("factor {:?} is not a daily series, so its changes are not one day's; give it daily values", desk.universe[id].name) }).collect::<Vec<_>>())
- .chain(thin_tails(&desk))
+        .chain(sparse)
+        .chain(thin_tails(&desk))
         .chain(holes(&desk, &closes))
-        .chain(desk.universe.misdated.iter().map(|(id, cause)| format!("factor {:?}: {cause}", desk.universe[*id].name)))
-.chain(super::lags::warnings(&desk, &closes))
-.chain(report.as_ref().map_or_else(no_history, doubts))
-.collect();
+        .chain(misdated)
+        .chain(super::lags::warnings(&desk, &closes))
+        .chain(report.as_ref().map_or_else(no_history, doubts))
+        .collect();
     let caveats = report
         .as_ref()
         .map(|report| crate::report::json_rows(report.date(), report.caveats()))

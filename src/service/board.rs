@@ -5,6 +5,7 @@ use std::sync::{Arc, Mutex};
 use jiff::Timestamp;
 use jiff::civil::Date;
 
+use super::health::Health;
 use super::lock;
 use super::metrics::Metrics;
 use crate::basics::Caveats;
@@ -148,11 +149,16 @@ impl View {
 pub(super) struct Board {
     pub metrics: Metrics,
     view: Mutex<View>,
+    health: Mutex<Health>,
 }
 
 impl Board {
-    pub fn new(metrics: Metrics) -> Self {
-        Self { metrics, view: Mutex::default() }
+    pub fn new(metrics: Metrics, health: Health) -> Self {
+        Self { metrics, view: Mutex::default(), health: Mutex::new(health) }
+    }
+
+    pub fn health(&self) -> std::sync::MutexGuard<'_, Health> {
+        lock(&self.health)
     }
 
     /// A cheap copy, so that no reader holds up a writer.

@@ -129,6 +129,7 @@ impl Closer {
     fn close(&mut self, day: ClosedDay, closes: u64, outlets: &Outlets<'_>) -> Result<Option<Arc<Report>>> {
         let started = Instant::now();
         day.positions.into_iter().for_each(|message| self.engine.holdings.apply(message));
+        self.engine.holdings.forget_closed();
         let is_new = day.close.is_some();
         self.engine.advance(day.close.as_slice());
         self.engine.reconcile();

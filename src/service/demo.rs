@@ -31,6 +31,8 @@ const SILENT: &str = "EURZAR";
 
 fn settings(brokers: String) -> KafkaSettings {
     let rules = StreamRules {
+        tick_layout: None,
+        position_layout: None,
         ticks_topic: "ticks".into(),
         positions_topic: None,
         grace: SignedDuration::ZERO,

@@ -1,6 +1,7 @@
 //! One topic's consumer, and its messages in batches.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::task::{Context, Poll};
 use std::time::Duration;
 
@@ -11,6 +12,7 @@ use rdkafka::error::{KafkaError, KafkaResult, RDKafkaErrorCode};
 use rdkafka::message::BorrowedMessage;
 use rdkafka::{Offset, TopicPartitionList};
 
+use super::backlog::Backlog;
 use super::kafka::{self, Listener, Throttle};
 use super::live::Offers;
 use super::run::RunOptions;
@@ -28,6 +30,8 @@ pub(super) struct Feed {
     pub topic: String,
     pub consumer: StreamConsumer<Listener>,
     pub surveyor: Arc<Surveyor>,
+    /// Whether the broker has refused a fetch, and answered none since.
+    is_refused: AtomicBool,
 }
 
 impl Feed {
@@ -39,6 +43,7 @@ impl Feed {
                 topic: topic.into(),
                 consumer,
                 surveyor: Arc::new(Surveyor::new(settings, source, options.accept_loss)?),
+                is_refused: AtomicBool::new(false),
             })
         };
         let feeds = settings.rules.topics().map(open).collect::<KafkaResult<_>>();
@@ -51,6 +56,21 @@ impl Feed {
             list.add_partition_offset(&self.topic, index, Offset::Offset(offset))
         })?;
         Ok(list)
+    }
+
+    pub fn is_refused(&self) -> bool {
+        self.is_refused.load(Ordering::Relaxed)
+    }
+
+    /// By partition, the offset after the last record that was drawn. It counts transaction markers, which are never shown.
+    pub fn positions(&self) -> KafkaResult<Vec<(i32, i64)>> {
+        let list = self.consumer.position()?;
+        let known =
+            |element: &rdkafka::topic_partition_list::TopicPartitionListElem<'_>| match element.offset() {
+                Offset::Offset(offset) => Some((element.partition(), offset)),
+                _ => None,
+            };
+        Ok(list.elements().iter().filter_map(known).collect())
     }
 
     /// Starts fetching anew. Events from earlier fetches are dropped, and the end is reported again.
@@ -94,13 +114,25 @@ pub(super) fn ready<'a>(
     batch
 }
 
-pub(super) fn take_in(intake: &mut Intake, batch: Batch<'_>, complaints: &Throttle) -> Result<()> {
+pub(super) fn take_in(
+    intake: &mut Intake,
+    backlog: &mut Backlog,
+    batch: Batch<'_>,
+    complaints: &Throttle,
+) -> Result<()> {
     let now = Timestamp::now();
     for (feed, event) in batch {
+        match &event {
+            Ok(_) | Err(KafkaError::PartitionEOF(_)) => feed.is_refused.store(false, Ordering::Relaxed),
+            Err(KafkaError::MessageConsumption(RDKafkaErrorCode::TopicAuthorizationFailed)) => {
+                feed.is_refused.store(true, Ordering::Relaxed);
+            }
+            Err(_) => {}
+        }
         match event {
             Ok(message) => intake.take_in(&kafka::record(feed.source, &message), now),
             Err(KafkaError::PartitionEOF(index)) => {
-                intake.reached_end(PartitionId { source: feed.source, index })
+                backlog.fetched_to_end(PartitionId { source: feed.source, index })
             }
             Err(KafkaError::MessageConsumption(RDKafkaErrorCode::AutoOffsetReset)) => {
                 return Err(messages_lost(

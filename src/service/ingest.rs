@@ -9,13 +9,14 @@ use rdkafka::consumer::{CommitMode, Consumer};
 use rdkafka::error::KafkaResult;
 use tokio::task::JoinHandle;
 
+use super::backlog::Backlog;
 use super::board::Board;
 use super::closer::{Job, Queue};
 use super::feed::{BATCH, Feed, client_failed, ready, take_in};
 use super::kafka::Throttle;
 use super::live::{Hub, Offers};
 use super::run::Control;
-use super::survey::Setback;
+use super::survey::{Setback, Surveyed};
 use crate::config::KafkaSettings;
 use crate::error::Result;
 use crate::stream::{Bookmark, Cut, Intake, PartitionId, Reject};
@@ -23,16 +24,17 @@ use crate::stream::{Bookmark, Cut, Intake, PartitionId, Reject};
 /// The longest that the loop sleeps.
 const BEAT: Duration = Duration::from_millis(50);
 const BATCHES_AT_A_STRETCH: usize = 16;
-/// How often to look for new partitions.
-const SURVEY_EVERY: Duration = Duration::from_secs(5);
+
 /// Rejects waiting for a checkpoint bring it forward once they take about this much memory.
 const MAX_REJECT_BYTES: usize = 32 << 20;
 
-type Survey = JoinHandle<Result<BTreeMap<i32, Bookmark>, Setback>>;
+type Survey = JoinHandle<Result<Surveyed, Setback>>;
 
 pub(super) struct Ingest<'a> {
     pub feeds: &'a [Feed],
     pub intake: Intake,
+    pub backlog: Backlog,
+    pub survey_every: Duration,
     pub queue: &'a Queue,
     pub board: &'a Board,
     pub hub: &'a Hub,
@@ -76,19 +78,23 @@ impl Ingest<'_> {
             .map(|(id, bookmark)| (id.index, bookmark))
     }
 
-    /// Assigns what a finished survey found. False if the broker was not reached.
-    async fn assign(&mut self, feed: &Feed, survey: Survey, complaints: &Throttle) -> Result<bool> {
-        let found = match survey.await.unwrap_or_else(|cause| Err(Setback::Unreachable(cause.to_string()))) {
-            Ok(found) => found,
-            Err(Setback::Fatal(error)) => return Err(error),
-            Err(Setback::Unreachable(cause)) => {
-                complaints.warn(format_args!(
-                    "waiting for topic {:?} at {}: {cause}",
-                    feed.topic, self.settings.brokers
-                ));
-                return Ok(false);
-            }
-        };
+    /// Assigns what a finished survey found. Returns why the topic could not be reached, if it could not.
+    async fn assign(&mut self, feed: &Feed, survey: Survey, complaints: &Throttle) -> Result<Option<String>> {
+        let Surveyed { began_at, starts: found, ends } =
+            match survey.await.unwrap_or_else(|cause| Err(Setback::Unreachable(cause.to_string()))) {
+                Ok(surveyed) => surveyed,
+                Err(Setback::Fatal(error)) => return Err(error),
+                Err(Setback::Unreachable(cause)) => {
+                    complaints.warn(format_args!(
+                        "waiting for topic {:?} at {}: {cause}",
+                        feed.topic, self.settings.brokers
+                    ));
+                    return Ok(Some(format!("waiting for topic {:?}: {cause}", feed.topic)));
+                }
+            };
+        for (index, ends) in ends {
+            self.backlog.saw(PartitionId { source: feed.source, index }, ends, began_at);
+        }
         if !found.is_empty() {
             let starts = found.iter().map(|(index, bookmark)| (*index, bookmark.next_offset));
             tracing::info!(
@@ -104,7 +110,7 @@ impl Ingest<'_> {
             self.intake.assign(PartitionId { source: feed.source, index }, bookmark, Timestamp::now());
         }
         self.intake.forget_saved_bookmarks(feed.source);
-        Ok(true)
+        Ok(None)
     }
 
     /// Waits until every topic is assigned. False if told to stop first.
@@ -122,14 +128,35 @@ impl Ingest<'_> {
                     }
                     tokio::time::sleep(BEAT / 5).await;
                 }
-                if self.assign(feed, survey, &complaints).await? {
-                    break;
-                }
+                let Some(obstacle) = self.assign(feed, survey, &complaints).await? else { break };
+                self.report_reach(Some(obstacle));
                 tokio::time::sleep(5 * BEAT).await;
             }
         }
-        self.board.metrics.set_connected(true);
+        self.report_reach(None);
         Ok(true)
+    }
+
+    /// `obstacle` is why a topic could not be surveyed.
+    fn report_reach(&self, obstacle: Option<String>) {
+        self.board.metrics.set_connected(obstacle.is_none());
+        let refused = self.feeds.iter().find(|feed| feed.is_refused());
+        self.board.health().obstacle = obstacle
+            .or(refused.map(|feed| format!("topic {:?} may not be read; grant its Read ACL", feed.topic)));
+    }
+
+    /// Fetches anew each partition that was refused or has stalled, as librdkafka would not tell of its recovery.
+    fn revive(&mut self, paused: &BTreeSet<PartitionId>) -> KafkaResult<()> {
+        for feed in self.feeds {
+            for (index, bookmark) in self.bookmarks(feed).collect::<Vec<_>>() {
+                let id = PartitionId { source: feed.source, index };
+                if !paused.contains(&id) && (feed.is_refused() || self.backlog.is_stalled(id)) {
+                    feed.refetch(index, bookmark)?;
+                    self.backlog.fetches_anew(id);
+                }
+            }
+        }
+        Ok(())
     }
 
     async fn read(&mut self, unsaved: &mut Unsaved) -> Result<()> {
@@ -147,18 +174,20 @@ impl Ingest<'_> {
                     .map_or(Poll::Pending, Poll::Ready)
             });
             let mut batch = tokio::time::timeout(wait, arrival).await.unwrap_or_default();
-            // In a backlog, one batch is taken in while the next is drawn. None is left over, as an end of partition
-            // must not outlive the questions that are put below.
+            // In a backlog, one batch is taken in while the next is drawn.  None is left over, since bookmarks
+            // are moved below to where the consumers stand.
             for _ in 0..BATCHES_AT_A_STRETCH {
                 let Some(full) = (batch.len() >= BATCH).then(|| std::mem::take(&mut batch)) else { break };
                 let mut outcome = Ok(());
                 helper.in_place_scope(|scope| {
-                    scope.spawn(|_| outcome = take_in(&mut self.intake, full, &complaints));
+                    scope
+                        .spawn(|_| outcome = take_in(&mut self.intake, &mut self.backlog, full, &complaints));
                     batch = ready(&mut streams, &mut offers, &mut Context::from_waker(Waker::noop()));
                 });
                 outcome?;
             }
-            take_in(&mut self.intake, batch, &complaints)?;
+            take_in(&mut self.intake, &mut self.backlog, batch, &complaints)?;
+            self.backlog.compare(&mut self.intake);
             if self.intake.release_waiting_ticks(Timestamp::now()) {
                 offers.changed();
             }
@@ -187,15 +216,18 @@ impl Ingest<'_> {
                 self.checkpoint(unsaved);
             }
             self.tend(&mut paused).map_err(client_failed)?;
-            if surveys.is_empty() && surveyed_at.elapsed() > SURVEY_EVERY {
+            let is_due =
+                surveyed_at.elapsed() > self.survey_every || self.backlog.has_question_since(surveyed_at);
+            if surveys.is_empty() && is_due {
+                surveyed_at = Instant::now();
                 surveys = feeds.iter().map(|feed| self.survey(feed)).collect();
             } else if !surveys.is_empty() && surveys.iter().all(Survey::is_finished) {
-                let mut reached = true;
+                let mut obstacle = None;
                 for (feed, survey) in feeds.iter().zip(surveys.drain(..)) {
-                    reached &= self.assign(feed, survey, &complaints).await?;
+                    obstacle = obstacle.or(self.assign(feed, survey, &complaints).await?);
                 }
-                self.board.metrics.set_connected(reached);
-                surveyed_at = Instant::now();
+                self.report_reach(obstacle);
+                self.revive(&paused).map_err(client_failed)?;
             }
         }
         Ok(())
@@ -216,12 +248,15 @@ impl Ingest<'_> {
         self.queue.send(Job::Checkpoint { intake: self.intake.save(), rejects, cut: unsaved.cut.clone() });
     }
 
-    /// Questions silent partitions, holds back those far ahead, commits, and reports lag.
+    /// Questions silent partitions, passes transaction markers, holds back those far ahead, commits, and reports lag.
     fn tend(&mut self, paused: &mut BTreeSet<PartitionId>) -> KafkaResult<()> {
-        let (questions, saved) = (self.intake.questions(Timestamp::now()), self.queue.take_saved());
+        self.intake.questions(Timestamp::now()).into_iter().for_each(|id| self.backlog.ask(id));
+        let saved = self.queue.take_saved();
         for feed in self.feeds {
             saved.iter().for_each(|cut| feed.commit(cut, CommitMode::Async));
-            let ends = feed.consumer.context().ends.lock().map(|ends| ends.clone()).unwrap_or_default();
+            for (index, offset) in feed.positions()? {
+                self.intake.pass_to(PartitionId { source: feed.source, index }, offset);
+            }
             for (index, bookmark) in self.bookmarks(feed) {
                 let id = PartitionId { source: feed.source, index };
                 let was_paused = paused.contains(&id);
@@ -231,13 +266,16 @@ impl Ingest<'_> {
                 } else if !is_far_ahead && paused.remove(&id) {
                     feed.consumer.resume(&feed.list([(index, bookmark.next_offset)])?)?;
                 }
-                if questions.contains(&id) || (was_paused && !is_far_ahead) {
+                if was_paused && !is_far_ahead {
                     feed.refetch(index, bookmark)?;
                 }
-                self.board.metrics.partition(&feed.topic, index, bookmark, ends.get(&index).copied());
+                self.board.metrics.partition(&feed.topic, index, bookmark, self.backlog.lag_of(id));
             }
         }
         self.board.metrics.set_open_days(self.intake.open_days());
+        if let Some(time) = self.backlog.read_through() {
+            self.board.health().read_through = Some(time);
+        }
         Ok(())
     }
 }

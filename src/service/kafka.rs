@@ -1,6 +1,5 @@
 //! librdkafka's settings, and its log.
 
-use std::collections::BTreeMap;
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
@@ -9,7 +8,7 @@ use rdkafka::config::RDKafkaLogLevel;
 use rdkafka::consumer::ConsumerContext;
 use rdkafka::error::{KafkaError, RDKafkaErrorCode};
 use rdkafka::message::BorrowedMessage;
-use rdkafka::{ClientConfig, ClientContext, Message, Statistics};
+use rdkafka::{ClientConfig, ClientContext, Message};
 
 use crate::config::KafkaSettings;
 use crate::error::{InputError, Problem};
@@ -17,6 +16,9 @@ use crate::stream::{PartitionId, Record, Source};
 
 /// How long to wait for one answer from a broker.
 pub(super) const REQUEST_TIMEOUT: Duration = Duration::from_secs(5);
+
+/// The SASL mechanisms that are built in.
+const MECHANISMS: [&str; 3] = ["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"];
 
 /// What recovery rests on. These win over the user's properties.
 const CONSUMER_NEEDS: &[(&str, &str)] = &[
@@ -32,7 +34,6 @@ const CONSUMER_DEFAULTS: &[(&str, &str)] = &[
     // The default of a second would idle the reader each time its queue had been full.
     ("fetch.queue.backoff.ms", "10"),
     ("reconnect.backoff.max.ms", "2000"),
-    ("statistics.interval.ms", "2000"),
 ];
 
 const PRODUCER_DEFAULTS: &[(&str, &str)] =
@@ -46,6 +47,12 @@ fn client_config(
     let own = settings.properties.iter().map(|(key, value, _)| (key.as_str(), value.as_str()));
     let mut config = ClientConfig::new();
     config.set("bootstrap.servers", &settings.brokers).set("client.id", "riskstream");
+    // The built-in OpenSSL would look for the system's certificates only under /usr/local/ssl.
+    let names_certificates =
+        ["SSL_CERT_FILE", "SSL_CERT_DIR"].iter().any(|name| std::env::var_os(name).is_some());
+    if !names_certificates && settings.property("ssl.ca.pem").is_none() {
+        config.set("ssl.ca.location", "probe");
+    }
     for (key, value) in defaults.iter().copied().chain(own).chain(needs.iter().copied()) {
         config.set(key, value);
     }
@@ -70,6 +77,18 @@ pub(crate) fn validate(settings: &KafkaSettings) -> Result<(), InputError> {
         if let Err(cause) = ClientConfig::new().set(key, value).create_native_config() {
             return Err(refusal(settings, &cause).at(place.clone()));
         }
+    }
+    let uses_sasl =
+        settings.property("security.protocol").is_some_and(|name| name.to_lowercase().starts_with("sasl"));
+    // Kerberos is librdkafka's default.
+    let mechanism =
+        settings.property("sasl.mechanism").or(settings.property("sasl.mechanisms")).unwrap_or("GSSAPI");
+    // librdkafka makes unsigned OAuth tokens itself, for tests.
+    let is_unsigned = settings.property("enable.sasl.oauthbearer.unsecure.jwt").is_some();
+    if uses_sasl && !MECHANISMS.contains(&mechanism) && !is_unsigned {
+        let what = format!("this build cannot log in by {}", crate::error::quoted(mechanism));
+        let remedy = format!("set `sasl.mechanism` to one of {}, or use mutual TLS", MECHANISMS.join(", "));
+        return Err(Problem::new(what, remedy).at(settings.place.clone()));
     }
     Ok(())
 }
@@ -125,8 +144,6 @@ impl Throttle {
 #[derive(Default)]
 pub(super) struct Listener {
     complaints: Throttle,
-    /// Each partition's end, as its last fetch reported it.
-    pub ends: Mutex<BTreeMap<i32, i64>>,
 }
 
 impl ClientContext for Listener {
@@ -139,17 +156,6 @@ impl ClientContext for Listener {
     fn error(&self, error: KafkaError, reason: &str) {
         if error.rdkafka_error_code() != Some(RDKafkaErrorCode::PartitionEOF) {
             self.complaints.warn(format_args!("kafka: {reason}"));
-        }
-    }
-
-    fn stats(&self, statistics: Statistics) {
-        let partitions = statistics.topics.values().flat_map(|topic| topic.partitions.values());
-        if let Ok(mut ends) = self.ends.lock() {
-            ends.extend(
-                partitions
-                    .filter(|p| p.partition >= 0 && p.hi_offset >= 0)
-                    .map(|p| (p.partition, p.hi_offset)),
-            );
         }
     }
 }

@@ -3,10 +3,12 @@
 //! One thread serves HTTP and hears signals. One reads Kafka into the intake. One owns the engine, and takes
 //! closed days and checkpoints from a bounded queue. Those in `live` follow them, and hold up neither.
 
+mod backlog;
 mod board;
 mod closer;
 pub(crate) mod demo;
 mod feed;
+mod health;
 pub(crate) mod http;
 mod ingest;
 mod kafka;
@@ -19,6 +21,7 @@ mod run;
 mod signals;
 mod startup;
 mod survey;
+pub(crate) mod topics;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 

@@ -13,7 +13,7 @@ use super::live::{self, Hub, LimitLog};
 use super::run::{Control, RunOptions, cannot_start, runtime};
 use crate::config::{KafkaSettings, LiveSettings};
 use crate::error::{Error, Result};
-use crate::store::Store;
+
 use crate::stream::{Cut, Intake};
 
 pub(super) struct Pipeline<'a> {
@@ -47,10 +47,12 @@ impl Pipeline<'_> {
             .map(|(_, timed)| (timed.row.name.to_owned(), crate::live::LimitTerms::of(&timed.row)))
             .collect();
         board.reset(&lanes, !settings.rules.wall_clock, live.quiet_after);
-        let (hub, store) = (Arc::new(Hub::new(lanes.len())), Store::at(closer.store.root()));
+        let (hub, store) = (Arc::new(Hub::new(lanes.len())), closer.store.clone());
+        board.health().max_delay = live.max_delay;
+        board.health().hub = Some(hub.clone());
         let has_topic = settings.limit_events_topic.is_some();
         let log = Arc::new(LimitLog::open(
-            Store::at(store.root()),
+            store.clone(),
             &closer.engine.desk,
             shown,
             board.clone(),
@@ -80,6 +82,8 @@ impl Pipeline<'_> {
                 let ingest = Ingest {
                     feeds: &feeds,
                     intake,
+                    backlog: super::backlog::Backlog::new(options.until_end),
+                    survey_every: super::health::survey_every(live.max_delay),
                     queue: &queue,
                     board,
                     hub,

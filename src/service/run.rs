@@ -8,6 +8,7 @@ use tokio::runtime::Runtime;
 
 use super::board::Board;
 use super::closer::Ending;
+use super::health::Health;
 use super::metrics::Metrics;
 use super::pipeline::Pipeline;
 use super::reload::Plan;
@@ -70,22 +71,26 @@ fn refuse_reload(board: &Board, error: &Error) {
     board.reloaded(Some(error.to_string()));
 }
 
-/// `load` reads the configuration, now and at each SIGHUP. `notice` is shown on the dashboard.
+/// `load` reads the configuration: now, at each SIGHUP, and when a standby takes over.
+/// `notice` is shown on the dashboard.
 pub(crate) fn run(
-    load: impl Fn() -> Result<Config> + Send + 'static,
+    load: impl Fn() -> Result<Config> + Send + Sync + 'static,
     options: RunOptions,
     notice: Option<&'static str>,
 ) -> Result<Ending> {
     let (runtime, control) = (runtime()?, Arc::<Control>::default());
     let mut signals = runtime.block_on(async { Signals::listen() }).map_err(cannot_start)?;
     let plan = Plan::new(load()?)?;
-    let board = Arc::new(Board::new(Metrics::new(&plan.config.desk).map_err(cannot_start)?));
+    let metrics = Metrics::new(&plan.config.desk).map_err(cannot_start)?;
+    let board = Arc::new(Board::new(metrics, Health::new(plan.config.live.max_delay)));
     // One reload may wait while another is checked; further signals add nothing to it.
     let (reloads, asked) = std::sync::mpsc::sync_channel(1);
     let (fixed, shown, shared) = (plan.fixed(), board.clone(), control.clone());
+    let reload = Arc::new(move || load().and_then(|config| Plan::to_replace(&fixed, config)));
+    let on_signal = reload.clone();
     let check_reloads = move || {
         for () in asked {
-            match load().and_then(|config| Plan::to_replace(&fixed, config)) {
+            match on_signal() {
                 Ok(plan) => *lock(&shared.successor) = Some(plan),
                 Err(error) => refuse_reload(&shown, &error),
             }
@@ -94,7 +99,7 @@ pub(crate) fn run(
     std::thread::Builder::new().name("reload".into()).spawn(check_reloads).map_err(cannot_start)?;
     let ((done, ending), server, shared) =
         (tokio::sync::oneshot::channel(), runtime.handle().clone(), control.clone());
-    let work = move || done.send(serve(plan, options, &server, &board, &shared, notice)).is_ok();
+    let work = move || done.send(serve(plan, &*reload, options, &server, &board, &shared, notice)).is_ok();
     std::thread::Builder::new().name("ingest".into()).spawn(work).map_err(cannot_start)?;
     runtime.spawn(async move {
         while signals.next().await == Signal::Reload {
@@ -110,6 +115,7 @@ pub(crate) fn run(
 
 fn serve(
     mut plan: Plan,
+    reload: &dyn Fn() -> Result<Plan>,
     options: RunOptions,
     server: &tokio::runtime::Handle,
     board: &Arc<Board>,
@@ -117,7 +123,12 @@ fn serve(
     notice: Option<&'static str>,
 ) -> Result<Ending> {
     let mut store = Store::at(&plan.config.output);
+    let listen = |plan: &Plan| http::start(&plan.config.http, board.clone(), notice, server);
+    let mut is_listening = false;
     if options.standby && !store.try_lock()? {
+        board.health().is_standby = true;
+        // On one machine, the writer has the address until it ends.
+        is_listening = listen(&plan).is_ok();
         tracing::info!("standing by for the lock on {}", store.root().display());
         while !store.try_lock()? {
             if control.is_stopping() {
@@ -125,14 +136,24 @@ fn serve(
             }
             std::thread::sleep(Duration::from_millis(200));
         }
+        *board.health() = Health::new(plan.config.live.max_delay);
+        // The last writer may have been reloaded since this process began.
+        lock(&control.successor).take();
+        match reload() {
+            Ok(present) => {
+                plan = present;
+                board.reloaded(None);
+            }
+            Err(error) => refuse_reload(board, &error),
+        }
     }
     store.lock()?;
-    match http::start(&plan.config.http, board.clone(), notice, server) {
+    match (!is_listening).then(|| listen(&plan)).transpose() {
         // Nobody scrapes a catch-up run, so a busy port need not stop one.
         Err(error) if options.until_end => tracing::warn!("{error}"),
-        other => other?,
+        other => drop(other?),
     }
-    let (mut started, mut saw_breach) = (startup::start(plan.clone(), control)?, false);
+    let (mut started, mut saw_breach) = (startup::start(plan.clone(), &store, control)?, false);
     let mut saw_caveat = false;
     while let Some((closer, intake)) = started {
         let pipeline = Pipeline { settings: &plan.settings, live: plan.config.live, options, board, control };
@@ -143,7 +164,7 @@ fn serve(
             return Ok(Ending { saw_breach, saw_caveat, ..ending });
         };
         // Some faults show only against the checkpoint, such as an open tick outside new bounds.
-        started = match startup::start(successor.clone(), control) {
+        started = match startup::start(successor.clone(), &store, control) {
             Ok(started) => {
                 tracing::info!("reloaded the configuration");
                 board.reloaded(None);
@@ -152,7 +173,7 @@ fn serve(
             }
             Err(error) => {
                 refuse_reload(board, &error);
-                startup::start(plan.clone(), control)?
+                startup::start(plan.clone(), &store, control)?
             }
         };
     }

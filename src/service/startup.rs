@@ -31,9 +31,9 @@ pub(super) fn lineage_after(before: &str, day: &Manifest) -> String {
 }
 
 /// `None` if told to stop before the models were warm.
-pub(super) fn start(plan: Plan, control: &Control) -> Result<Option<(Closer, Intake)>> {
+pub(super) fn start(plan: Plan, store: &Store, control: &Control) -> Result<Option<(Closer, Intake)>> {
     let Plan { mut config, mut past, settings } = plan;
-    let (store, rules) = (Store::at(&config.output), settings.rules);
+    let (store, rules) = (store.clone(), settings.rules);
     past.streamed = store.streamed_days()?;
     let mut checkpoint = store.read_checkpoint()?.unwrap_or_default();
     if past.streamed.len() < checkpoint.stored_days {

@@ -1,6 +1,7 @@
-//! Finds a topic's partitions, and proves that each can be resumed where the checkpoint left it.
+//! Finds a topic's partitions and where they end, and proves that each can be resumed where the checkpoint left it.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::time::Instant;
 
 use rdkafka::consumer::{BaseConsumer, Consumer};
 use rdkafka::error::{KafkaError, RDKafkaErrorCode};
@@ -10,6 +11,21 @@ use super::kafka::{self, Listener, REQUEST_TIMEOUT};
 use crate::config::KafkaSettings;
 use crate::error::Error;
 use crate::stream::{Bookmark, Source};
+
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Ends {
+    /// The offset up to which messages can be read: the start of the oldest open transaction, or else `high`.
+    pub stable: i64,
+    /// The offset that the next message will get.
+    pub high: i64,
+}
+
+pub(super) struct Surveyed {
+    pub began_at: Instant,
+    /// Where to start each partition that is not assigned yet.
+    pub starts: BTreeMap<i32, Bookmark>,
+    pub ends: BTreeMap<i32, Ends>,
+}
 
 pub(super) enum Setback {
     /// Worth trying again.
@@ -34,6 +50,8 @@ pub(super) fn messages_lost(topic: &str, how: &str) -> Error {
 /// A client for questions, kept apart from the one that reads. Its calls block.
 pub(super) struct Surveyor {
     consumer: BaseConsumer<Listener>,
+    /// One that sees past open transactions.
+    uncommitted: BaseConsumer<Listener>,
     source: Source,
     topic: String,
     accept_loss: bool,
@@ -42,22 +60,29 @@ pub(super) struct Surveyor {
 impl Surveyor {
     pub fn new(settings: &KafkaSettings, source: Source, accept_loss: bool) -> Result<Self, KafkaError> {
         let mut config = kafka::consumer_config(settings);
-        config
-            .set("statistics.interval.ms", "0")
-            .set("fetch.wait.max.ms", "10")
-            .set("queued.min.messages", "1");
+        config.set("fetch.wait.max.ms", "10").set("queued.min.messages", "1");
         let consumer = config.create_with_context(Listener::default())?;
-        Ok(Self { consumer, source, topic: settings.rules.topic(source).to_owned(), accept_loss })
+        let uncommitted =
+            config.set("isolation.level", "read_uncommitted").create_with_context(Listener::default())?;
+        Ok(Self {
+            consumer,
+            uncommitted,
+            source,
+            topic: settings.rules.topic(source).to_owned(),
+            accept_loss,
+        })
     }
 
-    /// Where to start each partition that is not `assigned` yet.
     pub fn survey(
         &self,
         assigned: &BTreeSet<i32>,
         saved: &BTreeMap<i32, Bookmark>,
-    ) -> Result<BTreeMap<i32, Bookmark>, Setback> {
+    ) -> Result<Surveyed, Setback> {
+        let began_at = Instant::now();
         // Errors from an earlier outage would otherwise pile up, and be taken for answers.
-        (0..1000).map_while(|_| self.consumer.poll(std::time::Duration::ZERO)).for_each(drop);
+        for client in [&self.consumer, &self.uncommitted] {
+            (0..1000).map_while(|_| client.poll(std::time::Duration::ZERO)).for_each(drop);
+        }
         let metadata = self.consumer.fetch_metadata(Some(&self.topic), REQUEST_TIMEOUT)?;
         let topic = metadata
             .topics()
@@ -73,10 +98,50 @@ impl Surveyor {
         if let Some(gone) = saved.keys().find(|index| !present.contains(index)) {
             self.lost(&format!("partition {gone} no longer exists, so the topic was recreated"))?;
         }
-        present
-            .difference(assigned)
-            .map(|&index| Ok((index, self.start_of(index, saved.get(&index))?)))
-            .collect()
+        let stable = self.end_offsets(&self.consumer, &present)?;
+        let high = self.end_offsets(&self.uncommitted, &present)?;
+        let ends = stable.into_iter().map(|(index, stable)| {
+            (index, Ends { stable, high: high.get(&index).map_or(stable, |high| stable.max(*high)) })
+        });
+        let starts =
+            present.difference(assigned).map(|&index| Ok((index, self.start_of(index, saved.get(&index))?)));
+        Ok(Surveyed { began_at, starts: starts.collect::<Result<_, Setback>>()?, ends: ends.collect() })
+    }
+
+    /// Each partition's end, as far as this client may read.
+    fn end_offsets(
+        &self,
+        client: &BaseConsumer<Listener>,
+        partitions: &BTreeSet<i32>,
+    ) -> Result<BTreeMap<i32, i64>, Setback> {
+        let mut asked = TopicPartitionList::new();
+        partitions
+            .iter()
+            .try_for_each(|index| asked.add_partition_offset(&self.topic, *index, Offset::End))?;
+        let answer = client.offsets_for_times(asked, REQUEST_TIMEOUT)?;
+        let end = |&index: &i32| match answer
+            .find_partition(&self.topic, index)
+            .map(|found| (found.error(), found.offset()))
+        {
+            Some((Ok(()), Offset::Offset(end))) => Ok((index, end)),
+            Some((Err(cause), _)) => Err(Setback::Unreachable(format!("partition {index}: {cause}"))),
+            _ => Err(Setback::Unreachable(format!("partition {index} does not say where it ends"))),
+        };
+        partitions.iter().map(end).collect()
+    }
+
+    /// Refuses a topic of positions whose oldest are gone, since a position that is not sent again would be missing.
+    fn refuse_expired_start(&self, index: i32, low: i64) -> Result<(), Setback> {
+        if self.source != Source::Positions || low <= 0 || self.accept_loss {
+            return Ok(());
+        }
+        Err(Setback::Fatal(Error::failed(
+            format!(
+                "the first {low} offsets of topic {:?}, partition {index}, were deleted, so positions may be missing",
+                self.topic
+            ),
+            "set the topic's cleanup.policy to compact alone, send the whole book again, and start once with `run --accept-loss`",
+        )))
     }
 
     fn lost(&self, how: &str) -> Result<(), Setback> {
@@ -90,15 +155,15 @@ impl Surveyor {
     fn start_of(&self, index: i32, saved: Option<&Bookmark>) -> Result<Bookmark, Setback> {
         let (low, high) = self.consumer.fetch_watermarks(&self.topic, index, REQUEST_TIMEOUT)?;
         let oldest = Bookmark { next_offset: low.max(0), ..Bookmark::default() };
-        let Some(saved) = saved else { return Ok(oldest) };
+        let Some(saved) = saved else { return self.refuse_expired_start(index, low).map(|()| oldest) };
         let next = saved.next_offset;
         if low > next {
             self.lost(&format!(
                 "offsets {next} to {} of partition {index} were deleted before they were read",
                 low - 1
             ))?;
-        } else if low < next && !self.still_has_last_record(index, saved, low, high)? {
-            self.lost(&format!("offset {} of partition {index} is not the message that was read there, so the topic was recreated", next - 1))?;
+        } else if !self.still_has_last_record(index, saved, low, high)? {
+            self.lost(&format!("offset {} of partition {index} is not the message that was read there, so the topic was recreated", saved.last_offset()))?;
         } else {
             return Ok(*saved);
         }
@@ -114,7 +179,10 @@ impl Surveyor {
         low: i64,
         high: i64,
     ) -> Result<bool, Setback> {
-        let wanted = saved.next_offset - 1;
+        let wanted = saved.last_offset();
+        if wanted < low || saved.last_record.is_none() {
+            return Ok(saved.next_offset <= high);
+        }
         // Some brokers never answer a read past the end, so this one starts where there surely is a log.
         let start = wanted.min(high - 1).max(low);
         let mut assignment = TopicPartitionList::new();

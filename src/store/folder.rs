@@ -1,6 +1,6 @@
 //! The output folder, its lock, and files that appear whole or not at all.
 
-use std::fs::{self, File, TryLockError};
+use std::fs::{self, File};
 use std::io::{ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
@@ -9,9 +9,11 @@ use crate::error::{Error, Result};
 /// Files are written here first. Readers of a table's folder never see it.
 const STAGING: &str = ".staging";
 
+#[derive(Clone)]
 pub(crate) struct Store {
     pub(super) root: PathBuf,
-    lock: Option<File>,
+    /// Its copies share it.
+    lock: Option<std::sync::Arc<super::claim::Claim>>,
 }
 
 impl Store {
@@ -30,17 +32,8 @@ impl Store {
             return Ok(true);
         }
         create_folder(&self.root)?;
-        let path = self.root.join(".lock");
-        let file = File::options()
-            .create(true)
-            .append(true)
-            .open(&path)
-            .map_err(|cause| Error::io("open", &path, cause))?;
-        match file.try_lock() {
-            Ok(()) => self.lock = Some(file),
-            Err(TryLockError::WouldBlock) => return Ok(false),
-            Err(TryLockError::Error(cause)) => return Err(Error::io("lock", &path, cause)),
-        }
+        let Some(claim) = super::claim::Claim::try_on(&self.root)? else { return Ok(false) };
+        self.lock = Some(claim.into());
         let staging = self.root.join(STAGING);
         unless_missing(fs::remove_dir_all(&staging)).map_err(|cause| Error::io("clear", &staging, cause))?;
         self.undo_unfinished_restatements()?;
@@ -65,7 +58,12 @@ impl Store {
     ) -> Result<(PathBuf, T)> {
         let staged =
             self.root.join(STAGING).join(path.strip_prefix(&self.root).unwrap_or(path)).with_extension("tmp");
-        write_synced(&staged, path, write).map(|written| (staged, written))
+        // A writer that has lost the folder must neither touch its successor's staged files nor publish its own.
+        let check_claim = || self.lock.as_deref().map_or(Ok(()), super::claim::Claim::check);
+        check_claim()?;
+        let written = write_synced(&staged, path, write)?;
+        check_claim()?;
+        Ok((staged, written))
     }
 
     pub(super) fn write(&self, path: &Path, bytes: &[u8]) -> Result<()> {

@@ -1,6 +1,7 @@
 //! The output folder: tables, manifests and checkpoints, each written so that a crash loses nothing.
 
 mod checkpoint;
+mod claim;
 mod days;
 mod folder;
 mod limit_events;

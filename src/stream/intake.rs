@@ -8,6 +8,8 @@ use jiff::{SignedDuration, Timestamp};
 use wildmatch::WildMatch;
 
 use super::confirmation::{Confirmation, Level};
+use super::keys::Keys;
+use super::layout::Layout;
 use super::message::{self, Envelope, Tick};
 use super::open_days::{OpenDays, Order};
 use super::progress::Progress;
@@ -33,6 +35,9 @@ pub(crate) struct StreamRules {
     pub max_ahead: SignedDuration,
     /// Ticks for other factors are another service's. Empty means every factor.
     pub only_factors: Vec<WildMatch>,
+    /// How messages that do not have our own fields are read.
+    pub tick_layout: Option<Layout>,
+    pub position_layout: Option<Layout>,
 }
 
 impl StreamRules {
@@ -107,6 +112,9 @@ pub(crate) struct Intake {
     pub(super) recent_day: Option<(Timestamp, Timestamp, Date, Timestamp)>,
     pub(super) tally: Tally,
     pub(super) confirmation: Confirmation,
+    pub(super) keys: Keys,
+    /// How many messages with no `ts` have been searched for a time under another name.
+    pub(super) searched_for_time: u8,
 }
 
 type Refused = (Reason, String);
@@ -126,6 +134,25 @@ impl Intake {
         self.progress.end_vouches_for = now.checked_add(self.rules.grace).ok();
     }
 
+    pub fn next_offset(&self, id: PartitionId) -> Option<i64> {
+        self.progress.partitions.get(&id).map(|partition| partition.bookmark.next_offset)
+    }
+
+    /// Moves a partition's bookmark on to `offset`, past offsets that are known to have no message.
+    pub fn pass_to(&mut self, id: PartitionId, offset: i64) {
+        let bookmark = self.progress.partitions.get_mut(&id).map(|partition| &mut partition.bookmark);
+        if let Some(bookmark) = bookmark.filter(|bookmark| bookmark.next_offset < offset) {
+            bookmark.passed_since = bookmark.passed_since.saturating_add(offset - bookmark.next_offset);
+            bookmark.next_offset = offset;
+        }
+    }
+
+    /// Notes that a partition has been read to where it ended at the start.
+    pub fn caught_up(&mut self, id: PartitionId) {
+        self.progress.partitions.entry(id).and_modify(|partition| partition.reached_end = true);
+    }
+
+    /// Answers a question: the partition has nothing more, not even in an open transaction.
     pub fn reached_end(&mut self, id: PartitionId) {
         self.progress.reached_end(id);
     }
@@ -147,6 +174,7 @@ impl Intake {
             return;
         }
         (bookmark.next_offset, bookmark.last_record) = (record.offset.saturating_add(1), Some(record.mark()));
+        bookmark.passed_since = 0;
         let watermark = bookmark.watermark;
         let stored = !self.stored_rejects.is_empty() && self.stored_rejects.remove(&self.key_of(record));
         let outcome = match record.partition.source {
@@ -184,7 +212,14 @@ impl Intake {
         now: Timestamp,
     ) -> Result<(), Refused> {
         let malformed = |detail| (Reason::Malformed, detail);
-        let tick = Tick::read(record.payload.unwrap_or_default()).map_err(malformed)?;
+        let payload = record.payload.unwrap_or_default();
+        let layout = self.rules.tick_layout.as_ref();
+        let rewritten =
+            layout.map(|layout| layout.tick(payload, record.key)).transpose().map_err(malformed)?;
+        let tick = Tick::read(rewritten.as_deref().unwrap_or(payload)).map_err(malformed)?;
+        if tick.ts.is_none() {
+            self.warn_of_unread_time(payload, "ticks");
+        }
         let at = message::event_time(tick.ts, record.timestamp).map_err(malformed)?;
         self.refuse_future(at, record, now)?;
         if at < EARLIEST {
@@ -233,21 +268,34 @@ impl Intake {
         now: Timestamp,
     ) -> Result<(), Refused> {
         let malformed = |detail| (Reason::Malformed, detail);
-        let (envelope, unreadable) = match record.payload.map(message::decode::<Envelope<'_>>).transpose() {
+        let rewritten = self
+            .rules
+            .position_layout
+            .as_ref()
+            .zip(record.payload)
+            .and_then(|(layout, payload)| layout.position(payload));
+        let payload = rewritten.as_deref().or(record.payload);
+        let (envelope, unreadable) = match payload.map(message::decode::<Envelope<'_>>).transpose() {
             Ok(envelope) => (envelope.unwrap_or_default(), None),
             Err(detail) => (Envelope::default(), Some(malformed(detail))),
         };
-        let Some(id) = envelope.id(record.key) else {
+        let Some(id) = envelope
+            .id(record.key)
+            .or_else(|| super::keys::as_text(record.key?).filter(|_| payload.is_none()))
+        else {
             return Err(
                 unreadable.unwrap_or_else(|| malformed("the message has neither an id nor a key".into()))
             );
         };
+        if let Some(payload) = payload.filter(|_| envelope.ts.is_none()) {
+            self.warn_of_unread_time(payload, "positions");
+        }
         let timed = unreadable
             .map_or_else(|| message::event_time(envelope.ts, record.timestamp).map_err(malformed), Err)
             .and_then(|at| self.refuse_future(at, record, now).map(|()| at));
         let mut message = PositionMessage {
             id,
-            payload: record.payload.map(|bytes| String::from_utf8_lossy(bytes).into()),
+            payload: payload.map(|bytes| String::from_utf8_lossy(bytes).into()),
             fault: timed.as_ref().err().map(|(_, detail)| detail.clone()),
             day: None,
             reconciled: None,
@@ -262,11 +310,40 @@ impl Intake {
         let open_day = self.closed_for(record).map(|closed| self.desk.calendar.day_after(closed));
         let day = open_day.map_or(own_day, |open_day| open_day.max(own_day));
         message.day = Some(self.desk.calendar.day_of(at));
-        self.open.record_position(day, outcome.is_err(), record.order(at), message);
+        let ids = match payload {
+            None if outcome.is_ok() => self.keys.take_ids(&message.id),
+            _ => {
+                let is_held = outcome.is_err() || !message.closes_position();
+                self.keys.set(&message.id, record.key.filter(|_| is_held));
+                vec![message.id.clone()]
+            }
+        };
+        for id in ids {
+            self.open.record_position(
+                day,
+                outcome.is_err(),
+                record.order(at),
+                PositionMessage { id, ..message.clone() },
+            );
+        }
         outcome?;
         self.tally.positions += 1;
         self.progress.heard(record.partition, Some(at), now, &self.rules);
         Ok(())
+    }
+
+    /// Warns once if one of the first messages that have no `ts` has its time under another name.
+    fn warn_of_unread_time(&mut self, payload: &[u8], section: &str) {
+        if self.searched_for_time < u8::MAX {
+            self.searched_for_time += 1;
+            if let Some(name) = super::layout::unread_time(payload) {
+                self.searched_for_time = u8::MAX;
+                tracing::warn!(
+                    "field {} is not read, and the record's own time is used; map it to \"ts\" under [kafka.{section}]",
+                    quoted(&name)
+                );
+            }
+        }
     }
 
     fn refuse_future(&self, at: Timestamp, record: &Record<'_>, now: Timestamp) -> Result<(), Refused> {
@@ -353,8 +430,8 @@ impl Intake {
         })
     }
 
-    /// The partitions whose brokers should be asked now whether they are read to the end. The next
-    /// `reached_end` for each must come from a fetch made after this call.
+    /// The partitions whose brokers should be asked now whether they are read to the end.  The next
+    /// `reached_end` for each must rest on an answer that was asked for after this call.
     pub fn questions(&mut self, now: Timestamp) -> Vec<PartitionId> {
         let deadline = self.open.nth(0).map(|day| self.deadline(day));
         deadline.map_or_else(Vec::new, |deadline| self.progress.questions(deadline, now, &self.rules))

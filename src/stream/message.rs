@@ -205,6 +205,16 @@ pub(crate) struct PositionMessage {
 }
 
 impl PositionMessage {
+    /// Whether it is a tombstone, or has a quantity of zero.
+    pub fn closes_position(&self) -> bool {
+        #[derive(Deserialize)]
+        struct Size {
+            quantity: Value,
+        }
+        let is_zero = |size: Size| plain_cell(&size.quantity).number().is_ok_and(|quantity| quantity == 0.0);
+        self.payload.as_ref().is_none_or(|payload| decode(payload.as_bytes()).is_ok_and(is_zero))
+    }
+
     /// The business day of its `ts` field, if it has one.
     pub fn stated_day(&self, calendar: &crate::market::Calendar) -> Option<Date> {
         let envelope: Envelope<'_> = decode(self.payload.as_ref()?.as_bytes()).ok()?;

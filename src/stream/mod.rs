@@ -2,6 +2,8 @@
 
 mod confirmation;
 mod intake;
+mod keys;
+mod layout;
 mod message;
 mod open_days;
 mod pending;
@@ -13,6 +15,7 @@ mod scan;
 mod tests;
 
 pub(crate) use intake::{ClosedDay, Cut, Intake, Record, StreamRules, Tally};
+pub(crate) use layout::{Layout, TimeUnit};
 pub(crate) use message::{PositionMessage, read_trade};
 pub(crate) use pending::PendingTicks;
 pub(crate) use progress::{Bookmark, PartitionId, RecordMark, Source};

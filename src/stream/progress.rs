@@ -39,14 +39,24 @@ pub(crate) struct Bookmark {
     pub next_offset: i64,
     /// The latest event time accepted.
     pub watermark: Option<Timestamp>,
-    /// The record just before `next_offset`.
+    /// The last message that was read.
     pub last_record: Option<RecordMark>,
+    /// How many offsets after that one have no message: transaction markers, aborted messages or compacted ones.
+    #[serde(default)]
+    pub passed_since: i64,
+}
+
+impl Bookmark {
+    /// The offset of `last_record`.
+    pub fn last_offset(&self) -> i64 {
+        self.next_offset.saturating_sub(self.passed_since).saturating_sub(1)
+    }
 }
 
 #[derive(Debug)]
 pub(super) struct Partition {
     pub bookmark: Bookmark,
-    /// Whether it has been read to its end at least once since the start.
+    /// Whether it has been read to where it ended at the start.
     pub reached_end: bool,
     heard_at: Timestamp,
     /// When its broker was asked, and the event time that the answer will vouch for.

@@ -35,6 +35,9 @@ pub(crate) struct SavedIntake {
     ticks: Vec<OpenTick>,
     positions: Vec<OpenPosition>,
     stored_rejects: BTreeSet<RejectKey>,
+    /// By id, the record key of each position whose key is not its id.
+    #[serde(default)]
+    keys: BTreeMap<Arc<str>, Arc<str>>,
 }
 
 impl SavedIntake {
@@ -78,6 +81,8 @@ impl SavedIntake {
             recent_day: None,
             tally: Default::default(),
             confirmation,
+            keys: super::keys::Keys::new(self.keys),
+            searched_for_time: 0,
         })
     }
 }
@@ -105,6 +110,7 @@ impl Intake {
             bookmarks,
             ticks: ticks.collect(),
             positions: positions.collect(),
+            keys: self.keys.by_id(),
             stored_rejects,
         }
     }

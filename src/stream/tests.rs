@@ -51,6 +51,8 @@ impl Rig {
         )
         .unwrap();
         let rules = StreamRules {
+            tick_layout: None,
+            position_layout: None,
             ticks_topic: "ticks".into(),
             positions_topic: Some("positions".into()),
             grace: SignedDuration::from_mins(5),

@@ -16,6 +16,7 @@ mod methods;
 mod migration;
 mod misreads;
 mod pitfalls;
+mod platform;
 mod properties;
 mod recovery;
 mod released;

@@ -180,8 +180,12 @@ fn the_configuration_of_each_page_is_accepted() {
             config.remove("limit");
         }
         desk.write("shown.toml", config.to_string());
-        Outcome::of(riskstream(&desk.path("")).args(["check", "shown.toml"]).env("KAFKA_PASSWORD", "x"))
-            .assert(0, &[]);
+        Outcome::of(
+            riskstream(&desk.path(""))
+                .args(["check", "shown.toml"])
+                .envs([("KAFKA_PASSWORD", "x"), ("RISKSTREAM_TOKEN", "0123456789abcdef")]),
+        )
+        .assert(0, &[]);
     }
 }
 

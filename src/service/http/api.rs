@@ -129,6 +129,7 @@ fn clock(view: &View) -> Option<Timestamp> {
 }
 
 fn status(server: &Server, view: &View, _: &Query) -> Answer {
+    let readiness = server.board.health().readiness();
     let latest = view.latest().map(|figures| &figures.situation);
     let fresh_at = if view.is_replay { view.heard_at } else { latest.map(|situation| situation.as_of) };
     let age = fresh_at.map(|at| Timestamp::now().duration_since(at).as_secs_f64().max(0.0));
@@ -138,7 +139,9 @@ fn status(server: &Server, view: &View, _: &Query) -> Answer {
         "version": env!("CARGO_PKG_VERSION"),
         "notice": server.notice,
         "broker_up": server.board.metrics.is_connected(),
-        "reload_error": view.reload_error,
+                "not_ready": readiness.why_not,
+        "delay_seconds": readiness.delay.as_secs_f64(),
+    "reload_error": view.reload_error,
         "currency": view.latest().map(|figures| figures.report.currency()),
         "last_close": view.close.as_ref().map(|close| close.situation.date),
         "date": latest.map(|situation| situation.date),

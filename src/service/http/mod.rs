@@ -2,14 +2,16 @@
 
 mod access;
 mod api;
+mod connections;
 #[cfg(test)]
 pub(crate) mod openapi;
 mod what_if;
 
+use std::io::Write;
 use std::sync::Arc;
 
 use axum::extract::{DefaultBodyLimit, State};
-use axum::http::{StatusCode, header};
+use axum::http::{HeaderMap, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use axum::routing::{get, post};
 use axum::{Router, middleware};
@@ -125,23 +127,33 @@ pub(super) fn start(
         routes = routes.route(route, get(move || std::future::ready((headers.clone(), text))));
     }
     let routes: Router = routes.layer(DefaultBodyLimit::max(MOST_REQUEST_BYTES)).with_state(server);
-    runtime.spawn(axum::serve(listener, routes).into_future());
+    runtime.spawn(connections::serve(listener, routes));
     Ok(())
 }
 
-async fn scrape(State(server): State<Arc<Server>>) -> impl IntoResponse {
-    // Finding the causes of caveats values every position, which must not hold up other requests.
-    let text = tokio::task::spawn_blocking(move || server.board.metrics.text(&server.board.view())).await;
-    match text.unwrap_or_else(|cause| Err(prometheus::Error::Msg(cause.to_string()))) {
-        Ok(text) => Ok(([(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], text)),
-        Err(cause) => Err((StatusCode::INTERNAL_SERVER_ERROR, cause.to_string())),
+fn metrics_page(board: &Board, takes_gzip: bool) -> std::io::Result<Response> {
+    let text = board.metrics.text(board).map_err(std::io::Error::other)?;
+    let kind = (header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8");
+    if !takes_gzip {
+        return Ok(([kind], text).into_response());
     }
+    let mut packed = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+    packed.write_all(text.as_bytes())?;
+    Ok(([kind, (header::CONTENT_ENCODING, "gzip")], packed.finish()?).into_response())
+}
+
+async fn scrape(State(server): State<Arc<Server>>, headers: HeaderMap) -> Response {
+    let accepted = headers.get(header::ACCEPT_ENCODING).and_then(|value| value.to_str().ok());
+    let takes_gzip = accepted.is_some_and(|names| names.split(',').any(|name| name.trim() == "gzip"));
+    // A large desk has megabytes of series, which must not hold up other requests.
+    let page = tokio::task::spawn_blocking(move || metrics_page(&server.board, takes_gzip)).await;
+    page.unwrap_or_else(|cause| Err(cause.into()))
+        .unwrap_or_else(|cause| (StatusCode::INTERNAL_SERVER_ERROR, cause.to_string()).into_response())
 }
 
 async fn ready(State(server): State<Arc<Server>>) -> impl IntoResponse {
-    if server.board.metrics.is_connected() {
-        (StatusCode::OK, "ready\n")
-    } else {
-        (StatusCode::SERVICE_UNAVAILABLE, "warming up, or waiting for the broker\n")
+    match server.board.health().readiness().why_not {
+        None => (StatusCode::OK, "ready\n".into()),
+        Some(reason) => (StatusCode::SERVICE_UNAVAILABLE, reason + "\n"),
     }
 }

@@ -72,6 +72,8 @@ fn status() -> Value {
         Column::required("version", Kind::Text, "riskstream's."),
         Column::optional("notice", Kind::Text, "Says so if the ticks are simulated."),
         Column::required("broker_up", Kind::Switch, "Whether Kafka answers."),
+        Column::optional("not_ready", Kind::Text, "Why the figures cannot be relied on, as /readyz says."),
+        Column::required("delay_seconds", Kind::Number, "How far they may be behind the topics."),
         Column::optional("reload_error", Kind::Text, "Why the last reload was refused."),
         Column { optional: true, ..CURRENCY },
         Column::optional("last_close", Kind::Date, "The last day that closed."),

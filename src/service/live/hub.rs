@@ -24,14 +24,23 @@ pub(in crate::service) struct Offer {
     pub read_at: Instant,
 }
 
+/// What one lane has yet to show.
+#[derive(Clone, Copy, Default)]
+struct Arrears {
+    /// When the oldest message was read that is in no round yet, and the oldest in the round under way.
+    waiting_since: Option<Instant>,
+    computing_since: Option<Instant>,
+    /// How long its last computed round took.
+    round_time: Option<Duration>,
+}
+
 #[derive(Default)]
 struct Slots {
     /// With how many days the closer has taken.
     base: Option<(u64, Arc<Base>)>,
     offer: Option<Offer>,
     version: u64,
-    /// Each lane's oldest message that is in no round of its own yet.
-    waiting_since: Vec<Option<Instant>>,
+    lanes: Vec<Arrears>,
     has_ended: bool,
 }
 
@@ -53,7 +62,7 @@ pub(in crate::service) struct Hub {
 impl Hub {
     pub fn new(lanes: usize) -> Self {
         Self {
-            slots: Mutex::new(Slots { waiting_since: vec![None; lanes], ..Slots::default() }),
+            slots: Mutex::new(Slots { lanes: vec![Arrears::default(); lanes], ..Slots::default() }),
             ..Self::default()
         }
     }
@@ -71,9 +80,32 @@ impl Hub {
 
     pub fn offer(&self, offer: Offer) {
         self.change(|slots| {
-            slots.waiting_since.iter_mut().for_each(|since| *since = since.or(Some(offer.read_at)));
+            for lane in &mut slots.lanes {
+                lane.waiting_since.get_or_insert(offer.read_at);
+            }
             slots.offer = Some(offer);
         });
+    }
+
+    /// Notes that a lane has shown its round. `took` is `None` if it had nothing to compute.
+    pub fn shown(&self, lane: usize, took: Option<Duration>) {
+        let arrears = &mut lock(&self.slots).lanes[lane];
+        (arrears.computing_since, arrears.round_time) = (None, took.or(arrears.round_time));
+    }
+
+    /// How long a message has waited to be shown, beyond the round that was under way and its own. `None` until the quick
+    /// lane has shown a round, unless there is no close yet to start one from.
+    pub fn delay(&self) -> Option<Duration> {
+        let slots = lock(&self.slots);
+        let of_lane = |lane: &Arrears| {
+            let waited =
+                lane.computing_since.or(lane.waiting_since).map_or(Duration::ZERO, |since| since.elapsed());
+            Some(waited.saturating_sub(2 * lane.round_time?))
+        };
+        if slots.base.is_some() {
+            of_lane(slots.lanes.first()?)?;
+        }
+        Some(slots.lanes.iter().filter_map(of_lane).max().unwrap_or_default())
     }
 
     pub fn end(&self) {
@@ -99,7 +131,8 @@ impl Hub {
         let waited = self.changed.wait_while(lock(&self.slots), |slots| !slots.has_ended && !is_ready(slots));
         let mut slots = waited.unwrap_or_else(PoisonError::into_inner);
         let ((_, base), offer) = slots.base.clone().zip(slots.offer.clone()).filter(|_| !slots.has_ended)?;
-        let since = slots.waiting_since[lane].take();
+        let since = slots.lanes[lane].waiting_since.take();
+        slots.lanes[lane].computing_since = since;
         *seen = slots.version;
         drop(slots);
         let ticks = offer.ticks.as_deref().filter(|ticks| ticks.levels.date > base.date);

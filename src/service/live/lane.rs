@@ -20,6 +20,7 @@ pub(in crate::service) fn run(
     let pool = crate::service::pool("round", if index == 0 { 1 } else { 2 })?;
     let (mut rounds, mut seen, mut last) = (Rounds::new(desk.clone()), 0, None::<Figures>);
     while let Some((situation, waiting_since)) = hub.next(index, &mut seen) {
+        let (started, mut has_computed) = (std::time::Instant::now(), false);
         let (report, products) =
             match last.take().filter(|last| situation.leaves_unchanged(&last.situation, &last.report)) {
                 Some(last) => (last.report, last.products),
@@ -30,12 +31,14 @@ pub(in crate::service) fn run(
                         _ => (situation.report(desk.clone()), Default::default()),
                     });
                     board.metrics.count_round(index);
+                    has_computed = true;
                     (Arc::new(report), Arc::new(products))
                 }
             };
         let explain = |limit: &_| pool.install(|| situation.top_contributors(&desk, limit));
         let Some(statuses) = log.judge(&desk, &report, situation.as_of, Cause::Live, explain)? else { break };
         board.show_live(index, last.insert(Figures { report, statuses, situation, products }).clone());
+        hub.shown(index, has_computed.then(|| started.elapsed()));
         waiting_since.inspect(|since| board.metrics.observe_latency(index, since.elapsed()));
         if !hub.rest(settings.pause) {
             break;

@@ -12,6 +12,8 @@ use crate::service::kafka::{self, Listener, Throttle};
 use crate::service::metrics::Metrics;
 
 const BEAT: Duration = Duration::from_millis(20);
+/// The wait after a failure, before a new producer tries.
+const RETRY_AFTER: Duration = Duration::from_secs(1);
 /// How long an ending service keeps trying. What is left goes out at the next start.
 const LAST_TRY: Duration = Duration::from_secs(3);
 
@@ -22,9 +24,12 @@ pub(in crate::service) fn run(
     metrics: &Metrics,
 ) -> Result<()> {
     let Some(topic) = &settings.limit_events_topic else { return Ok(()) };
-    let producer: FutureProducer<Listener> = kafka::producer_config(settings)
-        .create_with_context(Listener::default())
-        .map_err(|cause| kafka::refusal(settings, &cause).at(settings.place.clone()))?;
+    let connect = || {
+        kafka::producer_config(settings)
+            .create_with_context::<_, FutureProducer<Listener>>(Listener::default())
+            .map_err(|cause| kafka::refusal(settings, &cause).at(settings.place.clone()))
+    };
+    let mut producer = connect()?;
     let (mut sent, mut delivery, mut ended_at, complaints) = (0, None, None::<Instant>, Throttle::default());
     while ended_at.is_none_or(|at| at.elapsed() < LAST_TRY) {
         let next = log.next_unsent(sent);
@@ -34,24 +39,31 @@ pub(in crate::service) fn run(
             None => {}
             Some((event, _)) => {
                 let payload = serde_json::to_string(&event).unwrap_or_default();
-                delivery = delivery.or_else(|| {
-                    producer.send_result(FutureRecord::to(topic).key(&event.name).payload(&payload)).ok()
-                });
-                match delivery.as_mut().and_then(FutureExt::now_or_never) {
-                    None => {}
-                    Some(Ok(Ok(_))) => {
-                        log.store.mark_event_sent(event.sequence)?;
-                        (sent, delivery) = (event.sequence, None);
-                        continue;
-                    }
-                    Some(outcome) => {
-                        let cause = outcome
-                            .ok()
-                            .and_then(Result::err)
-                            .map_or("cancelled".into(), |(cause, _)| cause.to_string());
-                        complaints.warn(format_args!("cannot send to topic {topic:?}: {cause}; retrying"));
-                        delivery = None;
-                    }
+                let record = FutureRecord::to(topic).key(&event.name).payload(&payload);
+                let sending = delivery
+                    .take()
+                    .map_or_else(|| producer.send_result(record).map_err(|(cause, _)| cause), Ok);
+                let failure = match sending {
+                    Err(cause) => Some(cause.to_string()),
+                    Ok(mut pending) => match (&mut pending).now_or_never() {
+                        None => {
+                            delivery = Some(pending);
+                            None
+                        }
+                        Some(Ok(Ok(_))) => {
+                            log.store.mark_event_sent(event.sequence)?;
+                            sent = event.sequence;
+                            continue;
+                        }
+                        Some(Ok(Err((cause, _)))) => Some(cause.to_string()),
+                        Some(Err(_)) => Some("cancelled".into()),
+                    },
+                };
+                if let Some(cause) = failure {
+                    complaints.warn(format_args!("cannot send to topic {topic:?}: {cause}; retrying"));
+                    // An idempotent producer that was once refused stays unusable, even after its ACL is granted.
+                    hub.rest(RETRY_AFTER);
+                    producer = connect()?;
                 }
             }
         }

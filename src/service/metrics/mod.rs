@@ -13,7 +13,7 @@ use prometheus::{
 };
 
 pub(crate) use self::backtest::backtest_metrics;
-use super::board::View;
+use super::board::Board;
 use crate::basics::Keyword;
 use crate::desk::Desk;
 use crate::stream::{Bookmark, Reason, Tally};
@@ -57,6 +57,10 @@ pub(super) struct Metrics {
     checkpoint_time: GaugeVec,
     lag: GaugeVec,
     watermark: GaugeVec,
+    transaction_age: GaugeVec,
+    ready: Gauge,
+    delay: Gauge,
+    standby: Gauge,
     rounds: IntCounterVec,
     latency: HistogramVec,
     reloaded: Gauge,
@@ -96,6 +100,20 @@ impl Metrics {
                 &[],
             )?,
             lag: gauges("consumer_lag_messages", "Messages not yet read.", &["topic", "partition"])?,
+            transaction_age: gauges(
+                "transaction_open_seconds",
+                "For how long one open transaction has kept later messages from being read.",
+                &["topic", "partition"],
+            )?,
+            ready: gauge(
+                "ready",
+                "1 while messages can be read and the figures are up to date, as /readyz says.",
+            )?,
+            delay: gauge(
+                "figures_delay_seconds",
+                "How far the figures may be behind the topics, beyond their own running time.",
+            )?,
+            standby: gauge("standby", "1 while this process waits for the lock on the output folder.")?,
             watermark: gauges(
                 "watermark_timestamp_seconds",
                 "The latest event time accepted.",
@@ -144,11 +162,13 @@ impl Metrics {
         self.open_days.set(days as f64);
     }
 
-    pub fn partition(&self, topic: &str, index: i32, bookmark: Bookmark, end: Option<i64>) {
+    /// `lag` is how many offsets are unread, and for how long a transaction has held its end.
+    pub fn partition(&self, topic: &str, index: i32, bookmark: Bookmark, lag: Option<(i64, Duration)>) {
         let labels = [topic, &index.to_string()];
-        end.inspect(|end| {
-            self.lag.with_label_values(&labels).set((end - bookmark.next_offset).max(0) as f64)
-        });
+        if let Some((unread, held_for)) = lag {
+            self.lag.with_label_values(&labels).set(unread as f64);
+            self.transaction_age.with_label_values(&labels).set(held_for.as_secs_f64());
+        }
         bookmark.watermark.inspect(|at| self.watermark.with_label_values(&labels).set(seconds(*at)));
     }
 
@@ -176,8 +196,13 @@ impl Metrics {
         self.unsent_events.set(count as f64);
     }
 
-    pub fn text(&self, view: &View) -> prometheus::Result<String> {
-        TextEncoder::new().encode_to_string(&[self.registry.gather(), figures::figures(view)?].concat())
+    pub fn text(&self, board: &Board) -> prometheus::Result<String> {
+        let readiness = board.health().readiness();
+        self.ready.set(f64::from(readiness.why_not.is_none()));
+        self.delay.set(readiness.delay.as_secs_f64());
+        self.standby.set(f64::from(board.health().is_standby));
+        TextEncoder::new()
+            .encode_to_string(&[self.registry.gather(), figures::figures(&board.view())?].concat())
     }
 }
 

@@ -1,0 +1,142 @@
+//! How far each partition is from its end, by the offsets that its broker reports.
+//!
+//! librdkafka's end-of-partition event cannot tell: it needs an empty fetch, which a busy partition never has, and it
+//! comes although a transaction is still open.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::time::{Duration, Instant};
+
+use super::survey::Ends;
+use crate::stream::{Intake, PartitionId};
+
+/// A partition that has unread offsets, and has not moved for this long, is fetched anew.
+const STALLED_AFTER: Duration = Duration::from_secs(10);
+/// The most ends that are remembered of a partition that lags.
+const MOST_UNREAD_ENDS: usize = 1000;
+
+struct Partition {
+    /// The offset at which the backlog of the start is read.
+    first_end: i64,
+    /// The last report of its ends, and when it was asked for.
+    ends: Ends,
+    seen_at: Instant,
+    /// Stable offsets that are not reached yet, oldest first, each with the last time at which it was the end.
+    unread: VecDeque<(i64, Instant)>,
+    /// Every message that could be read at this time has been.
+    read_through: Option<Instant>,
+    /// When the intake asked whether it is idle.
+    asked_at: Option<Instant>,
+    /// A stable offset that was known before its present fetch began.
+    stable_before_fetch: Option<i64>,
+    /// A fetch has found no message from the bookmark up to this offset.
+    empty_until: i64,
+    next_offset: i64,
+    moved_at: Instant,
+    /// Since when an open transaction has held its stable offset in one place.
+    held_since: Option<Instant>,
+}
+
+pub(super) struct Backlog {
+    partitions: BTreeMap<PartitionId, Partition>,
+    /// A run that stops at the end closes days by it, so it must see how open transactions turn out.
+    waits_for_transactions: bool,
+}
+
+impl Backlog {
+    pub fn new(waits_for_transactions: bool) -> Self {
+        Self { partitions: BTreeMap::new(), waits_for_transactions }
+    }
+
+    /// Takes in a partition's ends as they were at `seen_at` or later. The first must come before it is fetched.
+    pub fn saw(&mut self, id: PartitionId, ends: Ends, seen_at: Instant) {
+        let partition = self.partitions.entry(id).or_insert_with(|| Partition {
+            first_end: if self.waits_for_transactions { ends.high } else { ends.stable },
+            ends,
+            seen_at,
+            unread: VecDeque::new(),
+            read_through: None,
+            asked_at: None,
+            stable_before_fetch: Some(ends.stable),
+            empty_until: 0,
+            next_offset: 0,
+            moved_at: seen_at,
+            held_since: None,
+        });
+        let held_since = partition.held_since.filter(|_| ends.stable == partition.ends.stable);
+        partition.held_since = (ends.stable < ends.high).then_some(held_since.unwrap_or(seen_at));
+        (partition.ends, partition.seen_at) = (ends, seen_at);
+        let is_full = partition.unread.len() >= MOST_UNREAD_ENDS;
+        if is_full || partition.unread.back().is_some_and(|(offset, _)| *offset == ends.stable) {
+            partition.unread.pop_back();
+        }
+        partition.unread.push_back((ends.stable, seen_at));
+    }
+
+    /// A fetch has found nothing more. Compaction may have left no message at the last offsets before the end.
+    /// The bookmark stays, since a new leader's end may be too low for a moment.
+    pub fn fetched_to_end(&mut self, id: PartitionId) {
+        if let Some(partition) = self.partitions.get_mut(&id) {
+            partition.empty_until = partition.stable_before_fetch.take().unwrap_or(partition.empty_until);
+        }
+    }
+
+    pub fn is_stalled(&self, id: PartitionId) -> bool {
+        self.partitions.get(&id).is_some_and(|partition| partition.moved_at.elapsed() > STALLED_AFTER)
+    }
+
+    pub fn fetches_anew(&mut self, id: PartitionId) {
+        if let Some(partition) = self.partitions.get_mut(&id) {
+            (partition.stable_before_fetch, partition.moved_at) =
+                (Some(partition.ends.stable), Instant::now());
+        }
+    }
+
+    /// Notes the intake's question whether a partition is idle. Only ends that are asked for later can answer it.
+    pub fn ask(&mut self, id: PartitionId) {
+        self.partitions.entry(id).and_modify(|partition| partition.asked_at = Some(Instant::now()));
+    }
+
+    pub fn has_question_since(&self, time: Instant) -> bool {
+        self.partitions.values().any(|partition| partition.asked_at > Some(time))
+    }
+
+    /// Tells the intake which partitions have been read to their ends.
+    pub fn compare(&mut self, intake: &mut Intake) {
+        let now = Instant::now();
+        for (id, partition) in &mut self.partitions {
+            let Some(next_offset) = intake.next_offset(*id).map(|next| next.max(partition.empty_until))
+            else {
+                continue;
+            };
+            while let Some((_, seen_at)) =
+                partition.unread.front().copied().filter(|(end, _)| *end <= next_offset)
+            {
+                partition.read_through = Some(seen_at);
+                partition.unread.pop_front();
+            }
+            if partition.next_offset != next_offset || partition.unread.is_empty() {
+                (partition.next_offset, partition.moved_at) = (next_offset, now);
+            }
+            if next_offset >= partition.first_end {
+                intake.caught_up(*id);
+            }
+            let is_answered =
+                |asked_at: &mut Instant| *asked_at <= partition.seen_at && next_offset >= partition.ends.high;
+            if partition.asked_at.take_if(is_answered).is_some() {
+                intake.reached_end(*id);
+            }
+        }
+    }
+
+    /// The time by which every partition is known to have been read. `None` until the backlog of the start is.
+    pub fn read_through(&self) -> Option<Instant> {
+        self.partitions.values().map(|partition| partition.read_through).min()?
+    }
+
+    /// How many of a partition's offsets are unread, and for how long an open transaction has held its end.
+    pub fn lag_of(&self, id: PartitionId) -> Option<(i64, Duration)> {
+        let partition = self.partitions.get(&id)?;
+        let held_for = partition.held_since.map_or(Duration::ZERO, |since| partition.seen_at - since);
+        Some(((partition.ends.stable - partition.next_offset).max(0), held_for))
+    }
+}

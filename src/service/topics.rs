@@ -1,0 +1,189 @@
+//! Creates the topics with the settings that they need, and tries those that exist.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use rdkafka::admin::{AdminClient, AdminOptions, NewTopic, ResourceSpecifier, TopicReplication};
+use rdkafka::consumer::{BaseConsumer, Consumer};
+use rdkafka::error::{KafkaError, RDKafkaErrorCode};
+use rdkafka::{Offset, TopicPartitionList};
+
+use super::kafka::{self, Listener, REQUEST_TIMEOUT};
+use super::survey::{Setback, Surveyor};
+use crate::config::KafkaSettings;
+use crate::error::{Error, Result};
+use crate::stream::Source;
+
+/// How long a tick, and a tombstone, is kept: the longest outage that loses nothing. It is fourteen days.
+const KEPT_MS: &str = "1209600000";
+
+#[derive(Debug, Clone, Copy, clap::Args)]
+pub(crate) struct TopicsOptions {
+    /// The number of partitions of a new ticks or positions topic
+    #[arg(long, value_name = "N", default_value_t = 4, value_parser = clap::value_parser!(i32).range(1..=10_000))]
+    partitions: i32,
+    /// The number of replicas of each. Default: the broker's
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(i32).range(1..=100))]
+    replicas: Option<i32>,
+}
+
+#[derive(Debug, serde::Serialize)]
+pub(crate) struct Prepared {
+    pub topic: String,
+    pub created: bool,
+}
+
+struct Admin<'a> {
+    client: AdminClient<Listener>,
+    runtime: tokio::runtime::Runtime,
+    settings: &'a KafkaSettings,
+}
+
+fn within_timeout() -> AdminOptions {
+    AdminOptions::new().request_timeout(Some(2 * REQUEST_TIMEOUT)).operation_timeout(Some(REQUEST_TIMEOUT))
+}
+
+impl<'a> Admin<'a> {
+    fn connect(settings: &'a KafkaSettings) -> Result<Self> {
+        kafka::validate(settings)?;
+        let mut config = kafka::producer_config(settings);
+        // A producer's question about a missing topic would have many brokers create it, with their own defaults.
+        config.set("allow.auto.create.topics", "false").set("enable.idempotence", "false");
+        let client = config
+            .create_with_context(Listener::default())
+            .map_err(|cause| kafka::refusal(settings, &cause).at(settings.place.clone()))?;
+        Ok(Self { client, runtime: super::run::runtime()?, settings })
+    }
+
+    fn failed(&self, action: &str, topic: &str, cause: &dyn std::fmt::Display) -> Error {
+        Error::failed(
+            format!("cannot {action} topic {topic:?} at {}: {cause}", self.settings.brokers),
+            "check the [kafka] section, the login and the topic's ACLs; `riskstream topics` creates a missing topic",
+        )
+    }
+
+    fn exists(&self, topic: &str) -> Result<bool> {
+        let metadata = self
+            .client
+            .inner()
+            .fetch_metadata(Some(topic), 2 * REQUEST_TIMEOUT)
+            .map_err(|cause| self.failed("reach", topic, &cause))?;
+        match metadata.topics().first().and_then(|found| found.error()).map(RDKafkaErrorCode::from) {
+            None => Ok(true),
+            Some(RDKafkaErrorCode::UnknownTopicOrPartition) => Ok(false),
+            Some(cause) => Err(self.failed("reach", topic, &cause)),
+        }
+    }
+
+    fn create(&self, topic: &NewTopic<'_>) -> Result<()> {
+        let results = self.runtime.block_on(self.client.create_topics([topic], &within_timeout()));
+        match results.map_err(|cause| self.failed("create", topic.name, &cause))?.pop() {
+            Some(Err((_, cause))) => Err(self.failed("create", topic.name, &cause)),
+            _ => Ok(()),
+        }
+    }
+
+    /// Refuses a cleanup policy that loses positions, or a day's ticks.
+    fn check_cleanup(&self, source: Source, topic: &str) -> Result<()> {
+        let described = self
+            .runtime
+            .block_on(self.client.describe_configs([&ResourceSpecifier::Topic(topic)], &within_timeout()));
+        let settings = described.ok().and_then(|mut results| results.pop()?.ok());
+        let Some(policy) =
+            settings.as_ref().and_then(|settings| settings.get("cleanup.policy")?.value.as_deref())
+        else {
+            tracing::warn!(
+                "the settings of topic {topic:?} were not checked; that needs its DescribeConfigs ACL"
+            );
+            return Ok(());
+        };
+        let (needed, loss) = match source {
+            Source::Ticks => ("delete", "compaction would remove the closes of days that are not read yet"),
+            Source::Positions => ("compact", "a position that is not sent again would expire"),
+        };
+        if policy == needed {
+            return Ok(());
+        }
+        Err(Error::failed(
+            format!("topic {topic:?} has cleanup.policy={policy}, so {loss}"),
+            format!("set its cleanup.policy to {needed}"),
+        ))
+    }
+
+    /// Fetches from a topic's first partition, which the right to describe it does not allow.
+    fn check_reading(&self, source: Source, topic: &str) -> Result<()> {
+        let unreadable = |cause: &dyn std::fmt::Display| self.failed("read", topic, cause);
+        let surveyor = Surveyor::new(self.settings, source, true).map_err(|cause| unreadable(&cause))?;
+        surveyor.survey(&BTreeSet::new(), &BTreeMap::new()).map_err(|setback| match setback {
+            Setback::Fatal(error) => error,
+            Setback::Unreachable(cause) => unreadable(&cause),
+        })?;
+        let fetch = || {
+            let consumer: BaseConsumer<Listener> =
+                kafka::consumer_config(self.settings).create_with_context(Listener::default())?;
+            let mut first = TopicPartitionList::new();
+            first.add_partition_offset(topic, 0, Offset::End)?;
+            consumer.assign(&first)?;
+            let deadline = std::time::Instant::now() + 2 * REQUEST_TIMEOUT;
+            while std::time::Instant::now() < deadline {
+                match consumer.poll(REQUEST_TIMEOUT) {
+                    Some(Ok(_) | Err(KafkaError::PartitionEOF(_))) => return Ok(()),
+                    Some(Err(cause))
+                        if cause.rdkafka_error_code() == Some(RDKafkaErrorCode::TopicAuthorizationFailed) =>
+                    {
+                        return Err(cause);
+                    }
+                    // The consumer group serves only lag monitors, so a refusal of it does not count.
+                    _ => {}
+                }
+            }
+            Err(KafkaError::NoMessageReceived)
+        };
+        fetch().map_err(|cause| unreadable(&cause))
+    }
+}
+
+/// Creates each topic that is missing. One that exists is checked, and left as it is.
+pub(crate) fn prepare(settings: &KafkaSettings, options: TopicsOptions) -> Result<Vec<Prepared>> {
+    let admin = Admin::connect(settings)?;
+    let read = settings.rules.topics().map(|(source, topic)| (Some(source), topic));
+    let written = settings.limit_events_topic.as_deref().map(|topic| (None, topic));
+    let prepare = |(source, topic): (Option<Source>, &str)| {
+        let created = !admin.exists(topic)?;
+        if created {
+            let new = |partitions| {
+                NewTopic::new(topic, partitions, TopicReplication::Fixed(options.replicas.unwrap_or(-1)))
+            };
+            admin.create(&match source {
+                Some(Source::Ticks) => {
+                    new(options.partitions).set("cleanup.policy", "delete").set("retention.ms", KEPT_MS)
+                }
+                Some(Source::Positions) => new(options.partitions)
+                    .set("cleanup.policy", "compact")
+                    .set("delete.retention.ms", KEPT_MS),
+                // One partition keeps all events in order.
+                None => new(1),
+            })?;
+        } else if let Some(source) = source {
+            admin.check_cleanup(source, topic)?;
+        }
+        Ok(Prepared { topic: topic.into(), created })
+    };
+    read.chain(written).map(prepare).collect()
+}
+
+/// Logs in, and tries that each topic exists, has the right cleanup policy and can be read. It writes nothing.
+pub(crate) fn try_all(settings: &KafkaSettings) -> Result<()> {
+    let admin = Admin::connect(settings)?;
+    for topic in settings.rules.topics().map(|(_, topic)| topic).chain(settings.limit_events_topic.as_deref())
+    {
+        if !admin.exists(topic)? {
+            return Err(admin.failed("find", topic, &"it does not exist"));
+        }
+    }
+    for (source, topic) in settings.rules.topics() {
+        admin.check_reading(source, topic)?;
+        admin.check_cleanup(source, topic)?;
+        tracing::info!("topic {topic:?} can be read");
+    }
+    Ok(())
+}

@@ -1,0 +1,118 @@
+//! Rewrites a message that has its sender's own fields as one that has ours.
+
+use jiff::Timestamp;
+use serde_json::{Map, Value};
+
+use super::message::decode;
+use crate::basics::{keywords, letters};
+use crate::error::quoted;
+
+type Object = Map<String, Value>;
+
+keywords! {
+    /// The unit of a time that is given as a number since 1970.
+    #[derive(Default)]
+    pub(crate) enum TimeUnit {
+        Seconds = "s",
+        #[default]
+        Milliseconds = "ms",
+        Microseconds = "us",
+        Nanoseconds = "ns",
+    }
+}
+
+impl TimeUnit {
+    /// `None` if the value is no number, or is out of range.
+    fn instant(self, value: &Value) -> Option<Timestamp> {
+        let nanoseconds = match self {
+            Self::Seconds => 1_000_000_000,
+            Self::Milliseconds => 1_000_000,
+            Self::Microseconds => 1000,
+            Self::Nanoseconds => 1,
+        };
+        // A double cannot hold today's date to the nanosecond.
+        let whole = value.as_i64().or_else(|| value.as_str()?.trim().parse().ok());
+        let exact = whole.map(|count| i128::from(count) * nanoseconds);
+        Timestamp::from_nanosecond(exact.or_else(|| Some((number(value)? * nanoseconds as f64) as i128))?)
+            .ok()
+    }
+}
+
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Layout {
+    /// The sender's name for a field, with dots between levels, and ours. An empty one drops the field.
+    pub fields: Vec<(String, String)>,
+    pub time_unit: TimeUnit,
+    pub factor_from_key: bool,
+}
+
+fn number(value: &Value) -> Option<f64> {
+    value.as_f64().or_else(|| value.as_str()?.trim().parse().ok()).filter(|number| number.is_finite())
+}
+
+/// Removes the field at a path. A name may itself have dots.
+fn take(object: &mut Object, path: &str) -> Option<Value> {
+    object.shift_remove(path).or_else(|| {
+        let (outer, inner) = path.split_once('.')?;
+        take(object.get_mut(outer)?.as_object_mut()?, inner)
+    })
+}
+
+impl Layout {
+    fn rename(&self, payload: &[u8]) -> Result<Object, String> {
+        let mut object: Object = decode(payload)?;
+        let taken: Vec<_> =
+            self.fields.iter().map(|(theirs, ours)| (ours, take(&mut object, theirs))).collect();
+        for (ours, value) in taken.into_iter().filter(|(ours, _)| !ours.is_empty()) {
+            // A field of the sender's that has our name means something else.
+            object.shift_remove(ours);
+            object.extend(value.map(|value| (ours.clone(), value)));
+        }
+        if let Some(at) = object.get("ts").and_then(|ts| self.time_unit.instant(ts)) {
+            object.insert("ts".into(), at.to_string().into());
+        }
+        Ok(object)
+    }
+
+    pub(super) fn tick(&self, payload: &[u8], key: Option<&[u8]>) -> Result<Vec<u8>, String> {
+        let mut object = self.rename(payload)?;
+        if self.factor_from_key {
+            let name = key
+                .and_then(|key| std::str::from_utf8(key).ok())
+                .ok_or("the record has no text key to name its factor")?;
+            object.insert("factor".into(), name.trim().into());
+        }
+        let read = |name: &str| {
+            let given = object.get(name).filter(|value| !value.is_null());
+            let fault =
+                |value: &Value| format!("`{name}` is {}, which is not a number", quoted(&value.to_string()));
+            given.map(|value| number(value).ok_or_else(|| fault(value))).transpose()
+        };
+        let value = match (read("value")?, read("bid")?, read("ask")?) {
+            (Some(value), ..) => value,
+            // Feeds write zero for a side that is empty, and the mid would be half the price.
+            (None, Some(bid), Some(ask)) if (bid == 0.0) != (ask == 0.0) && (bid + ask).abs() > 0.05 => {
+                return Err(format!("the quote has only one side: bid {bid}, ask {ask}"));
+            }
+            (None, Some(bid), Some(ask)) => f64::midpoint(bid, ask),
+            _ => return Err("the message has neither a `value` nor both `bid` and `ask`".into()),
+        };
+        object.insert("value".into(), value.into());
+        Ok(Value::Object(object).to_string().into_bytes())
+    }
+
+    /// `None` if it is no JSON object, and is to be refused as it came.
+    pub(super) fn position(&self, payload: &[u8]) -> Option<Vec<u8>> {
+        Some(Value::Object(self.rename(payload).ok()?).to_string().into_bytes())
+    }
+}
+
+/// The name of a field that looks like a message's time.
+pub(super) fn unread_time(payload: &[u8]) -> Option<String> {
+    let names = ["timestamp", "time", "datetime", "eventtime", "quotetime", "tradetime", "transacttime"];
+    decode::<Object>(payload)
+        .ok()?
+        .into_iter()
+        .map(|(name, _)| name)
+        .find(|name| names.contains(&letters(name).as_str()))
+}
