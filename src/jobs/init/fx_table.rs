@@ -133,11 +133,13 @@ fn is_named(quoting: &Quoting, stem: &str) -> bool {
     }
 }
 
-/// Whether a table's column of dollars has the euro's price of that year, as an extract of the ECB's table has.
-fn has_price_of_euro(rates: &[(String, f64)], year: i16) -> bool {
-    let usual = usize::try_from(year - 1999).ok().and_then(|years| DOLLARS_PER_EURO.get(years));
-    let own = rates.iter().find(|(code, _)| code == "USD");
-    usual.zip(own).is_some_and(|(usual, (_, own))| (own / usual - 1.0).abs() < 0.07)
+/// Whether a table's column of dollars is mostly near the euro's price of its year, as that of the ECB's table is.
+pub(super) fn has_price_of_euro(dollars: &[(jiff::civil::Date, f64)]) -> bool {
+    let is_near = |(date, own): &&(jiff::civil::Date, f64)| {
+        let usual = usize::try_from(date.year() - 1999).ok().and_then(|years| DOLLARS_PER_EURO.get(years));
+        usual.is_some_and(|usual| (own / usual - 1.0).abs() < 0.07)
+    };
+    3 * dollars.iter().filter(is_near).count() > 2 * dollars.len()
 }
 
 /// What columns that are named like currencies turn out to be.
@@ -148,11 +150,11 @@ pub(super) enum Columns {
     Prices,
 }
 
-/// `rates` has each column's currency and its median, and `year` is that of the middle row.
-/// `base` is the base currency, if the user has named one.
+/// `rates` has each column's currency and its median. `base` is the base currency, if the user has named one.
 pub(super) fn settle(
     stem: &str,
-    (rates, year): (&[(String, f64)], i16),
+    rates: &[(String, f64)],
+    has_price_of_euro: bool,
     base: Option<Currency>,
     interview: &mut Interview<'_>,
 ) -> Columns {
@@ -167,7 +169,7 @@ pub(super) fn settle(
     let hints: [&dyn Fn(&Quoting) -> bool; 3] = [
         &|quoting| is_named(quoting, stem),
         &|quoting| base.is_some_and(|base| base.as_str() == quoting.anchor),
-        &|quoting| quoting.anchor == "EUR" && quoting.is_per_anchor && has_price_of_euro(rates, year),
+        &|quoting| quoting.anchor == "EUR" && quoting.is_per_anchor && has_price_of_euro,
     ];
     for hint in hints {
         if plausible.iter().any(hint) {

@@ -155,8 +155,9 @@ fn read_currency_columns(
         .map(|guess| (guess.factor.to_uppercase(), shape::median(values(guess)).unwrap_or(1.0)))
         .collect();
     let base = own.first().and_then(|guess| Currency::parse(&guess.factor).ok()).or(base);
-    let year = codes[0].history[codes[0].history.len() / 2].0.year();
-    let quoting = match fx_table::settle(stem, (&rates, year), base, interview) {
+    let dollars = codes.iter().find(|guess| guess.factor.eq_ignore_ascii_case("USD"));
+    let has_price_of_euro = dollars.is_some_and(|guess| fx_table::has_price_of_euro(&guess.history));
+    let quoting = match fx_table::settle(stem, &rates, has_price_of_euro, base, interview) {
         Columns::Prices => return,
         Columns::Rates(quoting) => Some(quoting),
         Columns::Unsettled => None,
