@@ -1,4 +1,4 @@
-"""Logins and ACLs."""
+"""Logins, ACLs and outages."""
 
 import json
 
@@ -89,3 +89,31 @@ def test_events_are_sent_once_write_is_granted(desk, kafka, may_write_elsewhere)
     kafka.allow("WRITE", "events")
     service.wait_for_metric("limit_events_unsent", 0)
     assert [json.loads(event.value())["status"] for event in kafka.read("events")] == ["breach", "ok"]
+
+
+def test_it_needs_no_acl_on_the_consumer_group(desk, kafka):
+    kafka.revoke("READ", "riskstream")
+    desk.configure('[live]\nmax_delay = "2s"', login=desk.scram())
+    desk.run("check desk.toml --connect")
+    service = desk.start()
+    service.wait_for_value(101)
+    service.wait_until("a checkpoint", lambda: service.metric("last_checkpoint_timestamp_seconds"))
+    desk.tick(TUESDAY, 120)
+    service.wait_for_value(120)
+    service.wait_until_ready()
+    service.stop()
+
+
+def test_it_is_not_ready_while_the_broker_is_down(desk, kafka):
+    desk.configure('[live]\nmax_delay = "2s"')
+    service = desk.start()
+    service.wait_for_value(101)
+    service.wait_until_ready()
+    kafka.stop()
+    service.wait_for_metric("ready", 0)
+    service.wait_for_metric("broker_up", 0)
+    assert service.get("/readyz")[0] == 503
+    kafka.start()
+    desk.tick(TUESDAY, 120)
+    service.wait_for_value(120)
+    service.wait_until_ready()

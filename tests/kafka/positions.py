@@ -1,6 +1,7 @@
 """The positions topic under retention and compaction."""
 
 import re
+from datetime import datetime
 
 import pytest
 
@@ -23,6 +24,11 @@ def hold(desk, name, quantity, key=None):
     desk.send("positions", key or name, {"ts": f"{TUESDAY}T12:00:00Z"} | position)
 
 
+def remove(desk, key):
+    """A tombstone has only its record's time to say which day it belongs to."""
+    desk.send("positions", key, None, timestamp=int(datetime.fromisoformat(f"{TUESDAY}T13:00:00Z").timestamp()) * 1000)
+
+
 def test_a_topic_whose_start_has_expired_is_refused(desk, kafka):
     kafka.create("positions", settings={"cleanup.policy": "delete"})
     hold(desk, "large", 1000)
@@ -36,7 +42,7 @@ def test_a_topic_whose_start_has_expired_is_refused(desk, kafka):
 def test_a_compacted_topic_is_read_without_complaint(desk, kafka):
     kafka.create("positions", settings=EAGER)
     hold(desk, "sold", 1000)
-    desk.send("positions", "sold", None)
+    remove(desk, "sold")
     for quantity in [500, 20]:
         hold(desk, "kept", quantity)
 
@@ -64,7 +70,7 @@ def test_a_tombstone_removes_what_its_key_set(desk, kafka, restart):
     if restart:
         service.stop()
         service = desk.start()
-    desk.send("positions", '{"trade": 1}', None)
+    remove(desk, '{"trade": 1}')
     service.wait_for_value(100 * (1 + 3))
     service.stop()
     desk.run("run desk.toml --until-end")

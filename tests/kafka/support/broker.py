@@ -115,6 +115,9 @@ class Broker:
         self.process = self.java("kafka.Kafka", "server.properties")
         wait_until("Kafka", lambda: "Kafka Server started" in self.log() or self.process.poll() is not None)
         assert self.process.poll() is None, self.log()[-5000:]
+        self.connect()
+
+    def connect(self):
         self.admin = api.AdminClient({"bootstrap.servers": self.address, "log_level": 0})
 
     def stop(self):
@@ -131,6 +134,8 @@ class Broker:
     def delete(self, topic):
         results(self.admin.delete_topics([topic]))
         wait_until(f"the end of topic {topic}", lambda: topic not in self.topics())
+        # The old client remembers the topic's leader epoch, and would take that of a new topic for stale.
+        self.connect()
 
     def settings(self, topic):
         [entries] = results(self.admin.describe_configs([api.ConfigResource(api.ResourceType.TOPIC, topic)]))

@@ -130,11 +130,11 @@ class Desk:
     def run(self, arguments, code=0):
         return self.start(arguments).end(code)
 
-    def send(self, topic, key, message, partition=0, producer=None):
+    def send(self, topic, key, message, partition=0, producer=None, **record):
         """Returns once the broker has it. No message is a tombstone."""
         producer, errors = self.producer if producer is None else producer, []
         payload = message and json.dumps(message)
-        producer.produce(topic, payload, key, partition, on_delivery=lambda error, _: errors.append(error))
+        producer.produce(topic, payload, key, partition, on_delivery=lambda error, _: errors.append(error), **record)
         producer.flush(60)
         assert errors == [None]
 
