@@ -22,11 +22,18 @@ pub(super) struct HttpSection {
     token: Option<String>,
     /// Whether to serve figures beyond loopback with no token.
     allow_anonymous: bool,
+    /// How many levels of books below / have metrics of their own. Limits always have. Default: all.
+    metrics_book_depth: Option<usize>,
 }
 
 impl Default for HttpSection {
     fn default() -> Self {
-        Self { listen: "127.0.0.1:9740".into(), token: None, allow_anonymous: false }
+        Self {
+            listen: "127.0.0.1:9740".into(),
+            token: None,
+            allow_anonymous: false,
+            metrics_book_depth: None,
+        }
     }
 }
 
@@ -36,6 +43,7 @@ pub(crate) struct HttpSettings {
     pub listen: SocketAddr,
     pub token: Option<String>,
     pub allow_anonymous: bool,
+    pub metrics_book_depth: usize,
 }
 
 impl HttpSection {
@@ -60,7 +68,12 @@ impl HttpSection {
             )
             .of("listen"));
         }
-        Ok(HttpSettings { listen, token: self.token.clone(), allow_anonymous: self.allow_anonymous })
+        Ok(HttpSettings {
+            listen,
+            token: self.token.clone(),
+            allow_anonymous: self.allow_anonymous,
+            metrics_book_depth: self.metrics_book_depth.unwrap_or(usize::MAX),
+        })
     }
 }
 

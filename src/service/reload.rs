@@ -30,7 +30,10 @@ impl Plan {
         [
             ("`output`", config.output.display().to_string()),
             ("`base_currency`", config.desk.universe.fx.base().to_string()),
-            ("[http]", format!("{} {:?} {}", http.listen, http.token, http.allow_anonymous)),
+            (
+                "[http]",
+                format!("{:?}", (http.listen, &http.token, http.allow_anonymous, http.metrics_book_depth)),
+            ),
             ("the Kafka connection or a topic", format!("{} {topics:?} {properties:?}", settings.brokers)),
         ]
     }

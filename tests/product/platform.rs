@@ -179,6 +179,21 @@ fn idle_connections_are_capped_and_a_scrape_is_compressed() {
 }
 
 #[test]
+fn deep_books_can_be_left_out_of_the_metrics_but_for_their_limits() {
+    let (desk, _cluster, _) =
+        scene("[[limit]]\nname = 'Deep'\nbook = '/FX/Long'\nmeasure = 'normal'\namount = 5\n");
+    desk.replace("live.toml", "[http]", "[http]\nmetrics_book_depth = 1");
+    let service = Service::start(&desk, "run live.toml");
+    service.wait_for_metric(r#"riskstream_limit_amount{book="/FX/Long",limit="Deep"}"#, 5.0);
+    let text = service.get("/metrics").1;
+    assert!(text.contains(r#"riskstream_var{book="/FX","#));
+    assert!(
+        text.lines().all(|line| !line.contains("/FX/") || line.starts_with("riskstream_limit_")),
+        "{text}"
+    );
+}
+
+#[test]
 fn check_refuses_a_login_that_this_build_lacks_and_tries_the_topics_if_asked() {
     let (desk, _cluster, _) = scene("");
     desk.ok("check live.toml --connect").assert(0, &["\"positions\" can be read"]);

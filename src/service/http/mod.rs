@@ -131,8 +131,8 @@ pub(super) fn start(
     Ok(())
 }
 
-fn metrics_page(board: &Board, takes_gzip: bool) -> std::io::Result<Response> {
-    let text = board.metrics.text(board).map_err(std::io::Error::other)?;
+fn metrics_page(Server { board, settings, .. }: &Server, takes_gzip: bool) -> std::io::Result<Response> {
+    let text = board.metrics.text(board, settings.metrics_book_depth).map_err(std::io::Error::other)?;
     let kind = (header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8");
     if !takes_gzip {
         return Ok(([kind], text).into_response());
@@ -146,7 +146,7 @@ async fn scrape(State(server): State<Arc<Server>>, headers: HeaderMap) -> Respon
     let accepted = headers.get(header::ACCEPT_ENCODING).and_then(|value| value.to_str().ok());
     let takes_gzip = accepted.is_some_and(|names| names.split(',').any(|name| name.trim() == "gzip"));
     // A large desk has megabytes of series, which must not hold up other requests.
-    let page = tokio::task::spawn_blocking(move || metrics_page(&server.board, takes_gzip)).await;
+    let page = tokio::task::spawn_blocking(move || metrics_page(&server, takes_gzip)).await;
     page.unwrap_or_else(|cause| Err(cause.into()))
         .unwrap_or_else(|cause| (StatusCode::INTERNAL_SERVER_ERROR, cause.to_string()).into_response())
 }

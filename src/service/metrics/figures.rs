@@ -13,7 +13,9 @@ use crate::service::board::View;
 /// For each caveat. The API has more.
 const MOST_CAUSES: usize = 10;
 
-pub(super) fn figures(view: &View) -> prometheus::Result<Vec<MetricFamily>> {
+/// Books that lie more than `book_depth` levels below the whole portfolio have series only for their limits.
+pub(super) fn figures(view: &View, book_depth: usize) -> prometheus::Result<Vec<MetricFamily>> {
+    let is_shown = |book: &str| book == "/" || book.matches('/').count() <= book_depth;
     let Some((close, latest)) = view.close.as_ref().zip(view.latest()) else { return Ok(Vec::new()) };
     let (report, desk, exceptions) = (&close.report, &close.situation.base.desk, &view.exceptions);
     let registry = Registry::new();
@@ -29,12 +31,12 @@ pub(super) fn figures(view: &View) -> prometheus::Result<Vec<MetricFamily>> {
     )?;
     let pnl =
         gauges("pnl", "What a book's positions have made since the levels of the close before.", &["book"])?;
-    for (book, market_value, made) in latest.report.books() {
+    for (book, market_value, made) in latest.report.books().filter(|(book, ..)| is_shown(book)) {
         set(&value, &[book], market_value);
         set(&pnl, &[book], made);
     }
     let time = gauges("as_of_timestamp_seconds", "The event time of a measure's figures.", &["measure"])?;
-    for (_, Timed { as_of, row }) in view.risk() {
+    for (_, Timed { as_of, row }) in view.risk().into_iter().filter(|(_, timed)| is_shown(timed.row.book)) {
         set(&time, &[row.measure], Some(seconds(as_of)));
         set(&var, &[row.book, row.measure], row.var);
         set(&es, &[row.book, row.measure], row.es);
@@ -47,7 +49,7 @@ pub(super) fn figures(view: &View) -> prometheus::Result<Vec<MetricFamily>> {
         "1 for the quality that a stress result has.",
         &["book", "scenario", "quality"],
     )?;
-    for (_, Timed { row, .. }) in view.stress() {
+    for (_, Timed { row, .. }) in view.stress().into_iter().filter(|(_, timed)| is_shown(timed.row.book)) {
         set(&pnl, &[row.book, row.scenario], row.pnl);
         set_state::<Quality>(&quality, [row.book, row.scenario], row.quality);
     }
@@ -61,7 +63,7 @@ pub(super) fn figures(view: &View) -> prometheus::Result<Vec<MetricFamily>> {
         set_state::<LimitStatus>(&status, [row.name, row.book], row.status);
     }
     let caveat = gauges("caveat", "1 for each caveat that any figure of a book has.", &["book", "caveat"])?;
-    for (book, caveats) in view.caveats() {
+    for (book, caveats) in view.caveats().into_iter().filter(|(book, _)| is_shown(book)) {
         caveats.iter().for_each(|own| set(&caveat, &[book, own.word()], Some(1.0)));
     }
     let causes = gauges(
@@ -101,7 +103,7 @@ pub(super) fn figures(view: &View) -> prometheus::Result<Vec<MetricFamily>> {
         .risk()
         .take(desk.measures.len())
         .for_each(|row| set(&repair, &[row.measure], row.covariance_repair));
-    let counts = exceptions.counts().into_iter();
+    let counts = exceptions.counts().into_iter().filter(|([book, _], _)| is_shown(book));
     lights(
         &registry,
         "rolling",

@@ -196,13 +196,14 @@ impl Metrics {
         self.unsent_events.set(count as f64);
     }
 
-    pub fn text(&self, board: &Board) -> prometheus::Result<String> {
+    pub fn text(&self, board: &Board, book_depth: usize) -> prometheus::Result<String> {
         let readiness = board.health().readiness();
         self.ready.set(f64::from(readiness.why_not.is_none()));
         self.delay.set(readiness.delay.as_secs_f64());
         self.standby.set(f64::from(board.health().is_standby));
-        TextEncoder::new()
-            .encode_to_string(&[self.registry.gather(), figures::figures(&board.view())?].concat())
+        TextEncoder::new().encode_to_string(
+            &[self.registry.gather(), figures::figures(&board.view(), book_depth)?].concat(),
+        )
     }
 }
 
