@@ -194,20 +194,15 @@ impl PositionsFile {
         Ok(Positions { schedule, readings, file: None })
     }
 
-    /// Refuses a file that says nothing of a day, whose risk would otherwise be published as zero.
+    /// Refuses a file whose rows all come after a day, whose risk would otherwise be published as zero. One with no
+    /// rows still gives volatilities, and its figures get a caveat.
     pub fn refuse_if_none_by(&self, date: Date, schedule: &Schedule) -> Result<(), InputError> {
         let Some(path) = self.source.path.as_ref().filter(|_| !self.has_topic) else { return Ok(()) };
-        let problem = match schedule.first_date() {
-            Some(first) if first <= date => return Ok(()),
-            Some(first) => Problem::new(
-                format!("there are no positions on {date}, as the first row is dated {first}"),
-                "add history up to that day, or correct the dates; `as_of` dates a row without holding it back",
-            ),
-            None => Problem::new(
-                "there are no positions",
-                "check that the file is whole; a desk that holds nothing can list its cash",
-            ),
-        };
+        let Some(first) = schedule.first_date().filter(|first| *first > date) else { return Ok(()) };
+        let problem = Problem::new(
+            format!("there are no positions on {date}, as the first row is dated {first}"),
+            "add history up to that day, or correct the dates; `as_of` dates a row without holding it back",
+        );
         Err(problem.at(Place::file(path)))
     }
 

@@ -35,16 +35,16 @@ def spreaded(curve, basis_points):
     return ql.YieldTermStructureHandle(ql.ZeroSpreadedTermStructure(curve, spread))
 
 
-def schedule(maturity, frequency, start=None):
+def schedule(maturity, frequency, start=None, month_ends=False):
     start = start or maturity - ql.Period(40, ql.Years)
     period = ql.Period(12 // frequency, ql.Months)
     rule = ql.DateGeneration.Backward
-    return ql.Schedule(start, maturity, period, NO_HOLIDAYS, ql.Unadjusted, ql.Unadjusted, rule, False)
+    return ql.Schedule(start, maturity, period, NO_HOLIDAYS, ql.Unadjusted, ql.Unadjusted, rule, month_ends)
 
 
-def fixed_leg(maturity, frequency, percent):
+def fixed_leg(maturity, frequency, percent, month_ends=False):
     """Each coupon is the rate over the frequency."""
-    dates = list(schedule(maturity, frequency))
+    dates = list(schedule(maturity, frequency, month_ends=month_ends))
     isma = ql.ActualActual(ql.ActualActual.ISMA)
     return [ql.FixedRateCoupon(b, 1.0, percent / 100, isma, a, b, a, b) for a, b in itertools.pairwise(dates)]
 
@@ -73,12 +73,14 @@ def european(today, maturity, right, strike, spot, vol, rate, income):
     return {"value": option.NPV(), "delta": option.delta(), "gamma": option.gamma(), "vega": option.vega() / 100}
 
 
-def rate_cases(today, maturity):
+def rate_cases(today, maturity, is_date):
+    """A note that is due on a date at the end of a month pays at the ends of months."""
+    month_ends = is_date and ql.Date.isEndOfMonth(maturity)
     for name, frequency in itertools.product(ZEROS, [1, 2, 4, 12]):
         curve, terms = zero_curve(today, name), {"currency": name, "curve": name, "frequency": frequency}
-        face, dates = [ql.SimpleCashFlow(1.0, maturity)], list(schedule(maturity, frequency))
+        face, dates = [ql.SimpleCashFlow(1.0, maturity)], list(schedule(maturity, frequency, month_ends=month_ends))
         for coupon, spread in [(4.5, 0), (0, 0), (-0.25, 85)]:
-            value = npv(fixed_leg(maturity, frequency, coupon) + face, spreaded(curve, spread), today)
+            value = npv(fixed_leg(maturity, frequency, coupon, month_ends) + face, spreaded(curve, spread), today)
             yield {"type": "bond", "rate_pct": coupon, "spread_bp": spread, **terms}, {"value": value}
         value = npv(floating_leg(today, curve, dates, frequency, 40, 2.2) + face, spreaded(curve, 65), today)
         yield {"type": "floater", "rate_pct": 2.2, "margin_bp": 40, "spread_bp": 65, **terms}, {"value": value}
@@ -138,7 +140,7 @@ def test_values_and_greeks(desk, today):
     cases = [
         ({**terms, "maturity": label}, expected)
         for label, maturity in maturities.items()
-        for terms, expected in itertools.chain(rate_cases(now, maturity), price_cases(now, maturity))
+        for terms, expected in itertools.chain(rate_cases(now, maturity, is_date="-" in label), price_cases(now, maturity))
     ]
     found = priced(desk, today, [terms for terms, _ in cases], zero_curves())
     assert len(found) == len(cases) == 6 * 53

@@ -107,6 +107,17 @@ fn a_funds_var_is_that_of_its_holdings() {
 }
 
 #[test]
+fn a_history_in_parquet_is_not_taken_for_holdings() {
+    let desk = Desk::new();
+    desk.ok("eod desk.toml");
+    let understood = desk.json(&format!("init new out/factors/{}.parquet", crate::support::day(99)));
+    assert!(
+        understood["holdings"].is_null() && understood["files"][0]["series"][0]["values"] == 1,
+        "{understood}"
+    );
+}
+
+#[test]
 fn a_workbook_reads_as_its_text_does() {
     let (desk, mut workbook) = (downloads(), rust_xlsxwriter::Workbook::new());
     let (sheet, text) = (workbook.add_worksheet(), desk.read("spdr.csv"));

@@ -51,8 +51,10 @@ pub(super) fn open(path: &Path, dialect: &Dialect) -> Option<Result<Table, Input
     match Table::open(path, Shape::Listing(&[headings::QUANTITY, &labels]), dialect, &mut Vec::new()) {
         Ok(table) => {
             let has = |names: &[&str]| headings::find(table.header(), names).is_some();
-            (!has(&["close", "adjclose", "pxlast"]) || !has(&["date", "tradedate", "timestamp"]))
-                .then_some(Ok(table))
+            let is_history =
+                has(&["close", "adjclose", "pxlast"]) && has(&["date", "tradedate", "timestamp"]);
+            // A Parquet file opens whatever its columns are.
+            (has(headings::QUANTITY) && has(&labels) && !is_history).then_some(Ok(table))
         }
         Err(error) if error.to_string().contains("starts here") => Some(Err(error)),
         Err(_) => None,

@@ -30,11 +30,13 @@ fn discounted(n: usize, payments: &[(&str, f64)]) -> f64 {
 }
 
 #[test]
-fn a_file_that_holds_nothing_yet_is_refused_and_a_book_that_does_is_flagged() {
+fn a_file_or_a_book_that_holds_nothing_yet_is_refused_or_flagged() {
     let dated =
         |n| format!("date,id,book,type,quantity,currency,factor\n{},a,Equity,spot,1000,USD,A\n", day(n));
     holding(&dated(LAST + 1)).run("eod desk.toml").assert(2, &["positions.csv", &day(LAST + 1).to_string()]);
-    holding("id,book,type,quantity,currency,factor\n").run("eod desk.toml").assert(2, &["positions.csv"]);
+    holding("id,book,type,quantity,currency,factor\n")
+        .run("eod desk.toml --fail-on caveat")
+        .assert(3, &["no_positions"]);
 
     let desk = holding(&dated(LAST));
     assert_sound(&whole(&desk));
