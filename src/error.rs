@@ -110,7 +110,8 @@ impl InputError {
 pub(crate) fn all_or_errors<T>(
     results: impl IntoIterator<Item = Result<T, InputError>>,
 ) -> Result<Vec<T>, InputError> {
-    let (mut all, mut errors) = (Vec::new(), Vec::new());
+    let mut all = Vec::new();
+    let mut errors = Vec::new();
     for result in results {
         match result {
             Ok(value) => all.push(value),

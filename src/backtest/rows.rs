@@ -204,7 +204,8 @@ impl Series {
             .iter()
             .filter(|rival| (rival.confidence, rival.horizon_days) == (self.confidence, self.horizon_days))
             .collect();
-        let (loss, shortfall) = (quantile_loss(self, &rivals), acerbi_szekely(&stricter.days, tail));
+        let loss = quantile_loss(self, &rivals);
+        let shortfall = acerbi_szekely(&stricter.days, tail);
         let (recent, worst) =
             (rolling.last().copied().unwrap_or(0), rolling.iter().copied().max().unwrap_or(0));
         let (basel_multiplier, frtb_multiplier) =

@@ -34,6 +34,11 @@ pub(crate) fn letters(name: &str) -> String {
     name.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
 }
 
+/// Whether a word is in a list that has spaces between its words.
+pub(crate) fn is_among(list: &str, word: &str) -> bool {
+    list.split_ascii_whitespace().any(|known| known == word)
+}
+
 /// A column of an input file, a message or an output table.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Column {

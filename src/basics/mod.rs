@@ -24,6 +24,7 @@ pub(crate) use shard::Shard;
 pub(crate) use text_map::{Packed, TextMap, packed};
 
 use crate::error::Problem;
+pub(crate) use cell::is_among;
 
 /// A hash map with a fast, randomly seeded hasher. Never let its order reach a result.
 pub(crate) type Map<K, V> = foldhash::HashMap<K, V>;

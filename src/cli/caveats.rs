@@ -24,7 +24,8 @@ pub(super) fn grid_with_caveats(
     rows: Vec<(Vec<String>, Caveats)>,
     text: &[usize],
 ) -> String {
-    let (has_any, last) = (rows.iter().any(|(_, caveats)| !caveats.is_empty()), header.len());
+    let has_any = rows.iter().any(|(_, caveats)| !caveats.is_empty());
+    let last = header.len();
     header.extend(has_any.then(|| "* Caveats".into()));
     let row = |(mut cells, caveats): (Vec<String>, Caveats)| {
         cells.extend(has_any.then(|| caveats.to_string()));

@@ -75,7 +75,8 @@ impl Holdings {
     /// Checks the stated figures of messages, and of rows dated up to this close. A message keeps the verdict, so that
     /// it is the same after a restart.
     pub(super) fn reconcile(&mut self, prices: &Prices<'_>) {
-        let (mut has_changed, mut pricer) = (self.schedule.reconcile_dated(prices), Pricer::new(prices));
+        let mut has_changed = self.schedule.reconcile_dated(prices);
+        let mut pricer = Pricer::new(prices);
         for (message, position) in self.topic.values_mut().filter_map(|sent| sent.accepted.as_mut()) {
             let Some(position) = position.as_mut().filter(|position| position.awaits_reconciling()) else {
                 continue;

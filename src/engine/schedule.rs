@@ -193,7 +193,8 @@ impl Schedule {
         let is_due = |position: &Position| {
             position.awaits_reconciling() && position.as_of().is_some_and(|as_of| as_of <= prices.date)
         };
-        let (due, mut pricer) = (self.positions_mut(is_due), Pricer::new(prices));
+        let due = self.positions_mut(is_due);
+        let mut pricer = Pricer::new(prices);
         let has_any = !due.is_empty();
         due.into_iter().for_each(|position| reconcile(position, &mut pricer));
         has_any

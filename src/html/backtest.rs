@@ -147,7 +147,8 @@ fn readings(row: &SummaryRow<'_>) -> Html {
 }
 
 fn charts(series: &Series) -> Option<Html> {
-    let (counts, series) = (series.rolling_exceptions(), series.stricter());
+    let counts = series.rolling_exceptions();
+    let series = series.stricter();
     let days = &series.days;
     let (first, last, x) = (days.first()?.date, days.last()?.date, |i: usize| day_number(days[i].date));
     let (pnl, var) = (|i: usize| days[i].pnl().unwrap_or(0.0), |i: usize| -days[i].var.unwrap_or(f64::NAN));

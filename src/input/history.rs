@@ -167,7 +167,8 @@ impl Reading<'_> {
             found.extend(
                 wanted.iter().zip(&rows).filter(|(_, rows)| !rows.is_empty()).map(|((name, _), _)| name),
             );
-            let (numbers, plain) = (table.numbers(value)?, self.plain_close(value)?);
+            let numbers = table.numbers(value)?;
+            let plain = self.plain_close(value)?;
             return Ok(wanted
                 .par_iter()
                 .zip(rows)
@@ -193,7 +194,8 @@ impl Reading<'_> {
         }
         columns.sort_unstable();
         let read = |&(column, factor): &(usize, FactorId)| {
-            let (numbers, plain) = (table.numbers(column)?, self.plain_close(column)?);
+            let numbers = table.numbers(column)?;
+            let plain = self.plain_close(column)?;
             Ok(self.observe_levels(factor, (column, &numbers), plain.as_ref(), 0..table.rows()))
         };
         columns.par_iter().map(read).collect::<Vec<_>>().into_iter().collect()
@@ -218,7 +220,8 @@ impl History {
                 [] => universe.ids().map(|id| (universe[id].name.as_str(), id)).collect(),
                 columns => columns.iter().map(|(name, id)| (name.as_str(), *id)).collect(),
             };
-            let (mut found, known_errors) = (BTreeSet::new(), errors.len());
+            let mut found = BTreeSet::new();
+            let known_errors = errors.len();
             for path in &source.files {
                 let mut read = || {
                     let table = Table::open(path, Shape::Dated, &source.dialect, inputs)?;

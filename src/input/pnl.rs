@@ -53,7 +53,8 @@ pub(crate) fn read_pnl(
         }
         Ok((book, fields.need("date", Fields::date)?, pnl))
     })?;
-    let (mut seen, mut by_book) = (BTreeMap::new(), BTreeMap::<_, SuppliedPnl>::new());
+    let mut seen = BTreeMap::new();
+    let mut by_book = BTreeMap::<_, SuppliedPnl>::new();
     for (row, (book, date, pnl)) in rows.iter().enumerate() {
         match *seen.entry((book, date)).or_insert(row) {
             first if first == row => {

@@ -207,7 +207,8 @@ impl Rows {
 
 /// A stored row that is a position. What its file showed of it, its `caveats` still say.
 fn read_stored(fields: &Fields<'_>, universe: &Universe) -> Result<Option<Position>, FieldError> {
-    let (id, day) = (Position::read_id(fields)?, fields.date("stored_on")?);
+    let id = Position::read_id(fields)?;
+    let day = fields.date("stored_on")?;
     let caveats = Caveats::read(&fields.text("caveats").unwrap_or_default());
     let cause =
         || format!("it was stored with this caveat{}", day.map_or(String::new(), |day| format!(" on {day}")));
@@ -300,7 +301,8 @@ pub(crate) fn read_trades(table: &Table, universe: &Universe) -> Result<Vec<Posi
     records.warn_of_other_columns();
     let others = OtherColumns::new(table, records.other_columns());
     let read = |row: usize| {
-        let (mut fields, locate) = (Fields::default(), |error| records.locate(row, error));
+        let mut fields = Fields::default();
+        let locate = |error| records.locate(row, error);
         records.load(row, &mut fields).map_err(locate)?;
         let unsupported = others.examine(row, &mut fields)?;
         with_terms(&mut fields, unsupported, |fields| Position::read_trade(row + 1, fields, universe))

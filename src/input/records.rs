@@ -110,7 +110,9 @@ impl<'a> Records<'a> {
         is_name: &'a (dyn Fn(&str) -> bool + Sync),
     ) -> Result<Self, InputError> {
         let others: Vec<&str> = other_columns(table, known).collect();
-        let (mut places, mut missing, mut faults) = (Vec::new(), Vec::new(), Vec::new());
+        let mut places = Vec::new();
+        let mut missing = Vec::new();
+        let mut faults = Vec::new();
         for column in known {
             match table.column(column.name) {
                 Ok(Some(index)) => places.push((*column, index)),

@@ -29,7 +29,8 @@ fn normalised(changes: Vec<f64>) -> Option<Vec<f64>> {
 }
 
 pub(super) fn warnings(desk: &Desk, closes: &[Close]) -> Vec<String> {
-    let (universe, mut market) = (&desk.universe, Market::new(&desk.universe, desk.model.stale_after));
+    let universe = &desk.universe;
+    let mut market = Market::new(&desk.universe, desk.model.stale_after);
     let recent = &closes[closes.len().saturating_sub(CHANGES + 1)..];
     let changes: Vec<_> =
         recent.iter().map(|close| market.advance(universe, &desk.calendar, close)).collect();

@@ -20,7 +20,8 @@ pub(crate) fn run(output: &Path) -> Result<Migrated> {
             .at(Place::file(output))
             .into());
     }
-    let (mut store, mut migrated) = (Store::at(output), Migrated::default());
+    let mut store = Store::at(output);
+    let mut migrated = Migrated::default();
     store.lock()?;
     let daily = [
         table::<RiskRow<'_>>(),

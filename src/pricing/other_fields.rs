@@ -5,7 +5,7 @@
 
 use super::InstrumentType;
 use super::vocabulary::*;
-use crate::basics::{Cell, Fields, Keyword, letters};
+use crate::basics::{Cell, Fields, Keyword, is_among, letters};
 use crate::error::{Problem, quoted};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -46,7 +46,8 @@ fn has_word_among(list: &str, text: &str) -> bool {
 
 /// Whether a word in a column of sides means short. A swap is short if it pays the fixed rate.
 pub(crate) fn is_sale(side: Cell<'_>, is_swap: bool) -> bool {
-    let (text, word) = (side.to_string(), letters(&side.to_string()));
+    let text = side.to_string();
+    let word = letters(&side.to_string());
     // In FIX, 2 is a sale, and 5 and 6 are short sales.
     side.number().is_ok_and(|code| [-1.0, 2.0, 5.0, 6.0].contains(&code))
         || is_among(SALES, &word)
@@ -205,7 +206,8 @@ pub(crate) fn examine<'o, 'c>(
     let kind = fields.text("type").and_then(|text| InstrumentType::from_word(&text));
     let quantity = fields.number("quantity").ok().flatten().unwrap_or(0.0);
     let is_swap = kind == Some(InstrumentType::Swap);
-    let (mut unsupported, mut share_price) = (Vec::new(), None);
+    let mut unsupported = Vec::new();
+    let mut share_price = None;
     for (place, (field, cell)) in others.enumerate().filter(|(_, (_, cell))| *cell != Cell::Empty) {
         if field.is_amount() {
             let is_note = matches!(kind, Some(InstrumentType::Bond | InstrumentType::Floater));
@@ -219,7 +221,8 @@ pub(crate) fn examine<'o, 'c>(
             }
             continue;
         }
-        let (text, word) = (cell.to_string(), letters(&cell.to_string()));
+        let text = cell.to_string();
+        let word = letters(&cell.to_string());
         if field.role == Role::ShortQuantity && quantity >= 0.0 && word.contains(|c| ('1'..='9').contains(&c))
         {
             let what = format!(

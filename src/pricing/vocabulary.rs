@@ -2,10 +2,6 @@
 
 use super::InstrumentType::{self, Bond, Floater, Future, Spot, Swap};
 
-pub(super) fn is_among(words: &str, word: &str) -> bool {
-    words.split_ascii_whitespace().any(|known| known == word)
-}
-
 pub(super) const SIDE_NAMES: &str = "side direction dir buysell bs longshort ls action tradeside positionside ordertype \
     tradetype transactiontype transaction transtype payreceive payrec payrcv payerreceiver pr sign way sens kaufverkauf \
     cv av kv drcr 売買";

@@ -136,7 +136,8 @@ impl Findings {
 
     /// `horizon` is the longest measure's, in calendar days.
     fn add_positions(&mut self, valuation: &Valuation<'_>, horizon: i64) {
-        let (mut pricer, accepted) = (Pricer::new(valuation.prices), &valuation.prices.universe.accepted);
+        let mut pricer = Pricer::new(valuation.prices);
+        let accepted = &valuation.prices.universe.accepted;
         for (index, worth) in valuation.positions.iter().enumerate() {
             let Ok(worth) = worth else { continue };
             let expires_in = worth.expires_in.filter(|days| i64::from(days.get()) <= horizon);

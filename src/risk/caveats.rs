@@ -104,7 +104,8 @@ fn doubts_of_rates(Snapshot { universe, market, .. }: Snapshot<'_>) -> Vec<(Fact
 
 /// An empty portfolio, and books whose names differ from a sibling's only in letter case or spacing.
 fn doubts_of_books(valuation: &Valuation<'_>) -> Vec<(BookId, Caveat, String)> {
-    let (books, mut found) = (&valuation.portfolio.books, Vec::new());
+    let books = &valuation.portfolio.books;
+    let mut found = Vec::new();
     if valuation.totals(0).is_empty() {
         let cause = format!("no position is held on {}", valuation.prices.date);
         found.extend((0..books.len()).map(|book| (book, Caveat::NoPositions, cause.clone())));
@@ -195,7 +196,8 @@ impl<'a> Doubts<'a> {
 
     /// Each book's open caveats, for figures on that basis.
     pub fn by_book(&self, basis: &Basis<'_>) -> Vec<Caveats> {
-        let (valuation, tree) = (self.valuation, &self.valuation.portfolio.books);
+        let valuation = self.valuation;
+        let tree = &self.valuation.portfolio.books;
         let counting: Vec<_> = self
             .factors
             .iter()

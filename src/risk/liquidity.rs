@@ -73,7 +73,8 @@ pub(crate) fn worst_liquidity_es(
     history: &Window,
 ) -> Vec<Option<WorstYear>> {
     let Snapshot { universe, market, .. } = snapshot;
-    let (dates, books) = (history.dates(usize::MAX), valuation.books.len());
+    let dates = history.dates(usize::MAX);
+    let books = valuation.books.len();
     let years = (dates.len() + 1).saturating_sub(YEAR);
     let horizon_of = |factor| universe[factor].liquidity_horizon.unwrap_or(10);
     let (mut squares, mut shorter) = (vec![vec![0.0; years]; books], 0);

@@ -119,7 +119,8 @@ impl<'a> Simulation<'a> {
     ) -> Self {
         // Random scenarios report their standard errors, which need the same weights as a split.
         let is_smoothed = to_split || set.dates.is_empty();
-        let (valuation, mut by_count) = (subjects.valuation, BTreeMap::new());
+        let valuation = subjects.valuation;
+        let mut by_count = BTreeMap::new();
         let tail_of = |deltas: &std::borrow::Cow<'_, [_]>| {
             let count = scenarios_read(&set, deltas);
             let make =
@@ -144,7 +145,8 @@ impl<'a> Simulation<'a> {
             );
             if let Some(aversion) = aversion {
                 worths.par_iter_mut().enumerate().for_each(|(book, own)| {
-                    let (first, pnl) = (tails[book].0, subjects.pnl(book, &revaluation));
+                    let first = tails[book].0;
+                    let pnl = subjects.pnl(book, &revaluation);
                     if let Some((_, read)) = from_scenario(first, block, &pnl) {
                         let share = read.len() as f64 / (set.count - first) as f64;
                         own.push((share, certainty_equivalent(equally_likely(read), aversion)));
@@ -284,7 +286,9 @@ impl Attribution for Simulation<'_> {
 
     fn resizing(&self, member: Member, book: BookId) -> Option<Resizing<'_>> {
         let (revaluation, BookTail { ranked, tail, .. }) = (self.kept.as_ref()?, self.books[book].as_ref()?);
-        let (whole, mut own, depth) = (self.subjects.pnl(book, revaluation), Vec::new(), tail.var_depth());
+        let whole = self.subjects.pnl(book, revaluation);
+        let mut own = Vec::new();
+        let depth = tail.var_depth();
         self.subjects.member_pnl(member, revaluation, &mut own);
         let by_sign =
             [1.0, -1.0].map(|sign| contenders(ranked, |scenario| sign * own[scenario as usize], depth));

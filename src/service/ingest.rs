@@ -174,7 +174,7 @@ impl Ingest<'_> {
                     .map_or(Poll::Pending, Poll::Ready)
             });
             let mut batch = tokio::time::timeout(wait, arrival).await.unwrap_or_default();
-            // In a backlog, one batch is taken in while the next is drawn.  None is left over, since bookmarks
+            // In a backlog, one batch is taken in while the next is drawn. None is left over, since bookmarks
             // are moved below to where the consumers stand.
             for _ in 0..BATCHES_AT_A_STRETCH {
                 let Some(full) = (batch.len() >= BATCH).then(|| std::mem::take(&mut batch)) else { break };

@@ -47,7 +47,8 @@ impl Pipeline<'_> {
             .map(|(_, timed)| (timed.row.name.to_owned(), crate::live::LimitTerms::of(&timed.row)))
             .collect();
         board.reset(&lanes, !settings.rules.wall_clock, live.quiet_after);
-        let (hub, store) = (Arc::new(Hub::new(lanes.len())), closer.store.clone());
+        let hub = Arc::new(Hub::new(lanes.len()));
+        let store = closer.store.clone();
         board.health().max_delay = live.max_delay;
         board.health().hub = Some(hub.clone());
         let has_topic = settings.limit_events_topic.is_some();

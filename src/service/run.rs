@@ -153,7 +153,8 @@ fn serve(
         Err(error) if options.until_end => tracing::warn!("{error}"),
         other => drop(other?),
     }
-    let (mut started, mut saw_breach) = (startup::start(plan.clone(), &store, control)?, false);
+    let mut started = startup::start(plan.clone(), &store, control)?;
+    let mut saw_breach = false;
     let mut saw_caveat = false;
     while let Some((closer, intake)) = started {
         let pipeline = Pipeline { settings: &plan.settings, live: plan.config.live, options, board, control };

@@ -33,7 +33,8 @@ pub(super) fn lineage_after(before: &str, day: &Manifest) -> String {
 /// `None` if told to stop before the models were warm.
 pub(super) fn start(plan: Plan, store: &Store, control: &Control) -> Result<Option<(Closer, Intake)>> {
     let Plan { mut config, mut past, settings } = plan;
-    let (store, rules) = (store.clone(), settings.rules);
+    let store = store.clone();
+    let rules = settings.rules;
     past.streamed = store.streamed_days()?;
     let mut checkpoint = store.read_checkpoint()?.unwrap_or_default();
     if past.streamed.len() < checkpoint.stored_days {

@@ -14,9 +14,9 @@ use crate::stream::{Bookmark, Source};
 
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Ends {
-    /// The offset up to which messages can be read: the start of the oldest open transaction, or else `high`.
+    /// Kafka's last stable offset, up to which messages can be read: the start of the oldest open transaction, or else `high`.
     pub stable: i64,
-    /// The offset that the next message will get.
+    /// The high watermark: the offset after the last message that is replicated.
     pub high: i64,
 }
 
@@ -50,7 +50,7 @@ pub(super) fn messages_lost(topic: &str, how: &str) -> Error {
 /// A client for questions, kept apart from the one that reads. Its calls block.
 pub(super) struct Surveyor {
     consumer: BaseConsumer<Listener>,
-    /// One that sees past open transactions.
+    /// A client with isolation level read_uncommitted, whose end offsets are the high watermarks.
     uncommitted: BaseConsumer<Listener>,
     source: Source,
     topic: String,

@@ -89,9 +89,11 @@ pub(crate) fn read_holdings(
 
     let mut rows = Rows::default();
     let mut sections = Sections::default();
-    let (mut first_rows, mut lots) = (Map::default(), Map::default());
+    let mut first_rows = Map::default();
+    let mut lots = Map::default();
     let mut read_row = |row: usize| -> Result<(), InputError> {
-        let (mut fields, locate) = (Fields::default(), |error| records.locate(row, error));
+        let mut fields = Fields::default();
+        let locate = |error| records.locate(row, error);
         let skip = skips.iter().find_map(|(place, values)| {
             let text = table.cell(row, *place).to_string();
             values.iter().any(|value| value.eq_ignore_ascii_case(&text)).then_some(text)
@@ -179,8 +181,8 @@ pub(crate) fn read_holdings(
         (0..table.rows()).filter_map(|row| read_row(row).err()).take(MOST_ERRORS).reduce(InputError::and);
     errors.map_or(Ok(()), Err)?;
     if let Some(cause) = sections.shortfall().filter(|_| place_of("date").is_none()) {
-        let (id, book) =
-            ("rows that are missing", mapping.default_of("book").and_then(|book| BookPath::parse(book).ok()));
+        let id = "rows that are missing";
+        let book = mapping.default_of("book").and_then(|book| BookPath::parse(book).ok());
         let book = book.filter(|_| place_of("book").is_none()).unwrap_or_else(BookPath::root);
         let missing = Position::skipped(id.into(), book, &Fields::default(), Caveat::StatedValue, cause);
         if shard.is_none_or(|shard| shard.holds(id)) {

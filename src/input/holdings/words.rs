@@ -1,14 +1,10 @@
 //! The words by which a list of holdings marks cash, totals and classes of asset.
 
-use crate::basics::{Currency, Keyword, letters};
+use crate::basics::{Currency, Keyword, is_among, letters};
 use crate::pricing::InstrumentType;
 
 fn words(text: &str) -> impl Iterator<Item = String> {
     text.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty()).map(str::to_lowercase)
-}
-
-fn is_among(list: &str, word: &str) -> bool {
-    list.split_ascii_whitespace().any(|known| known == word)
 }
 
 /// Whether a text has one of the `telling` words and otherwise only `fillers` and currency codes. So "Total Equities"

@@ -47,7 +47,8 @@ impl<'a> Line<'a> {
 }
 
 fn lines(grid: &Grid) -> Vec<Line<'_>> {
-    let (mut header, mut lines) = (Vec::new(), Vec::new());
+    let mut header = Vec::new();
+    let mut lines = Vec::new();
     for row in 0..grid.len() {
         let marks = [0, 1].map(|column| grid.text(row, column));
         let is = |word: &str| marks.iter().position(|mark| mark.eq_ignore_ascii_case(word));

@@ -24,7 +24,8 @@ pub(super) fn settle(
     rows: Vec<DatedRow>,
     interview: &mut Interview<'_>,
 ) -> (&'static str, bool) {
-    let (mut books, mut dates) = (BTreeMap::<_, BTreeSet<_>>::new(), BTreeMap::<_, BTreeSet<_>>::new());
+    let mut books = BTreeMap::<_, BTreeSet<_>>::new();
+    let mut dates = BTreeMap::<_, BTreeSet<_>>::new();
     for DatedRow { date, book, symbol, quantity } in &rows {
         books.entry(date).or_default().insert(book);
         dates.entry((book, symbol, quantity.map(f64::to_bits))).or_default().insert(date);

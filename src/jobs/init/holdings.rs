@@ -191,7 +191,8 @@ pub(super) fn understand(
 ) -> Holdings {
     let mut understood =
         Holdings { file: path.to_owned(), format: table.format.clone(), ..Holdings::default() };
-    let (sheet, header) = (Sheet { table, header: table.header() }, table.header());
+    let sheet = Sheet { table, header: table.header() };
+    let header = table.header();
     if ["id", "book", "type", "quantity", "currency"]
         .iter()
         .all(|name| header.iter().any(|own| fold(own) == *name))
@@ -199,19 +200,18 @@ pub(super) fn understand(
         return Holdings { is_native: true, ..understood };
     }
     let symbols = Symbols::new(guesses.iter().copied().filter(|guess| guess.kind != FactorKind::Rate));
-    let (symbol, quantity) = (sheet.symbol_column(&symbols), headings::find(header, headings::QUANTITY));
+    let symbol = sheet.symbol_column(&symbols);
+    let quantity = headings::find(header, headings::QUANTITY);
     let (currency, mut local_value) = sheet.local_columns();
     let mut value = headings::find_all(header, headings::VALUE)
         .into_iter()
         .find(|place| ![currency, local_value].contains(&Some(*place)));
     let numbers =
         |place: Option<usize>| place.map_or(vec![None; table.rows()], |place| table.numbers_in(place));
-    let (quantities, prices, values, local_values) = (
-        numbers(quantity),
-        numbers(headings::find(header, headings::PRICE)),
-        numbers(value),
-        numbers(local_value),
-    );
+    let quantities = numbers(quantity);
+    let prices = numbers(headings::find(header, headings::PRICE));
+    let values = numbers(value);
+    let local_values = numbers(local_value);
 
     let labels = [headings::SYMBOL, headings::NAME].map(|names| headings::find_all(header, names)).concat();
     let with_codes = currency.or(local_value);

@@ -173,8 +173,9 @@ fn tell_apart(files: &mut [Understood]) {
 
 /// `ask` puts a question to the user, and gives `None` if nobody answers.
 pub(crate) fn run(options: &InitOptions, ask: &dyn Fn(&Question) -> Option<String>) -> Result<NewDesk> {
-    let (mut lists, mut histories, mut interview) =
-        (Vec::new(), Vec::new(), Interview { ask, open: Vec::new() });
+    let mut lists = Vec::new();
+    let mut histories = Vec::new();
+    let mut interview = Interview { ask, open: Vec::new() };
     let opened = options.files.iter().map(|path| match holdings::open(path, &options.dialect) {
         Some(table) => table.map(|table| lists.push((path, table))),
         None => understand(path, options, &mut interview).map(|file| histories.push(file)),

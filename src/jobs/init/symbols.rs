@@ -63,7 +63,8 @@ impl<'a> Symbols<'a> {
 
     /// The one series that has this name, in the closest spelling that any has.
     pub fn named(&self, symbol: &str) -> Option<&'a Guess> {
-        let (plain, ticker) = (letters(symbol), bare(symbol));
+        let plain = letters(symbol);
+        let ticker = bare(symbol);
         let having = |fits: &dyn Fn(&(&Guess, String, String)) -> bool| {
             only(self.0.iter().filter(|own| fits(own)).map(|(guess, ..)| *guess))
         };

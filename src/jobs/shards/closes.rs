@@ -150,7 +150,8 @@ fn sum(files: &[&ShardFile], engine: &Engine, choices: Vec<(String, String)>) ->
     let (desk, snapshot) = (&engine.desk, engine.snapshot());
     let prices = Prices::new(snapshot.universe, snapshot.market, engine.date().unwrap_or_default());
     let traces = Sets::new(snapshot, &desk.measures, &desk.stress).traces(&prices);
-    let (mut whole, mut agreed) = (Share::default(), BTreeMap::from_iter(choices));
+    let mut whole = Share::default();
+    let mut agreed = BTreeMap::from_iter(choices);
     for file in files {
         let share: Share = file.figures()?;
         // Processors differ in their last digits. That could tip a fit or a pivot, and so give other scenarios.

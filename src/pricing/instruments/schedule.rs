@@ -50,7 +50,8 @@ pub(super) fn periods(
     on_month_ends: bool,
 ) -> impl Iterator<Item = Period> {
     let day = if on_month_ends { 31 } else { i32::from(maturity.day()) };
-    let (mut month, mut next) = (month_number(maturity), day_number(maturity) - today);
+    let mut month = month_number(maturity);
+    let mut next = day_number(maturity) - today;
     let (first, months) =
         (start.map_or(i32::MIN, |start| day_number(start) - today), 12 / u32::from(frequency));
     let whole = 1.0 / f64::from(frequency);

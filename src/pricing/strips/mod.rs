@@ -51,7 +51,8 @@ pub(super) struct Discounting {
 
 impl Piece {
     pub fn holding(prices: &Prices<'_>, curve: CurveId, days: u32) -> Self {
-        let (knots, at) = (&prices.curve(curve).knots, prices.curve(curve).bracket(years(days)));
+        let knots = &prices.curve(curve).knots;
+        let at = prices.curve(curve).bracket(years(days));
         let nearest = |node: usize| (knots[node] * DAYS_A_YEAR).round() as u32;
         let after = |node| nearest(node) + u32::from(years(nearest(node)) <= knots[node]);
         let before = |node| nearest(node) - u32::from(years(nearest(node)) >= knots[node]);
@@ -82,7 +83,8 @@ impl Piece {
 
     /// `None` if a rate is unknown, or so high that the series does not fade in time.
     pub fn discounting(self, prices: &Prices<'_>) -> Option<Discounting> {
-        let (exponents, rates) = (self.exponents(prices), &prices.curves[self.curve].rates);
+        let exponents = self.exponents(prices);
+        let rates = &prices.curves[self.curve].rates;
         let [q0, q1, q2] =
             std::array::from_fn(|k| exponents.iter().map(|(node, by)| by[k] * rates[*node]).sum::<f64>());
         let (mut series, mut last) = ([0.0; MOMENTS], (0.0, q0.exp()));

@@ -192,7 +192,8 @@ fn pnl(_: &Server, view: &View, query: &Query) -> Answer {
 
 /// The cause of each caveat. Finding them can take as long as a round.
 async fn caveats(State(server): State<Arc<Server>>, query: RawQuery) -> Answer {
-    let (query, view) = (Query::new(query, &["caveat"])?, server.board.view());
+    let query = Query::new(query, &["caveat"])?;
+    let view = server.board.view();
     let work = move || {
         let findings = view.findings();
         of_figures(

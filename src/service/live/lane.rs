@@ -20,7 +20,8 @@ pub(in crate::service) fn run(
     let pool = crate::service::pool("round", if index == 0 { 1 } else { 2 })?;
     let (mut rounds, mut seen, mut last) = (Rounds::new(desk.clone()), 0, None::<Figures>);
     while let Some((situation, waiting_since)) = hub.next(index, &mut seen) {
-        let (started, mut has_computed) = (std::time::Instant::now(), false);
+        let started = std::time::Instant::now();
+        let mut has_computed = false;
         let (report, products) =
             match last.take().filter(|last| situation.leaves_unchanged(&last.situation, &last.report)) {
                 Some(last) => (last.report, last.products),

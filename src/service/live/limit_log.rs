@@ -94,7 +94,8 @@ impl LimitLog {
         margin: f64,
         has_topic: bool,
     ) -> Result<Self> {
-        let (mut events, mut states) = (store.limit_events()?, LimitStates::default());
+        let mut events = store.limit_events()?;
+        let mut states = LimitStates::default();
         let latest: Map<&str, &LimitEvent> =
             events.iter().map(|event| (event.name.as_str(), event)).collect();
         let mut earlier = stored_terms(&store, &latest)?;
@@ -136,8 +137,8 @@ impl LimitLog {
             let change = |(limit, row): (&Limit, LimitRow<'_>)| {
                 let changed = earlier.get(&limit.name).filter(|terms| terms.differs_from(&row));
                 let cause = if changed.is_some() { Cause::LimitChanged } else { cause };
-                let (from, to) =
-                    (states.status(&limit.name), states.next(limit, &row, date, cause, self.margin));
+                let from = states.status(&limit.name);
+                let to = states.next(limit, &row, date, cause, self.margin);
                 let matters = from != LimitStatus::Ok || to != LimitStatus::Ok;
                 (from, to, changed.filter(|_| matters).map(|terms| terms.amount))
             };
@@ -158,7 +159,8 @@ impl LimitLog {
         if state.is_closed {
             return Ok(None);
         }
-        let (changes, mut events) = (changes(&state), Vec::new());
+        let changes = changes(&state);
+        let mut events = Vec::new();
         for (((limit, row), &(previous_status, status, previous_amount)), explained) in
             limits().zip(&changes).zip(explained)
         {
