@@ -52,6 +52,7 @@ pub(crate) fn is_sale(side: Cell<'_>, is_swap: bool) -> bool {
     side.number().is_ok_and(|code| [-1.0, 2.0, 5.0, 6.0].contains(&code))
         || is_among(SALES, &word)
         || (has_word_among(SALES, &text) && !has_word_among("buy bought cover long term", &text))
+        || word == "selllong"
         || is_among(TERSE_SALES, &word)
         || (is_swap && (is_among(PAYING, &word) || word == "p"))
 }

@@ -179,6 +179,10 @@ fn what_a_list_leaves_open_is_inferred_flagged_or_asked() {
     ] {
         assert_near(number(&loaded(name, text).0, "market_value"), 1875.0 + 7840.0 * 1.07, 1e-6);
     }
+    let costs = loaded("costs.csv", "Ticker,Shares,Cost Currency\nALFA,10,EUR\n");
+    assert_eq!(costs.0["currency"], "USD");
+    desk.write("plan.csv", "Date,Ticker,Shares\n2024-01-15,ALFA,10\n2024-02-15,ALFA,10\n");
+    desk.ok("init plan prices.csv plan.csv").assert(0, &["lots that add up"]);
     let cut = loaded("cut.csv", "Ticker,Shares,Market Value\nALFA,10,1875\nTotal,,6085\n");
     assert_eq!(cut.0["caveats"], "stated_value");
     let sides =

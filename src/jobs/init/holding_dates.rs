@@ -32,7 +32,9 @@ pub(super) fn settle(
     }
     // A list repeats what has not been traded since the last.
     let repeats = dates.values().filter(|dates| dates.len() > 1).count();
-    if 5 * repeats >= dates.len() && headings::find(header, OF_TRADES).is_none() {
+    // One row a date is as likely a savings plan, which buys the same amount each month.
+    let has_lists = rows.len() > books.len();
+    if has_lists && 5 * repeats >= dates.len() && headings::find(header, OF_TRADES).is_none() {
         // A book that one date lacks may only be late. Without `snapshots` it stays, with a caveat.
         return ("date", books.values().collect::<BTreeSet<_>>().len() == 1);
     }

@@ -119,7 +119,14 @@ impl Sheet<'_> {
             [headings::SYMBOL, headings::NAME].map(|names| headings::find_all(self.header, names)).concat();
         let has_only_codes = |place: &usize| {
             let is_code = |text: String| currency_in(&text) == Some(&text);
-            !labels.contains(place) && self.texts(*place).next().is_some() && self.texts(*place).all(is_code)
+            // The currency of a cost or of an account need not be that of the price.
+            let heading = letters(&self.header[*place]);
+            let is_another =
+                ["cost", "base", "account", "report", "settle"].iter().any(|word| heading.contains(word));
+            !is_another
+                && !labels.contains(place)
+                && self.texts(*place).next().is_some()
+                && self.texts(*place).all(is_code)
         };
         let currency = headings::find(self.header, headings::CURRENCY)
             .or_else(|| (0..self.header.len()).find(has_only_codes));

@@ -56,6 +56,7 @@ fn a_sale_with_a_positive_quantity_is_refused_by_its_word_under_any_heading() {
         ("Richtung", "Verkauf"),
         ("Order", "Market sell"),
         ("Side", "2"),
+        ("Action", "Sell Long"),
         ("Short Qty", "40"),
     ];
     for (heading, word) in sales {
