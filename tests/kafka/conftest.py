@@ -2,16 +2,10 @@
 
 import pytest
 
-pytest.register_assert_rewrite("product")
-
-from product import Desk  # noqa: E402
+from registry import Registry
 
 
 @pytest.fixture
-def desk(tmp_path, kafka):
-    desk = Desk(tmp_path, kafka)
-    yield desk
-    for service in desk.started:
-        service.kill()
-        # pytest shows this only for a test that failed.
-        print(f"--- {' '.join(service.process.args[1:])}\n{service.log()[-4000:]}")
+def registry():
+    with Registry() as registry:
+        yield registry

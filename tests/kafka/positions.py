@@ -6,7 +6,7 @@ from datetime import datetime
 import pytest
 
 from broker import wait_until
-from product import TUESDAY
+from product import TUESDAY, WEDNESDAY
 
 # A segment is rolled by the next record, and is then compacted at once.
 EAGER = {"cleanup.policy": "compact", "segment.ms": "1", "min.cleanable.dirty.ratio": "0", "delete.retention.ms": "0"}
@@ -76,3 +76,57 @@ def test_a_tombstone_removes_what_its_key_set(desk, kafka, restart):
     desk.run("run desk.toml --until-end")
     assert desk.value_at_close(TUESDAY) == 100 * (1 + 3)
     assert desk.table("rejects") == []
+
+
+def start_with_two_trades(desk, kafka, key_of):
+    kafka.create("positions", settings=EAGER)
+    hold(desk, "sold", 1000, key_of("sold"))
+    hold(desk, "kept", 20, key_of("kept"))
+    hold(desk, "busy", 3)
+    service = desk.start()
+    service.wait_for_value(100 * (1 + 1000 + 20 + 3))
+    assert service.metric("caveat", caveat="expired_tombstone") is None
+    return service
+
+
+def remove_without_trace(desk, kafka, key):
+    remove(desk, key)
+
+    def has_expired():
+        hold(desk, "busy", 3)
+        return key.encode() not in [record.key() for record in kafka.read("positions")]
+
+    wait_until("the tombstone to expire", has_expired)
+
+
+def assert_that_only_the_sold_trade_goes(desk, service):
+    service.wait_for_value(100 * (1 + 20 + 3))
+    service.wait_for_metric("caveat", 1, caveat="expired_tombstone")
+    desk.tick(WEDNESDAY, 100)
+    desk.wait_for_close(service, TUESDAY)
+    service.stop()
+    assert desk.value_at_close(TUESDAY) == 100 * (1 + 20 + 3)
+    assert {row["id"] for row in desk.table("positions")} == {"share", "kept", "busy"}
+    assert desk.table("rejects") == []
+
+
+@pytest.mark.parametrize("key_of", [str, '{{"trade": "{}"}}'.format], ids=["ids", "other-keys"])
+def test_a_tombstone_that_expires_while_the_service_is_stopped(desk, kafka, key_of):
+    start_with_two_trades(desk, kafka, key_of).stop()
+    remove_without_trace(desk, kafka, key_of("sold"))
+    assert_that_only_the_sold_trade_goes(desk, desk.start())
+
+
+def test_a_tombstone_that_expires_while_read_is_revoked(desk, kafka):
+    desk.configure(login=desk.scram(), positions_topic="positions")
+    for topic in ["ticks", "positions"]:
+        kafka.allow("READ", topic)
+        kafka.allow("DESCRIBE_CONFIGS", topic)
+    service = start_with_two_trades(desk, kafka, str)
+    kafka.revoke("READ", "positions")
+    # A fetch that was allowed may still be waiting. This answers it, so that it cannot bring the tombstone.
+    hold(desk, "busy", 3)
+    service.wait_until_not_ready("positions")
+    remove_without_trace(desk, kafka, "sold")
+    kafka.allow("READ", "positions")
+    assert_that_only_the_sold_trade_goes(desk, service)

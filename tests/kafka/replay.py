@@ -1,36 +1,16 @@
 """`publish` and `run` with real history."""
 
 import json
-import os
-import shutil
-from pathlib import Path
 
-import pandas as pd
 import pytest
 
-TABLES = "risk contributions stress limits factors positions covariance pnl_vectors tail_scenarios stress_moves models"
+from fx import assert_same_tables, write_fx_desk
 
 
 @pytest.fixture
-def fx_desk(desk, kafka):
-    """The reference FX desk, with a GARCH measure added, and `live.toml` to stream it from 2015 on."""
-    case = Path(os.environ["REFERENCE"]).resolve() / "cases/fx-desk"
-    for name in ["factors.csv", "positions.csv"]:
-        shutil.copyfile(case / name, desk.folder / name)
-    config = (case / "riskstream.toml").read_text().replace('"../', f'"{case}/../')
-    config += "[[measure]]\nname = 'garch'\nmethod = 'delta-normal'\nvolatility = 'garch'\nconfidence = 0.99\n"
-    desk.write("desk.toml", config)
-    live = "[calendar]\nidle_after = '3s'\nwall_clock = false\n[http]\nlisten = '127.0.0.1:0'\n"
-    live += f"[kafka]\nbrokers = '{kafka.address}'\ncheckpoint_every = '100ms'\n"
-    desk.write("live.toml", f"history_until = 2014-12-31\n{config}{live}")
+def fx_desk(desk):
+    write_fx_desk(desk)
     return desk
-
-
-def assert_same_tables(found, expected):
-    for table in TABLES.split():
-        rows, wanted = pd.read_parquet(found / table), pd.read_parquet(expected / table)
-        assert len(wanted) > 0, table
-        pd.testing.assert_frame_equal(rows, wanted, rtol=1e-9, atol=0, obj=table)
 
 
 def test_a_year_through_kafka_gives_the_tables_of_eod(fx_desk, kafka):

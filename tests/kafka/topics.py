@@ -58,3 +58,19 @@ def test_check_refuses_a_topic_that_it_may_not_read(desk, kafka, prepared):
         kafka.revoke("READ", topic)
         assert topic in desk.run(CHECK, code=1)
         kafka.allow("READ", topic)
+
+
+@pytest.mark.parametrize("may_write_elsewhere", [False, True], ids=["no-write-at-all", "write-elsewhere"])
+def test_check_tries_write_and_leaves_no_event(desk, kafka, may_write_elsewhere):
+    desk.configure(login=desk.scram(), limit_events_topic="breaches")
+    for topic, operation in [("ticks", "READ"), ("breaches", "DESCRIBE")]:
+        kafka.create(topic)
+        kafka.allow(operation, topic)
+        kafka.allow("DESCRIBE_CONFIGS", topic)
+    if may_write_elsewhere:
+        kafka.allow("WRITE", "elsewhere")
+    assert "breaches" in desk.run(CHECK, code=1)
+    assert kafka.watermarks("breaches") == (0, 0)
+    kafka.allow("WRITE", "breaches")
+    desk.run(CHECK)
+    assert kafka.watermarks("breaches") == (0, 0)

@@ -1,26 +1,22 @@
-"""One Apache Kafka broker in KRaft mode, on loopback. `.ci/run` fetches its jars and sets KAFKA_JARS."""
+"""The tests' broker, with logins and ACLs, and their clients of it. `.ci/run` fetches its jars and sets KAFKA_JARS."""
 
 import os
-import socket
 import subprocess
 import time
-from pathlib import Path
 
 import pytest
 from confluent_kafka import Consumer, ConsumerGroupTopicPartitions, IsolationLevel, KafkaException, Producer, TopicPartition
 from confluent_kafka import admin as api
 
+from node import SMALL_JVM, Node
+from node import free_address as free_address
+
 USER, PASSWORD = "risk", "a password for the tests"
 
 SCRAM_MODULE = "org.apache.kafka.common.security.scram.ScramLoginModule"
+LISTENERS = {"SCRAM": "SASL_SSL", "MUTUAL": "SSL"}
 SETTINGS = {
-    "process.roles": "broker,controller",
-    "node.id": 1,
-    "controller.listener.names": "CONTROLLER",
-    "inter.broker.listener.name": "OPEN",
-    "listener.security.protocol.map": "OPEN:PLAINTEXT,SCRAM:SASL_SSL,MUTUAL:SSL,CONTROLLER:PLAINTEXT",
-    "auto.create.topics.enable": "false",
-    # Whoever uses the open listener may do anything. USER, who logs in on the other two, needs ACLs.
+    # Whoever uses the open listener may do anything. USER, who logs in on the others, needs ACLs.
     "authorizer.class.name": "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
     "super.users": "User:ANONYMOUS",
     "sasl.enabled.mechanisms": "SCRAM-SHA-512",
@@ -31,14 +27,6 @@ SETTINGS = {
     "ssl.keystore.location": "broker.pem",
     "ssl.truststore.type": "PEM",
     "ssl.truststore.location": "ca.crt",
-    # What a lone, small broker needs.
-    "log.dirs": "data",
-    "offsets.topic.num.partitions": 1,
-    "offsets.topic.replication.factor": 1,
-    "transaction.state.log.num.partitions": 1,
-    "transaction.state.log.replication.factor": 1,
-    "transaction.state.log.min.isr": 1,
-    "log.cleaner.dedupe.buffer.size": 8 << 20,
     # Compaction and retention come round at once, and not after minutes.
     "log.cleaner.backoff.ms": 200,
     "log.initial.task.delay.ms": 500,
@@ -46,7 +34,7 @@ SETTINGS = {
 }
 
 
-def wait_until(what, check):
+def wait_until(what, check, pause=0.1):
     """Polls until `check` gives something. The limit only keeps a broken build from hanging."""
     deadline = time.monotonic() + float(os.environ.get("PATIENCE", 90))
     while time.monotonic() < deadline:
@@ -55,13 +43,8 @@ def wait_until(what, check):
                 return found
         except (OSError, KafkaException):
             pass
-        time.sleep(0.1)
+        time.sleep(pause)
     pytest.fail(f"gave up waiting for {what}")
-
-
-def free_address():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return f"127.0.0.1:{probe.getsockname()[1]}"
 
 
 def results(futures):
@@ -79,56 +62,17 @@ def make_certificates(folder):
     (folder / "broker.pem").write_text((folder / "broker.key").read_text() + (folder / "broker.crt").read_text())
 
 
-class Broker:
-    def __init__(self, folder):
-        self.folder, self.process, self.admin = folder, None, None
-        addresses = set()
-        while len(addresses) < 4:
-            addresses.add(free_address())
-        self.address, self.scram_address, self.mutual_address, controller = addresses
-        listeners = f"OPEN://{self.address},SCRAM://{self.scram_address},MUTUAL://{self.mutual_address}"
-        settings = SETTINGS | {
-            "listeners": f"{listeners},CONTROLLER://{controller}",
-            "advertised.listeners": listeners,
-            "controller.quorum.voters": f"1@{controller}",
-        }
-        (folder / "server.properties").write_text("".join(f"{key}={value}\n" for key, value in settings.items()))
-        make_certificates(folder)
-        arguments = ["--config", "server.properties", "--cluster-id", "cmlza3N0cmVhbS10ZXN0cw"]
-        arguments += ["--add-scram", f"SCRAM-SHA-512=[name={USER},password={PASSWORD}]"]
-        assert self.java("kafka.tools.StorageTool", "format", *arguments).wait() == 0, self.log()
-
-    def java(self, *arguments):
-        jars = Path(os.environ["KAFKA_JARS"]).resolve() / "*"
-        small = ["-Xmx512m", "-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC", "-Djava.net.preferIPv4Stack=true"]
-        command = ["java", *small, "-Dorg.slf4j.simpleLogger.showDateTime=true", "-cp", jars, *arguments]
-        with (self.folder / "broker.log").open("w") as log:
-            return subprocess.Popen(command, cwd=self.folder, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
-
-    def log(self):
-        return (self.folder / "broker.log").read_text()
-
-    def start(self):
-        """Does nothing if it is running."""
-        if self.process and self.process.poll() is None:
-            return
-        self.process = self.java("kafka.Kafka", "server.properties")
-        wait_until("Kafka", lambda: "Kafka Server started" in self.log() or self.process.poll() is not None)
-        assert self.process.poll() is None, self.log()[-5000:]
-        self.connect()
+class Clients:
+    """What a test asks of the broker or the cluster at `address`."""
 
     def connect(self):
         self.admin = api.AdminClient({"bootstrap.servers": self.address, "log_level": 0})
 
-    def stop(self):
-        self.process.terminate()
-        self.process.wait(60)
-
     def topics(self):
         return {name: topic for name, topic in self.admin.list_topics(timeout=10).topics.items() if name[:2] != "__"}
 
-    def create(self, topic, partitions=1, settings=None):
-        results(self.admin.create_topics([api.NewTopic(topic, partitions, config=settings or {})]))
+    def create(self, topic, partitions=1, settings=None, **placement):
+        results(self.admin.create_topics([api.NewTopic(topic, partitions, config=settings or {}, **placement)]))
         wait_until(f"topic {topic}", lambda: all(self.watermarks(topic, index) for index in range(partitions)))
 
     def delete(self, topic):
@@ -179,6 +123,21 @@ class Broker:
         finally:
             consumer.close()
 
+
+class Broker(Node, Clients):
+    """A lone node. `settings`, `listeners` and `jvm` are added to its own."""
+
+    def __init__(self, folder, settings=None, listeners=None, jvm=()):
+        super().__init__(folder, SETTINGS | (settings or {}), LISTENERS | (listeners or {}), [*SMALL_JVM, *jvm])
+        make_certificates(folder)
+        self.format("--add-scram", f"SCRAM-SHA-512=[name={USER},password={PASSWORD}]")
+
+    def start(self):
+        """Does nothing if it is running."""
+        if not self.is_running():
+            super().start()
+            self.connect()
+
     @staticmethod
     def acls_like(operation="ANY", name=None, kind="ANY"):
         return api.AclBindingFilter(kind, name, "ANY", None, None, operation, "ANY")
@@ -194,21 +153,23 @@ class Broker:
         results(self.admin.delete_acls([self.acls_like(operation, name)]))
         wait_until("the end of the ACL", lambda: not self.acls(operation, name))
 
+    def reset(self):
+        """Leaves it running, and with no topics or ACLs."""
+        self.start()
+        self.revoke()
+        for topic in self.topics():
+            self.delete(topic)
+        return self
+
 
 @pytest.fixture(scope="session")
 def shared_broker(tmp_path_factory):
     broker = Broker(tmp_path_factory.mktemp("kafka"))
     yield broker
-    if broker.process:
-        broker.process.kill()
-        broker.process.wait()
+    broker.kill()
 
 
 @pytest.fixture
 def kafka(shared_broker):
     """The session's broker: running, and with no topics or ACLs."""
-    shared_broker.start()
-    shared_broker.revoke()
-    for topic in shared_broker.topics():
-        shared_broker.delete(topic)
-    return shared_broker
+    return shared_broker.reset()

@@ -9,6 +9,7 @@ import urllib.request
 from datetime import date, timedelta
 
 import pyarrow.parquet
+import pytest
 
 from broker import PASSWORD, USER, wait_until
 
@@ -39,14 +40,14 @@ class Service:
     def has_ended(self):
         return self.process.poll() is not None
 
-    def wait_until(self, what, check):
+    def wait_until(self, what, check, **how):
         """Gives up at once if the service ends."""
 
         def while_it_runs():
             assert not self.has_ended(), f"exit code {self.process.returncode} before {what}"
             return check()
 
-        return wait_until(what, while_it_runs)
+        return wait_until(what, while_it_runs, **how)
 
     def wait_for_log(self, pattern):
         return self.wait_until(f"{pattern!r} in the log", lambda: re.search(pattern, self.log()))
@@ -76,6 +77,13 @@ class Service:
 
     def wait_until_ready(self):
         self.wait_until("readiness", lambda: self.get("/readyz")[0] == 200)
+
+    def wait_until_not_ready(self, reason):
+        def is_refused():
+            status, body = self.get("/readyz")
+            return status == 503 and re.search(reason, body)
+
+        self.wait_until(f"503 with {reason!r}", is_refused)
 
     def end(self, code=0):
         """Waits for this exit code, and returns all that was printed."""
@@ -109,19 +117,19 @@ class Desk:
         self.write("positions.csv", "id,book,type,quantity,currency,factor\nshare,Equity,spot,1,USD,ACME\n")
         kafka = {"brokers": self.kafka.address, "checkpoint_every": "200ms"} | kafka | (login or {})
         properties = [f"properties.{json.dumps(key)} = '{value}'" for key, value in kafka.pop("properties", {}).items()]
-        keys = [f"{key} = '{value}'" for key, value in kafka.items()]
+        keys = [f"{key} = {json.dumps(value)}" for key, value in kafka.items()]
         self.write("desk.toml", "\n".join([SMALL_DESK, more, "[kafka]", *keys, *properties, ""]))
 
     def scram(self, password=PASSWORD, authority="ca"):
         properties = {"security.protocol": "SASL_SSL", "ssl.ca.location": self.kafka.folder / f"{authority}.crt"}
         properties |= {"sasl.mechanism": "SCRAM-SHA-512", "sasl.username": USER, "sasl.password": password}
-        return {"brokers": self.kafka.scram_address, "properties": properties}
+        return {"brokers": self.kafka.addresses["SCRAM"], "properties": properties}
 
     def mutual_tls(self, holder=USER):
         folder = self.kafka.folder
         properties = {"security.protocol": "SSL", "ssl.ca.location": folder / "ca.crt"}
         properties |= {"ssl.certificate.location": folder / f"{holder}.crt", "ssl.key.location": folder / f"{holder}.key"}
-        return {"brokers": self.kafka.mutual_address, "properties": properties}
+        return {"brokers": self.kafka.addresses["MUTUAL"], "properties": properties}
 
     def start(self, arguments="run desk.toml"):
         self.started.append(Service(self.folder, self.folder / f"run-{len(self.started)}.log", arguments.split()))
@@ -131,18 +139,21 @@ class Desk:
         return self.start(arguments).end(code)
 
     def send(self, topic, key, message, partition=0, producer=None, **record):
-        """Returns once the broker has it. No message is a tombstone."""
+        """Returns once the broker has it. Bytes are sent as they are, and no message is a tombstone."""
         producer, errors = self.producer if producer is None else producer, []
-        payload = message and json.dumps(message)
+        payload = json.dumps(message) if isinstance(message, dict) else message
         producer.produce(topic, payload, key, partition, on_delivery=lambda error, _: errors.append(error), **record)
         producer.flush(60)
         assert errors == [None]
 
-    def tick(self, day, value, factor="ACME", **how):
-        self.send("ticks", factor, {"ts": f"{day}T12:00:00Z", "factor": factor, "value": value}, **how)
+    def tick(self, day, value, factor="ACME", topic="ticks", **how):
+        self.send(topic, factor, {"ts": f"{day}T12:00:00Z", "factor": factor, "value": value}, **how)
 
     def is_closed(self, day):
         return (self.folder / f"out/manifests/{day}.json").exists()
+
+    def wait_for_close(self, service, day):
+        service.wait_until(f"the close of {day}", lambda: self.is_closed(day))
 
     def table(self, name, output="out"):
         files = sorted((self.folder / output / name).glob("*.parquet"))
@@ -151,3 +162,17 @@ class Desk:
     def value_at_close(self, day):
         [row] = [row for row in self.table("risk") if (str(row["date"]), row["book"]) == (day, "/")]
         return row["market_value"]
+
+    def levels_at_close(self, day):
+        return {row["factor"]: row["value"] for row in self.table("factors") if str(row["date"]) == day}
+
+
+@pytest.fixture
+def desk(tmp_path, kafka):
+    desk = Desk(tmp_path, kafka)
+    yield desk
+    for service in desk.started:
+        service.kill()
+    # pytest shows this only for a test that failed.
+    for service in desk.started[-5:]:
+        print(f"--- {' '.join(service.process.args[1:])}\n{service.log()[-4000:]}")
