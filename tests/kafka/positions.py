@@ -101,12 +101,12 @@ def remove_without_trace(desk, kafka, key):
 
 def assert_that_only_the_sold_trade_goes(desk, service):
     service.wait_for_value(100 * (1 + 20 + 3))
-    service.wait_for_metric("caveat", 1, caveat="expired_tombstone")
     desk.tick(WEDNESDAY, 100)
     desk.wait_for_close(service, TUESDAY)
     service.stop()
     assert desk.value_at_close(TUESDAY) == 100 * (1 + 20 + 3)
     assert {row["id"] for row in desk.table("positions")} == {"share", "kept", "busy"}
+    assert "expired_tombstone" in {row["caveat"] for row in desk.table("caveats")}
     assert desk.table("rejects") == []
 
 
@@ -115,6 +115,12 @@ def test_a_tombstone_that_expires_while_the_service_is_stopped(desk, kafka, key_
     start_with_two_trades(desk, kafka, key_of).stop()
     remove_without_trace(desk, kafka, key_of("sold"))
     assert_that_only_the_sold_trade_goes(desk, desk.start())
+
+
+def test_live_figures_say_that_a_tombstone_expired(desk, kafka):
+    start_with_two_trades(desk, kafka, str).stop()
+    remove_without_trace(desk, kafka, "sold")
+    desk.start().wait_for_metric("caveat", 1, caveat="expired_tombstone")
 
 
 def test_a_tombstone_that_expires_while_read_is_revoked(desk, kafka):
@@ -128,5 +134,7 @@ def test_a_tombstone_that_expires_while_read_is_revoked(desk, kafka):
     hold(desk, "busy", 3)
     service.wait_until_not_ready("positions")
     remove_without_trace(desk, kafka, "sold")
+    # It takes three missed surveys of the topics, two seconds apart, to make an outage.
+    service.wait_until("an outage", lambda: service.metric("figures_delay_seconds") > 7)
     kafka.allow("READ", "positions")
     assert_that_only_the_sold_trade_goes(desk, service)

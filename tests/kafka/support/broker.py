@@ -73,7 +73,9 @@ class Clients:
 
     def create(self, topic, partitions=1, settings=None, **placement):
         results(self.admin.create_topics([api.NewTopic(topic, partitions, config=settings or {}, **placement)]))
-        wait_until(f"topic {topic}", lambda: all(self.watermarks(topic, index) for index in range(partitions)))
+        # A client that asks for a topic by name before the broker knows it goes on taking it for missing.
+        wait_until(f"topic {topic}", lambda: topic in self.topics())
+        wait_until(f"the leaders of {topic}", lambda: all(self.watermarks(topic, index) for index in range(partitions)))
 
     def delete(self, topic):
         results(self.admin.delete_topics([topic]))
