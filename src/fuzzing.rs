@@ -1,6 +1,6 @@
 //! What the fuzzer feeds. Each entry takes any bytes, and must neither panic, hang nor run out of memory.
 
-use jiff::{SignedDuration, Timestamp};
+use jiff::Timestamp;
 
 use crate::Engine;
 use crate::error::Place;
@@ -38,21 +38,11 @@ pub fn table(bytes: &[u8]) {
 
 /// Takes lines as ticks and as positions, closes what they allow, and reports on it.
 fn play(mut engine: Engine, saved: SavedIntake, lines: &[u8]) {
-    let (minute, now) = (SignedDuration::from_mins(1), Timestamp::constant(1_800_000_000, 0));
-    let topics = ("ticks".into(), Some("positions".into()));
-    let rules = StreamRules {
-        tick_layout: None,
-        position_layout: None,
-        ticks_topic: topics.0,
-        positions_topic: topics.1,
-        grace: minute,
-        idle_after: minute,
-        wall_clock: true,
-        max_ahead: minute,
-        only_factors: Vec::new(),
-    };
+    let now = Timestamp::constant(1_800_000_000, 0);
+    let rules =
+        StreamRules { positions: Some(crate::stream::Topic::plain("positions")), ..StreamRules::default() };
     let Ok(mut intake) = saved.resume(engine.desk.clone(), rules, None, [], Vec::new()) else { return };
-    let partitions = [Source::Ticks, Source::Positions].map(|source| PartitionId { source, index: 0 });
+    let partitions = [Source::Ticks(0), Source::Positions].map(|source| PartitionId { source, index: 0 });
     partitions.iter().for_each(|id| {
         intake.assign(*id, intake.saved_bookmarks(id.source).remove(&0).unwrap_or_default(), now)
     });
@@ -65,7 +55,7 @@ fn play(mut engine: Engine, saved: SavedIntake, lines: &[u8]) {
             )
         });
     }
-    partitions.iter().for_each(|id| intake.reached_end(*id));
+    partitions.iter().for_each(|id| intake.confirm_idle(*id));
     for day in std::iter::from_fn(|| intake.close_next()).take(20) {
         day.positions.into_iter().for_each(|message| engine.holdings.apply(message));
         engine.advance(day.close.as_slice());

@@ -11,7 +11,7 @@ use crate::stream::{Bookmark, PartitionId, Record, SavedIntake, Source};
 pub fn take_in(config: &Path, ticks: &[String]) -> Option<u64> {
     let (config, now) = (Config::open(config).ok()?, Timestamp::now());
     let resumed = SavedIntake::default().resume(config.desk, config.kafka?.rules, None, [], Vec::new());
-    let (mut intake, partition) = (resumed.ok()?, PartitionId { source: Source::Ticks, index: 0 });
+    let (mut intake, partition) = (resumed.ok()?, PartitionId { source: Source::Ticks(0), index: 0 });
     intake.assign(partition, Bookmark::default(), now);
     for (tick, offset) in ticks.iter().zip(0..) {
         intake.take_in(

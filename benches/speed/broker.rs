@@ -1,4 +1,4 @@
-//! How fast ticks are taken in. The broker is librdkafka's in-process one, which is quicker than a real one.
+//! How fast ticks are taken in.
 
 use std::process::{Command, Stdio};
 use std::time::Duration;
@@ -6,15 +6,14 @@ use std::time::Duration;
 use jiff::{SignedDuration, Timestamp};
 use rdkafka::consumer::{BaseConsumer, Consumer};
 use rdkafka::error::KafkaError;
-use rdkafka::mocking::MockCluster;
-use rdkafka::producer::{BaseProducer, BaseRecord, Producer};
+use rdkafka::producer::{BaseRecord, Producer};
 use rdkafka::{ClientConfig, Offset, TopicPartitionList};
 use serde_json::{Value, json};
 
+use crate::kafka::{brokers, create_topic, producer};
 use crate::{history, median, seconds};
 
-/// That broker keeps 5 MB of each partition.
-const PARTITIONS: i32 = 100;
+const PARTITIONS: i32 = 4;
 const TICKS: usize = 5_000_000;
 
 /// The `i`-th tick of the day after the history.
@@ -31,16 +30,6 @@ fn ticks(count: usize) -> Vec<String> {
         .map(|i| (i, i * 7919 % names.len()))
         .map(|(i, factor)| tick(i, &names[factor], levels[factor]))
         .collect()
-}
-
-pub fn producer(brokers: &str) -> BaseProducer {
-    let settings = [
-        ("bootstrap.servers", brokers),
-        ("queue.buffering.max.messages", "0"),
-        ("delivery.report.only.error", "true"),
-        ("linger.ms", "1"),
-    ];
-    ClientConfig::from_iter(settings.map(|(key, value)| (key.to_owned(), value.to_owned()))).create().unwrap()
 }
 
 fn write_config(brokers: &str, topic: &str) {
@@ -104,12 +93,12 @@ fn read_service(brokers: &str, topic: &str) -> usize {
 
 /// Each reader's time for a nearly empty topic is taken off its time for a full one.
 pub fn ingest() -> Value {
-    let cluster = MockCluster::new(1).unwrap();
-    let (brokers, topics, ticks) =
-        (cluster.bootstrap_servers(), [("few", PARTITIONS as usize), ("many", TICKS)], ticks(TICKS));
-    let producer = producer(&brokers);
+    let brokers = brokers();
+    let topics = [("few", PARTITIONS as usize), ("many", TICKS)];
+    let ticks = ticks(TICKS);
+    let producer = producer();
     for (topic, count) in topics {
-        cluster.create_topic(topic, PARTITIONS, 1).unwrap();
+        create_topic(topic, PARTITIONS, "delete");
         for (index, ticks) in (0..).zip(ticks[..count].chunks(count / PARTITIONS as usize)) {
             ticks.iter().for_each(|tick| {
                 producer

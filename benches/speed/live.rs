@@ -1,36 +1,24 @@
 //! The running service under 50,000 ticks a second. The sender and the broker share its cores.
 
-use std::io::{Read, Write};
-use std::net::{TcpListener, TcpStream};
-use std::process::{Command, Stdio};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread::sleep;
 use std::time::{Duration, Instant};
 
-use rdkafka::mocking::MockCluster;
 use rdkafka::producer::BaseRecord;
 use serde_json::{Value, json};
 
-use crate::broker::{producer, tick};
+use crate::broker::tick;
+use crate::kafka::{create_topic, producer};
+use crate::service::Service;
 use crate::{history, seconds};
 
 const TICKS_A_SECOND: f64 = 50_000.0;
 const MEASURED_FOR: Duration = Duration::from_secs(15);
 const WHAT_IFS: usize = 900;
 
-/// The body of a good answer.
-fn request(address: &str, start: &str, body: &str) -> Option<String> {
-    let (mut stream, mut text) = (TcpStream::connect(address).ok()?, String::new());
-    stream
-        .write_all(format!("{start} HTTP/1.0\r\nContent-Length: {}\r\n\r\n{body}", body.len()).as_bytes())
-        .ok()?;
-    stream.read_to_string(&mut text).ok()?;
-    Some(text.strip_prefix("HTTP/1.0 200")?.split_once("\r\n\r\n")?.1.to_owned())
-}
-
 /// Ticks accepted, and for each bound in seconds how many rounds showed their oldest tick within it.
-fn counts(address: &str) -> (f64, Vec<(f64, f64)>) {
-    let text = request(address, "GET /metrics", "").unwrap();
+fn counts(service: &Service) -> (f64, Vec<(f64, f64)>) {
+    let text = service.request("GET /metrics", "").unwrap();
     let bucket = |line: &str| {
         let (bound, count) = line
             .strip_prefix("riskstream_tick_to_risk_seconds_bucket{pace=\"quick\",le=\"")?
@@ -41,21 +29,22 @@ fn counts(address: &str) -> (f64, Vec<(f64, f64)>) {
     (ticks.unwrap(), text.lines().filter_map(bucket).collect())
 }
 
-fn send_ticks(brokers: &str, factors: usize, stop: &AtomicBool) {
-    let ((names, days), producer) = (history(), producer(brokers));
+fn send_ticks(topic: &str, factors: usize, stop: &AtomicBool) {
+    let (names, days) = history();
+    let producer = producer();
     let (levels, started, mut sent) = (&days[days.len() - 1].1, Instant::now(), 0);
     while !stop.load(Ordering::Relaxed) {
         let due = (started.elapsed().as_secs_f64() * TICKS_A_SECOND) as usize;
         for i in std::mem::replace(&mut sent, due)..due {
             let payload = tick(i, &names[i % factors], levels[i % factors]);
-            let record = BaseRecord::<(), _>::to("ticks").payload(&payload);
+            let record = BaseRecord::to(topic).key(&names[i % factors]).payload(&payload);
             producer.send(record).map_err(|(cause, _)| cause).unwrap();
         }
         sleep(Duration::from_millis(1));
     }
 }
 
-fn what_if_times(address: &str) -> Vec<f64> {
+fn what_if_times(service: &Service) -> Vec<f64> {
     let terms = [
         r#""type": "spot", "factor": "S0007""#,
         r#""type": "bond", "curve": "C1", "maturity": "25Y", "rate_pct": 4"#,
@@ -69,7 +58,7 @@ fn what_if_times(address: &str) -> Vec<f64> {
         );
         sleep(Duration::from_millis(7));
         seconds(|| {
-            assert!(request(address, "POST /api/v1/what-if", &body).unwrap().contains(r#""verdict":"fits""#))
+            assert!(service.request("POST /api/v1/what-if", &body).unwrap().contains(r#""verdict":"fits""#))
         })
     };
     let mut times: Vec<f64> = (0..WHAT_IFS).map(ask).collect();
@@ -79,46 +68,24 @@ fn what_if_times(address: &str) -> Vec<f64> {
 
 /// The first `factors` factors tick in turn.
 pub fn run(config: &str, factors: usize) -> Value {
-    let (cluster, output) = (MockCluster::new(1).unwrap(), tempfile::tempdir().unwrap());
-    // This broker searches each partition from its start for every fetch, so small batches in several would slow it.
-    cluster.create_topic("ticks", 1, 1).unwrap();
-    let (brokers, address) = (
-        cluster.bootstrap_servers(),
-        TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().to_string(),
-    );
-    // Unlike a real broker, this one sits out the whole wait of a fetch that finds nothing.
-    let kafka = format!("kafka = {{ brokers = '{brokers}', properties = {{ 'fetch.wait.max.ms' = 1 }} }}");
-    let desk = std::fs::read_to_string(config).unwrap();
-    std::fs::write(
-        "live-run.toml",
-        format!("{desk}\ncalendar.wall_clock = false\nhttp.listen = '{address}'\n{kafka}"),
-    )
-    .unwrap();
-    let mut command = Command::new(env!("CARGO_BIN_EXE_riskstream"));
-    let mut service = command
-        .args(["run", "live-run.toml", "--output"])
-        .arg(output.path())
-        .stderr(Stdio::null())
-        .spawn()
-        .unwrap();
-    while request(&address, "GET /readyz", "").is_none() {
-        assert!(service.try_wait().unwrap().is_none(), "the service has ended");
-        sleep(Duration::from_millis(50));
-    }
+    let topic = format!("ticks-of-{factors}");
+    create_topic(&topic, 4, "delete");
+    let service =
+        Service::start(&std::fs::read_to_string(config).unwrap(), &format!("ticks_topic = '{topic}'"));
 
     let stop = AtomicBool::new(false);
     let result = std::thread::scope(|scope| {
-        scope.spawn(|| send_ticks(&brokers, factors, &stop));
+        scope.spawn(|| send_ticks(&topic, factors, &stop));
         let measure = scope.spawn(|| {
             sleep(Duration::from_secs(3));
-            let (before, started) = (counts(&address), Instant::now());
+            let (before, started) = (counts(&service), Instant::now());
             sleep(MEASURED_FOR);
-            let (after, took) = (counts(&address), started.elapsed().as_secs_f64());
+            let (after, took) = (counts(&service), started.elapsed().as_secs_f64());
             let within: Vec<_> =
                 after.1.iter().zip(&before.1).map(|(after, before)| (after.0, after.1 - before.1)).collect();
             let rounds = within[within.len() - 1].1;
             let bound = |share: f64| within.iter().find(|(_, count)| *count >= share * rounds).unwrap().0;
-            let times = what_if_times(&address);
+            let times = what_if_times(&service);
             json!({
                 "rate": (after.0 - before.0) / took,
                 "rounds": rounds,
@@ -132,6 +99,6 @@ pub fn run(config: &str, factors: usize) -> Value {
         stop.store(true, Ordering::Relaxed);
         result
     });
-    service.kill().and_then(|()| service.wait()).unwrap();
+
     result.unwrap()
 }

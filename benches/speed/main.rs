@@ -6,7 +6,11 @@
 
 mod broker;
 mod engine;
+mod kafka;
 mod live;
+mod memory;
+mod positions;
+mod service;
 
 /// As in the command.
 #[global_allocator]
@@ -43,6 +47,8 @@ fn main() {
         ["decode"] => broker::decode(),
         ["ingest"] => broker::ingest(),
         ["live", config, factors] => live::run(config, factors.parse().unwrap()),
+        ["positions", config, book] => positions::run(config, book),
+        ["memory"] => memory::run(),
         _ => return println!("Run benches/speed/run, which prepares the data and the peers."),
     };
     println!("{result}");

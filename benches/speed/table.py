@@ -7,6 +7,7 @@ import shutil
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,12 +15,28 @@ from typing import Any
 import spark
 from timing import Run, agree, middle, run, write_desk
 
+from node import Node
+
 HERE = Path(__file__).resolve().parent
 SIZES = [10_000, 100_000, 1_000_000, 10_000_000]
 BOOKS = ["/", *(f"/D{i}" for i in range(10)), *(f"/D{i // 20}/B{i:03}" for i in range(200))]
 
 # The job, the peer's figure, ours, their ratio, the target, and whether it is met.
 Row = tuple[str, str, str, str, str, bool | None]
+
+
+@contextmanager
+def kafka() -> Iterator[None]:
+    """A new Apache Kafka broker, for the jobs that are run meanwhile."""
+    with tempfile.TemporaryDirectory() as folder, Node(Path(folder), jvm=["-Xmx1g"]) as node:
+        os.environ["BROKERS"] = node.address
+        yield
+
+
+def write_live_desk() -> str:
+    methods = ["historical", "delta-normal"]
+    limits = (f"{{ name = '{m}{b}', book = '{b}', measure = '{m}', amount = 1e12 }}" for b in BOOKS for m in methods)
+    return write_desk("live", 100_000, methods, more=f"limit = [{', '.join(limits)}]")
 
 
 @dataclass
@@ -101,22 +118,43 @@ class Bench:
         write_desk("ingest", "sample", ["delta-normal"], more="http.listen = '127.0.0.1:0'")
         rate = run(self.probes, "decode").answer["rate"] / 1e6
         yield "Decoding and applying ticks, one core", "", f"{rate:.1f} million a second", "", "3 million", rate >= 3
-        rates = run(self.probes, "ingest").answer
+        with kafka():
+            rates = run(self.probes, "ingest").answer
         bare, ours = (f"{rates[name] / 1e6:.2f} million a second" for name in ("bare", "rate"))
         ratio = rates["rate"] / rates["bare"]
         yield "Ingest from a broker", f"Bare rdkafka: {bare}", ours, f"{ratio:.2f}", "0.8", ratio >= 0.8
 
     def live(self) -> Iterator[Row]:
-        methods = ["historical", "delta-normal"]
-        limits = (f"{{ name = '{m}{b}', book = '{b}', measure = '{m}', amount = 1e12 }}" for b in BOOKS for m in methods)
-        desk = write_desk("live", 100_000, methods, more=f"limit = [{', '.join(limits)}]")
+        desk = write_live_desk()
         for factors, ticking, most in [(2000, "every factor ticking", 100), (92, "5% of prices ticking", 20)]:
-            found = run(self.probes, "live", desk, str(factors)).answer
+            with kafka():
+                found = run(self.probes, "live", desk, str(factors)).answer
             agree(f"{ticking}, in {found['rounds']:.0f} rounds; gap from 50,000 a second", abs(found["rate"] - 5e4), 1000)
             p50, p99, asked50, asked99 = (1e3 * found[name] for name in ("p50", "p99", "what_if_p50", "what_if_p99"))
             figure = f"p99 within {p99:g} ms, median within {p50:g}"
             yield f"Tick to limit, {ticking}", "", figure, "", f"{most} ms", p99 <= most
             yield "`what-if` meanwhile", "", f"p99 {asked99:.1f} ms, median {asked50:.1f}", "", "5 ms", asked99 < 5
+
+    def positions(self) -> Iterator[Row]:
+        with kafka():
+            found = run(self.probes, "positions", write_live_desk(), "positions-100000.csv").answer
+        agree("position messages; gap from 5,000 a second", abs(found["rate"] - 5000), 50)
+        first, last = (found[name] for name in ("first", "last"))
+        ratio = last["median"] / first["median"]
+
+        def figure(times: dict[str, float]) -> str:
+            return f"median {1e3 * times['median']:.0f} ms, at most {1e3 * times['most']:.0f}"
+
+        yield "A million position messages, the first thousand", "", figure(first), "", "", None
+        is_met = last["median"] < 0.03 and ratio <= 2
+        yield "The last thousand", "The row above", figure(last), f"{ratio:.2f} as long", "30 ms, and 2", is_met
+        sizes = f"{found['open']:.0f} MB, and {found['closed']:.0f} once closed; memory {found['memory']:.0f} MB"
+        yield "Their checkpoint", "", sizes, "", "It shrinks", found["closed"] < found["open"]
+
+    def memory(self) -> Iterator[Row]:
+        with kafka():
+            peaks = run(self.probes, "memory").answer
+        yield "Peak memory in each tenth of 50 million ticks", "", f"{min(peaks):.0f} to {max(peaks):.0f} MB", "", "", None
 
     def scale(self) -> None:
         print("\n| Positions | By book | By position |\n| --- | --- | --- |")
@@ -126,7 +164,19 @@ class Bench:
 
 
 def main() -> None:
-    jobs = ["close", "options", "garch", "monte_carlo", "covariance", "ticks", "live", "scale", "spark"]
+    jobs = [
+        "close",
+        "options",
+        "garch",
+        "monte_carlo",
+        "covariance",
+        "ticks",
+        "live",
+        "positions",
+        "memory",
+        "scale",
+        "spark",
+    ]
     parser = argparse.ArgumentParser(prog="benches/speed/run")
     parser.add_argument("build", help=argparse.SUPPRESS)
     parser.add_argument("jobs", nargs="*", help=f"any of {', '.join(jobs)}; default: all but spark")

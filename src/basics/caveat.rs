@@ -54,6 +54,10 @@ super::keywords! {
         MildStress = "mild_stress",
         /// A supplied hypothetical P&L has another size or sign than the model's.
         ImplausiblePnl = "implausible_pnl",
+        /// The day closed on a tick from well before the close, as its topic had fallen silent.
+        OldPrice = "old_price",
+        /// A position was removed during an outage, and it is not known on which day.
+        ExpiredTombstone = "expired_tombstone",
     }
 }
 
@@ -98,6 +102,12 @@ impl Caveat {
             }
             Self::Misdated => {
                 "Rows count towards the wrong close. Check `weekend`, `timezone` and `close` under [calendar]."
+            }
+            Self::OldPrice => {
+                "The feed stopped before the close. Add the true closes to the history, and restate the day."
+            }
+            Self::ExpiredTombstone => {
+                "A position that is left out may still have been held at this close. Check it in its source."
             }
             Self::ImplausibleUnit => "Check the factor's `unit`.",
             Self::MissingNode => "Longer payments are discounted at the last rate that has a value.",

@@ -11,9 +11,9 @@ use crate::market::Universe;
 fn keys_of(caveat: Caveat) -> &'static [&'static str] {
     use Caveat::*;
     match caveat {
-        NoPositions | SimilarBooks | MildStress | ImplausiblePnl => &["book"],
+        NoPositions | SimilarBooks | MildStress | ImplausiblePnl | ExpiredTombstone => &["book"],
         Spike | Jump | RollJumps | RepeatedValue => &["factors", "date"],
-        Misdated | ImplausibleUnit | MissingNode | NoLiquidityHorizon => &["factors"],
+        Misdated | ImplausibleUnit | MissingNode | NoLiquidityHorizon | OldPrice => &["factors"],
         FuturePositions | Unlisted | SkippedRow | StatedValue | StatedPrice | ImplausibleTerm
         | ConstantSpread | ConstantVol | OldFixing | ExpiresInHorizon => &["book", "positions"],
     }

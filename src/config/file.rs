@@ -47,7 +47,10 @@ pub(crate) struct ConfigFile {
     pub(super) filter: FilterSection,
     #[serde(default)]
     pub(super) history: Vec<HistorySection>,
-    pub(super) kafka: Option<KafkaSection>,
+    pub(super) kafka: Option<super::kafka::KafkaSection>,
+    /// By table, how long its days are kept, such as "90d" or "2y". Default: for good.
+    #[serde(default)]
+    pub(super) retention: BTreeMap<String, String>,
     #[serde(default)]
     pub(super) http: super::service::HttpSection,
     #[serde(default)]
@@ -111,19 +114,24 @@ pub(super) struct CalendarSection {
     /// How far a message may be dated after its Kafka record or the clock.
     #[schemars(with = "String")]
     pub max_ahead: SignedDuration,
+    /// How much earlier than usual a topic's ticks may end before the close has the caveat old_price.
+    #[schemars(with = "String")]
+    pub old_price_after: SignedDuration,
 }
 
 impl Default for CalendarSection {
     fn default() -> Self {
+        let stream = crate::stream::StreamRules::default();
         Self {
             close: Time::constant(17, 0, 0, 0),
             timezone: "America/New_York".into(),
             weekend: vec!["Sat".into(), "Sun".into()],
             holidays: Vec::new(),
-            grace: SignedDuration::from_mins(5),
-            idle_after: SignedDuration::from_secs(30),
-            wall_clock: true,
-            max_ahead: SignedDuration::from_mins(5),
+            grace: stream.grace,
+            idle_after: stream.idle_after,
+            wall_clock: stream.wall_clock,
+            max_ahead: stream.max_ahead,
+            old_price_after: stream.old_price_after,
         }
     }
 }
@@ -206,30 +214,6 @@ impl fmt::Display for Scalar {
             Self::Switch(switch) => switch.fmt(f),
         }
     }
-}
-
-/// The broker, for run and publish.
-#[derive(Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-pub(super) struct KafkaSection {
-    /// host:port, or several with commas between.
-    pub brokers: String,
-    /// The topic of ticks. Default: ticks.
-    pub ticks_topic: Option<String>,
-    /// The topic of positions, if there is one.
-    pub positions_topic: Option<String>,
-    /// The topic to which changes in a limit's status are sent, if there is one.
-    pub limit_events_topic: Option<String>,
-    /// The time between checkpoints while no day closes. Default: 10s.
-    #[schemars(with = "Option<String>")]
-    pub checkpoint_every: Option<SignedDuration>,
-    /// The fields of ticks, if they are not our own.
-    pub ticks: Option<super::messages::MessagesSection>,
-    /// Those of positions.
-    pub positions: Option<super::messages::MessagesSection>,
-    /// Passed to librdkafka.
-    #[serde(default)]
-    pub properties: BTreeMap<String, Scalar>,
 }
 
 /// A stock split. Earlier prices are divided by its ratio, so that it makes no return.

@@ -3,43 +3,21 @@
 use std::cell::RefCell;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::time::Duration;
 
-use jiff::SignedDuration;
 use jiff::civil::Date;
-use wildmatch::WildMatch;
 
+use super::KafkaSettings;
 use super::document::{Document, Key};
-use super::file::{ConfigFile, HistorySection, KafkaSection};
+use super::file::{ConfigFile, HistorySection};
 use super::measures::Opener;
 use super::positions::{Positions, PositionsFile, PositionsSource};
-use super::settings::{self, within};
+use super::settings;
 use crate::basics::Currency;
 use crate::desk::Desk;
 use crate::engine::{Engine, Schedule};
-use crate::error::{InputError, Place, Problem, quoted};
+use crate::error::{InputError, Place, Problem};
 use crate::input::{self, DateOrder, DecimalMark, Dialect, FACTORS_SHAPE, HistorySource, InputFile, Table};
 use crate::market::Universe;
-use crate::stream::StreamRules;
-
-/// It has no `Debug`, since the properties may hold secrets.
-#[derive(Clone)]
-pub(crate) struct KafkaSettings {
-    pub brokers: String,
-    /// Each key and value, and where it is written.
-    pub properties: Vec<(String, String, Place)>,
-    pub checkpoint_every: Duration,
-    pub rules: StreamRules,
-    pub limit_events_topic: Option<String>,
-    /// Where the section starts.
-    pub place: Place,
-}
-
-impl KafkaSettings {
-    pub fn property(&self, name: &str) -> Option<&str> {
-        self.properties.iter().find(|(key, ..)| key == name).map(|(_, value, _)| value.as_str())
-    }
-}
 
 #[derive(Clone)]
 pub(crate) struct Config {
@@ -53,6 +31,7 @@ pub(crate) struct Config {
     pub dialect: Dialect,
     pub history_until: Option<Date>,
     pub kafka: Option<KafkaSettings>,
+    pub retention: super::Retention,
     pub http: super::HttpSettings,
     pub live: super::LiveSettings,
     /// The files read so far.
@@ -140,7 +119,8 @@ impl Config {
             output: folder.join(file.output.as_deref().unwrap_or(Path::new("out"))),
             history: file.history.iter().enumerate().map(source).collect::<Result<_, _>>()?,
             history_until: file.history_until,
-            kafka: file.kafka.as_ref().map(|section| kafka(section, &file, top)).transpose()?,
+            kafka: file.kafka.as_ref().map(|section| section.read(&file, folder, top)).transpose()?,
+            retention: super::retention::read(&file.retention, top.key("retention"))?,
             http: file.http.read().map_err(|error| top.key("http").locate(error))?,
             live: file.live.read().map_err(|error| top.key("live").locate(error))?,
             desk,
@@ -251,60 +231,4 @@ fn history_source(
         return Err(refuse(&"there is no such file"));
     }
     Ok(HistorySource { files, dialect, columns, needs_all: true })
-}
-
-fn kafka(section: &KafkaSection, file: &ConfigFile, top: Key<'_>) -> Result<KafkaSettings, InputError> {
-    let at = top.key("kafka");
-    let span = |at: Key<'_>, key, value| {
-        within(key, value, SignedDuration::ZERO..=SignedDuration::from_hours(240))
-            .map_err(|error| at.locate(error))
-    };
-    let (calendar, in_calendar) = (&file.calendar, top.key("calendar"));
-    let layout = |own: &Option<super::messages::MessagesSection>, source, key| {
-        own.as_ref().map(|own| own.read(source).map_err(|error| at.key(key).locate(error))).transpose()
-    };
-    let rules = StreamRules {
-        tick_layout: layout(&section.ticks, crate::stream::Source::Ticks, "ticks")?,
-        position_layout: layout(&section.positions, crate::stream::Source::Positions, "positions")?,
-        ticks_topic: section.ticks_topic.clone().unwrap_or_else(|| "ticks".into()),
-        positions_topic: section.positions_topic.clone(),
-        grace: span(in_calendar, "grace", calendar.grace)?,
-        idle_after: span(in_calendar, "idle_after", calendar.idle_after)?,
-        wall_clock: calendar.wall_clock,
-        max_ahead: span(in_calendar, "max_ahead", calendar.max_ahead)?,
-        only_factors: file.filter.factors.iter().map(|pattern| WildMatch::new(pattern)).collect(),
-    };
-    let topics = [
-        ("ticks_topic", Some(&rules.ticks_topic)),
-        ("positions_topic", rules.positions_topic.as_ref()),
-        ("limit_events_topic", section.limit_events_topic.as_ref()),
-    ];
-    for (key, topic) in topics.iter().filter_map(|(key, topic)| Some((*key, (*topic)?))) {
-        let is_legal = (1..250).contains(&topic.len())
-            && topic.chars().all(|c| c.is_ascii_alphanumeric() || "._-".contains(c));
-        if !is_legal || topics.iter().any(|other| other.0 != key && other.1 == Some(topic)) {
-            let remedy = "give each topic its own name of letters, digits, dots, dashes and underscores";
-            return Err(at
-                .key(key)
-                .refuse(Problem::new(format!("topic {} cannot be used", quoted(topic)), remedy)));
-        }
-    }
-    if section.brokers.trim().is_empty() {
-        return Err(at
-            .key("brokers")
-            .refuse(Problem::new("`brokers` is blank", "write it like \"127.0.0.1:9092\"")));
-    }
-    let checkpoint_every = section.checkpoint_every.unwrap_or(SignedDuration::from_secs(10));
-    let properties = section
-        .properties
-        .iter()
-        .map(|(key, value)| (key.clone(), value.to_string(), at.key("properties").key(key).place()));
-    Ok(KafkaSettings {
-        brokers: section.brokers.clone(),
-        properties: properties.collect(),
-        checkpoint_every: span(at, "checkpoint_every", checkpoint_every)?.unsigned_abs(),
-        rules,
-        limit_events_topic: section.limit_events_topic.clone(),
-        place: at.place(),
-    })
 }

@@ -27,7 +27,7 @@ pub(super) struct MessagesSection {
 impl MessagesSection {
     pub fn read(&self, source: Source) -> Result<Layout, FieldError> {
         let known: Vec<&str> = match source {
-            Source::Ticks => vec!["ts", "factor", "value", "bid", "ask"],
+            Source::Ticks(_) => Layout::TICK_FIELDS.into(),
             Source::Positions => POSITION_COLUMNS
                 .iter()
                 .chain(SOURCE_COLUMNS)

@@ -19,6 +19,27 @@ struct Sent {
     refused: Option<(PositionMessage, Option<BookPath>, String)>,
 }
 
+impl Sent {
+    fn apply(&mut self, message: PositionMessage, desk: &Desk) {
+        match message.read(desk) {
+            Ok(position) => *self = Self { accepted: Some((message, position)), refused: None },
+            Err((book, reason)) => self.refused = Some((message, book, reason)),
+        }
+    }
+
+    /// The version in force stays in the figures, but the book that it is `held_in` can no longer be trusted either.
+    fn refusals(&self, held_in: Option<&BookPath>) -> Vec<Refusal> {
+        let Some((message, named, reason)) = &self.refused else { return Vec::new() };
+        let mut books: Vec<BookPath> = named.iter().chain(held_in).cloned().collect();
+        books.dedup();
+        books.extend(books.is_empty().then(BookPath::root));
+        books
+            .into_iter()
+            .map(|book| Refusal { id: message.id.clone(), book, reason: reason.clone() })
+            .collect()
+    }
+}
+
 #[derive(Debug, Clone)]
 pub(crate) struct Holdings {
     desk: Arc<Desk>,
@@ -36,11 +57,34 @@ impl Holdings {
 
     pub fn apply(&mut self, message: PositionMessage) {
         self.built = None;
-        let sent = self.topic.entry(message.id.clone()).or_default();
-        match message.read(&self.desk) {
-            Ok(position) => *sent = Sent { accepted: Some((message, position)), refused: None },
-            Err((book, reason)) => sent.refused = Some((message, book, reason)),
-        }
+        self.topic.entry(message.id.clone()).or_default().apply(message, &self.desk);
+    }
+
+    /// An id's position and refusals after more messages, which are not applied. `held` is its position without them.
+    pub fn outcome<'a>(
+        &self,
+        id: &str,
+        held: Option<&Position>,
+        messages: impl Iterator<Item = &'a PositionMessage>,
+    ) -> (Option<Position>, Vec<Refusal>) {
+        let mut sent = self.topic.get(id).cloned().unwrap_or_default();
+        messages.for_each(|message| sent.apply(message.clone(), &self.desk));
+        let position = sent.accepted.take().map_or_else(|| held.cloned(), |(_, position)| position);
+        let position = position.filter(|position| self.desk.covers(&position.book));
+        let refusals = sent.refusals(position.as_ref().map(|position| &position.book));
+        (position, refusals)
+    }
+
+    /// The id and the book of each position that the topic has set.
+    pub fn of_topic(&self) -> impl Iterator<Item = (Arc<str>, BookPath)> {
+        self.topic
+            .iter()
+            .filter_map(|(id, sent)| Some((id.clone(), sent.accepted.as_ref()?.1.as_ref()?.book.clone())))
+    }
+
+    /// Whether the same rows of the file are in force on two days.
+    pub fn has_same_rows(&self, one: Date, other: Date) -> bool {
+        self.schedule.rows_by(one).len() == self.schedule.rows_by(other).len()
     }
 
     /// Forgets the positions that the topic has closed, unless that hides a row of the file.
@@ -122,20 +166,11 @@ impl Holdings {
         for position in positions.iter().take(if holders.is_empty() { 0 } else { usize::MAX }) {
             holders.entry(&position.id).and_modify(|holder| *holder = Some(&position.book));
         }
-        let mut refusals = Vec::new();
-        for (id, sent) in &self.topic {
-            let Some((_, named, reason)) = &sent.refused else { continue };
-            // The version in force stays in the figures, but its book can no longer be trusted either.
-            let held_in = holders.get(&**id).copied().flatten();
-            let mut books: Vec<BookPath> = named.iter().chain(held_in).cloned().collect();
-            books.dedup();
-            books.extend(books.is_empty().then(BookPath::root));
-            refusals.extend(books.into_iter().map(|book| Refusal {
-                id: id.clone(),
-                book,
-                reason: reason.clone(),
-            }));
-        }
+        let refusals = self
+            .topic
+            .iter()
+            .flat_map(|(id, sent)| sent.refusals(holders.get(&**id).copied().flatten()))
+            .collect();
         let portfolio =
             Arc::new(Portfolio::of_sorted(positions.clone(), refusals, &self.desk.watched_books()));
         self.built.insert((rows.len(), portfolio)).1.clone()

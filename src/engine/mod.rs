@@ -73,7 +73,7 @@ impl Engine {
             )));
         }
         let universe = &self.desk.universe;
-        let mut close = Close { date, values: vec![None; universe.len()] };
+        let mut close = Close::new(date, vec![None; universe.len()]);
         for (name, value) in values {
             let factor = universe.find(name).map_err(refuse)?;
             universe[factor].admit(value).map_err(refuse)?;

@@ -408,7 +408,7 @@ impl History {
         let slots: BTreeMap<Date, usize> = days.iter().copied().zip(0..).collect();
         let slot_of: Vec<usize> = self.stamps.iter().map(|stamp| slots[&stamp.day]).collect();
         let mut closes: Vec<Close> =
-            days.into_iter().map(|date| Close { date, values: vec![None; self.series.len()] }).collect();
+            days.into_iter().map(|date| Close::new(date, vec![None; self.series.len()])).collect();
         // A few factors at a time share the cache's lines in each close.
         for (tile, first) in self.series.chunks(8).zip((0..).step_by(8)) {
             for k in 0..tile.iter().map(Vec::len).max().unwrap_or(0) {

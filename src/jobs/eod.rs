@@ -108,6 +108,7 @@ pub(crate) fn run(
         }
         each(report);
     }
+    store.prune(&config.retention, config.desk.calendar.day_of(jiff::Timestamp::now()))?;
     if let Some(later) =
         store.dates()?.into_iter().find(|date| restated.is_some() && Some(*date) > engine.date())
     {

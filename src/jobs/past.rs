@@ -11,7 +11,7 @@ use crate::config::Config;
 use crate::desk::Desk;
 use crate::error::Result;
 use crate::input::{History, sha256};
-use crate::market::Close;
+use crate::market::{Close, Remark};
 use crate::store::{Manifest, Store};
 
 #[derive(Clone)]
@@ -47,9 +47,17 @@ impl Past {
             wanted.map(|manifest| store.stored_close(manifest, &desk.universe)).collect::<Result<_>>()?;
         let history = self.history.into_iter().filter(|close| Some(close.date) > after);
         let mut closes: BTreeMap<Date, Close> = history.map(|close| (close.date, close)).collect();
-        for Close { date, values } in stored {
-            let merged =
-                closes.entry(date).or_insert_with(|| Close { date, values: vec![None; values.len()] });
+        for Close { date, values, remarks } in stored {
+            let merged = closes.entry(date).or_insert_with(|| Close::new(date, vec![None; values.len()]));
+            let is_uncorrected = |name: &str| {
+                let index = desk.universe.get(name).map(|factor| factor.index());
+                index.is_some_and(|index| merged.values[index].is_none() && values[index].is_some())
+            };
+            let standing = |remark: Remark| match remark.book {
+                Some(_) => Some(remark),
+                None => remark.for_factors(is_uncorrected),
+            };
+            merged.remarks = remarks.into_iter().filter_map(standing).collect();
             for ((slot, value), factor) in merged.values.iter_mut().zip(values).zip(desk.universe.factors()) {
                 if let (None, Some(value)) = (*slot, value) {
                     factor.admit(value).map_err(|problem| problem.at(store.close_place(date)))?;

@@ -34,7 +34,7 @@ impl StoredPositions {
         restating: bool,
         asked: Option<PositionsFrom>,
     ) -> Self {
-        let has_topic = config.kafka.as_ref().is_some_and(|kafka| kafka.rules.positions_topic.is_some());
+        let has_topic = config.kafka.as_ref().is_some_and(|kafka| kafka.rules.positions.is_some());
         let streamed_days = asked != Some(PositionsFrom::File);
         Self {
             desk: config.desk.clone(),

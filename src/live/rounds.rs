@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use super::Situation;
 use super::tracker::Tracker;
+use super::{Amended, LivePortfolio, Situation};
 use crate::desk::Desk;
 use crate::models::Products;
 use crate::pricing::{Portfolio, Prices};
@@ -16,6 +16,7 @@ struct Kept {
     products: Products,
     /// For the positions in force, and for those of the close.
     trackers: [Tracker; 2],
+    closing_portfolio: Arc<LivePortfolio>,
 }
 
 pub(crate) struct Rounds {
@@ -28,8 +29,8 @@ impl Rounds {
         Self { desk, kept: None }
     }
 
-    /// The report, and the products with the covariance that it was made from.
-    pub fn next(&mut self, situation: &Situation) -> (Report, Products) {
+    /// The report, and the products with the covariance that it was made from. `amended` is since the last round.
+    pub fn next(&mut self, situation: &Situation, amended: &Amended) -> (Report, Products) {
         let (desk, snapshot) = (&self.desk, situation.snapshot());
         if !desk.is_factorwise() {
             return (situation.report(desk.clone()), Products::default());
@@ -43,21 +44,26 @@ impl Rounds {
         let fresh = || Kept {
             since: situation.clone(),
             products: Products::default(),
+            closing_portfolio: Arc::new(LivePortfolio::unchanged(situation.base.portfolio.clone())),
             trackers: std::array::from_fn(|_| Tracker::new(snapshot.market, snapshot.universe.len())),
         };
         let kept = self.kept.take().filter(holds).unwrap_or_else(fresh);
-        let Kept { products, trackers: [present, opening], .. } = self.kept.insert(kept);
+        let Kept { products, trackers: [present, opening], closing_portfolio, .. } = self.kept.insert(kept);
         let snapshot = Snapshot { memo: Some(products), ..snapshot };
 
         let prices = Prices::new(snapshot.universe, snapshot.market, situation.date);
+        let unamended = Amended::nothing();
         let summed = |tracker: &mut Tracker, portfolio, sets| {
             Portfolio::of_sums(tracker.sums(portfolio, snapshot.market, &prices, &sets), Arc::default())
         };
-        let portfolio =
-            summed(present, &situation.portfolio, Sets::new(snapshot, &desk.measures, &desk.stress));
+        let portfolio = summed(
+            present,
+            (&situation.portfolio, amended),
+            Sets::new(snapshot, &desk.measures, &desk.stress),
+        );
         let opening = snapshot
             .opening
-            .map(|_| summed(opening, &situation.base.portfolio, Sets::new(snapshot, &[], &[])));
+            .map(|_| summed(opening, (&*closing_portfolio, &unamended), Sets::new(snapshot, &[], &[])));
         let snapshot = Snapshot { opening: opening.as_ref(), ..snapshot };
         (Report::new(situation.date, desk.clone(), Arc::new(portfolio), snapshot), products.lend())
     }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use jiff::Timestamp;
 use jiff::civil::Date;
 
+use super::LivePortfolio;
 use crate::desk::Desk;
 use crate::engine::{Holdings, Learnt};
 use crate::market::{Close, Market};
@@ -28,7 +29,7 @@ pub(crate) struct Situation {
     pub base: Arc<Base>,
     /// The day that positions are priced on.
     pub date: Date,
-    pub portfolio: Arc<Portfolio>,
+    pub portfolio: Arc<LivePortfolio>,
     /// The event time of the latest message in it, or else the time of the close.
     pub as_of: Timestamp,
     open: Option<Arc<(Market, Today)>>,
@@ -38,7 +39,7 @@ impl Situation {
     pub fn new(
         base: Arc<Base>,
         levels: Option<&Close>,
-        portfolio: Arc<Portfolio>,
+        portfolio: Arc<LivePortfolio>,
         as_of: Option<Timestamp>,
     ) -> Self {
         let Desk { universe, calendar, .. } = &*base.desk;
@@ -58,7 +59,7 @@ impl Situation {
     }
 
     pub fn snapshot(&self) -> Snapshot<'_> {
-        let opening = (!Arc::ptr_eq(&self.portfolio, &self.base.portfolio)).then_some(&*self.base.portfolio);
+        let opening = (!self.portfolio.is(&self.base.portfolio)).then_some(&*self.base.portfolio);
         let closed = Snapshot { opening, ..self.base.learnt.snapshot(&self.base.desk) };
         match self.open.as_deref() {
             Some((market, today)) => Snapshot { market, today: Some(today), ..closed },
@@ -67,7 +68,7 @@ impl Situation {
     }
 
     pub fn report(&self, desk: Arc<Desk>) -> Report {
-        Report::new(self.date, desk, self.portfolio.clone(), self.snapshot())
+        Report::new(self.date, desk, self.portfolio.whole().clone(), self.snapshot())
     }
 
     /// Whether a report made in `earlier` still holds: nothing that it depends on has changed.
@@ -76,6 +77,7 @@ impl Situation {
         Arc::ptr_eq(&self.base, &earlier.base)
             && Arc::ptr_eq(&self.portfolio, &earlier.portfolio)
             && self.date == earlier.date
+            && now.remarks() == then.remarks()
             && report.factors_used().all(|factor| now[factor] == then[factor])
             && self.has_same_nodes(earlier)
     }
@@ -91,12 +93,17 @@ impl Situation {
     pub fn findings(&self) -> crate::report::Findings {
         let snapshot = self.snapshot();
         let prices = Prices::new(snapshot.universe, snapshot.market, self.date);
-        crate::report::Findings::new(&self.base.desk, snapshot, &Valuation::new(&self.portfolio, &prices))
+        crate::report::Findings::new(
+            &self.base.desk,
+            snapshot,
+            &Valuation::new(self.portfolio.whole(), &prices),
+        )
     }
 
     /// The ids of the positions that count most against a limit of `desk`, and their parts.
     pub fn top_contributors(&self, desk: &Desk, limit: &Limit) -> Vec<(Arc<str>, f64)> {
-        let (snapshot, portfolio) = (self.snapshot(), &self.portfolio);
+        let snapshot = self.snapshot();
+        let portfolio = self.portfolio.whole();
         let prices = Prices::new(snapshot.universe, snapshot.market, self.date);
         let parts = top_contributors(
             snapshot,

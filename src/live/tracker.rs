@@ -1,17 +1,21 @@
-//! Keeps a portfolio's sums up to date, revaluing only the positions that ticks have touched.
+//! Keeps a portfolio's sums up to date, revaluing only the positions that ticks or messages have touched.
 //!
-//! Each book is in two parts. The still one depends on no factor that has moved lately, and its sums are kept. The
-//! moving one is revalued in every round. Nothing is ever subtracted, so a wild tick leaves no trace once it is gone.
-//! What can be is pooled, so that a round's work grows with the options and the books, and not with all positions.
+//! The sums of positions that depend on no moving factor are kept, and the others are revalued in every round. A tick is
+//! never subtracted, so a wild one leaves no trace once it is gone. A position that is replaced is subtracted, and its
+//! book is summed anew if that could leave more than rounding.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use rayon::prelude::*;
-
+use super::parts::BookParts;
+use super::{Amended, LivePortfolio, PositionKey};
 use crate::basics::{BookPath, Map};
-use crate::market::{FactorId, Market};
-use crate::pricing::{Book, Deltas, Pool, Portfolio, Prices, Sums, Valuation};
+use crate::market::Market;
+use crate::pricing::{BookSums, Portfolio, Prices, Sums, Valuation};
 use crate::risk::Sets;
+
+/// Sums carry the rounding of the largest that they have been. Once a book is this many times smaller, it is summed anew.
+const MOST_SHRINKAGE: f64 = 16.0;
 
 /// After this many rounds, the factors that did not move in them may count as still again.
 const ROUNDS_A_REVIEW: u32 = 256;
@@ -23,13 +27,20 @@ pub(super) struct Tracker {
     is_moving: Vec<bool>,
     moved_lately: Vec<bool>,
     rounds: u32,
-    portfolio: Option<Arc<Portfolio>>,
-    /// What moves: by book, a pool, and the places among its own positions of those that are not in it.
-    pools: Map<BookPath, Pool>,
-    places: Map<BookPath, Vec<usize>>,
-    /// The positions at those places.
-    moving: Portfolio,
-    still: Sums,
+    /// What `parts` are of.
+    portfolio: Option<Arc<LivePortfolio>>,
+    parts: Map<BookPath, BookParts>,
+    /// The largest that each book has been since it was divided, as `size` gives it.
+    peaks: Map<BookPath, f64>,
+    /// The books from which a position has been subtracted since then.
+    subtracted_from: BTreeSet<BookPath>,
+    /// The repriced positions of all books, in a tree that has the books of the pools too.
+    repriced: Portfolio,
+}
+
+/// A book's gross exposure and its largest P&L together, which bound its rounding.
+fn size(sums: &BookSums) -> f64 {
+    sums.totals.gross_exposure + sums.pnl.iter().flatten().fold(0.0, |largest, pnl| pnl.abs().max(largest))
 }
 
 impl Tracker {
@@ -40,40 +51,76 @@ impl Tracker {
             moved_lately: vec![false; factors],
             rounds: 0,
             portfolio: None,
-            pools: Map::default(),
-            places: Map::default(),
-            moving: Portfolio::new(Vec::new(), Vec::new(), &[]),
-            still: Sums::default(),
+            parts: Map::default(),
+            peaks: Map::default(),
+            subtracted_from: BTreeSet::new(),
+            repriced: Portfolio::new(Vec::new(), Vec::new(), &[]),
         }
     }
 
     /// `sets` must be such that a factor's scenarios change only with the state of the factors that its holders
-    /// depend on.
+    /// depend on. `amended` is what has changed since the portfolio of the last call.
     pub fn sums(
         &mut self,
-        portfolio: &Arc<Portfolio>,
+        (portfolio, amended): (&Arc<LivePortfolio>, &Amended),
         market: &Market,
         prices: &Prices<'_>,
         sets: &Sets<'_>,
     ) -> Sums {
         let has_new_movers = self.note_moves(market, prices);
-        if has_new_movers || self.portfolio.as_ref().is_none_or(|known| !Arc::ptr_eq(known, portfolio)) {
-            self.divide(portfolio, prices, sets);
+        match (self.portfolio.replace(portfolio.clone()), amended) {
+            (Some(earlier), _) if Arc::ptr_eq(&earlier, portfolio) && !has_new_movers => {}
+            (Some(earlier), Amended::Only(keys)) => {
+                let mut stale = if has_new_movers { self.books_set_moving() } else { BTreeSet::new() };
+                self.amend([&earlier, portfolio], keys, &mut stale, prices, sets);
+                self.divide(portfolio, &stale, prices, sets);
+            }
+            _ => {
+                let books = portfolio.books.iter().map(|book| &book.path).chain(self.parts.keys());
+                self.divide(portfolio, &books.cloned().collect(), prices, sets);
+            }
         }
-        let (mut sums, moving) =
-            (self.still.clone(), sets.sums(&Valuation::with_pools(&self.moving, &self.pools, prices)));
-        sums.add(1.0, &moving);
-        // A pool cannot say which of its positions has no price, nor take moves that are too large for its series.
-        let has_failed =
-            |book: &&Book| self.pools.contains_key(&book.path) && !moving.books[&book.path].is_finite();
-        let failed: Vec<&Book> = portfolio.books.iter().filter(has_failed).collect();
-        if !failed.is_empty() {
-            let own = portfolio.part(failed.iter().flat_map(|book| book.own.clone())).positions;
-            let mut anew = sets
-                .sums(&Valuation::new(&Portfolio::of_sorted(own, portfolio.refusals.clone(), &[]), prices));
-            sums.books.extend(failed.iter().filter_map(|book| anew.books.remove_entry(&book.path)));
+        let mut sums = self.add_up(portfolio, prices, sets);
+        let imprecise = self.imprecise_books(&sums);
+        if !imprecise.is_empty() {
+            self.divide(portfolio, &imprecise, prices, sets);
+            sums = self.add_up(portfolio, prices, sets);
+        }
+        for (book, sums) in &sums.books {
+            let peak = self.peaks.entry(book.clone()).or_default();
+            *peak = if sums.is_finite() { peak.max(size(sums)) } else { f64::INFINITY };
         }
         sums
+    }
+
+    fn add_up(&self, portfolio: &LivePortfolio, prices: &Prices<'_>, sets: &Sets<'_>) -> Sums {
+        let books = || portfolio.books.iter().map(|book| &book.path);
+        let still =
+            |book: &BookPath| self.parts.get(book).map(|parts| parts.still.clone()).unwrap_or_default();
+        let mut sums =
+            Sums { books: books().map(|book| (book.clone(), still(book))).collect(), ..Sums::default() };
+        let pool_of = |book: &BookPath| Some(&self.parts.get(book)?.pool).filter(|pool| pool.positions > 0);
+        let moving = sets.sums(&Valuation::with_pools(&self.repriced, pool_of, prices));
+        sums.add(1.0, &moving);
+        // A pool cannot say which of its positions has no price, nor take moves that are too large for its series.
+        let failed: Vec<&BookPath> =
+            books().filter(|book| pool_of(book).is_some() && !moving.books[*book].is_finite()).collect();
+        if !failed.is_empty() {
+            let own = Arc::new(portfolio.positions_in(failed.iter().copied()));
+            let own = Portfolio::of_sorted(own, portfolio.refusals.to_vec(), &[]);
+            let mut anew = sets.sums(&Valuation::new(&own, prices));
+            sums.books.extend(failed.into_iter().filter_map(|book| anew.books.remove_entry(book)));
+        }
+        sums
+    }
+
+    /// The books in which a subtraction may have left more than rounding.
+    fn imprecise_books(&self, sums: &Sums) -> BTreeSet<BookPath> {
+        let has_shrunk = |book: &&BookPath| {
+            let now = sums.books.get(*book).map_or(0.0, |sums| size(sums));
+            self.peaks.get(*book).is_some_and(|peak| peak.is_infinite() || *peak > MOST_SHRINKAGE * now)
+        };
+        self.subtracted_from.iter().filter(has_shrunk).cloned().collect()
     }
 
     /// Whether a factor that was still has moved.
@@ -96,63 +143,68 @@ impl Tracker {
         has_new_movers
     }
 
-    fn any_moves(&self, deltas: &[(FactorId, f64)]) -> bool {
-        deltas.iter().any(|(factor, _)| self.is_moving[factor.index()])
+    /// The books whose still part depends on a factor that has begun to move.
+    fn books_set_moving(&self) -> BTreeSet<BookPath> {
+        let moves = |parts: &BookParts| {
+            parts.still.totals.deltas.iter().any(|(factor, _)| self.is_moving[factor.index()])
+        };
+        self.parts.iter().filter(|(_, parts)| moves(parts)).map(|(book, _)| book.clone()).collect()
     }
 
-    /// Whether a book's two parts are still right.
-    fn holds(&self, portfolio: &Portfolio, book: &Book) -> bool {
-        let is_same = |known: &Arc<Portfolio>| {
-            let own =
-                known.books.find(&book.path).map(|same| &known.positions[known.books[same].own.clone()]);
-            Arc::ptr_eq(&known.positions, &portfolio.positions)
-                || own == Some(&portfolio.positions[book.own.clone()])
-        };
-        self.portfolio.as_ref().is_some_and(is_same)
-            && self.still.books.get(&book.path).is_some_and(|still| !self.any_moves(&still.totals.deltas))
+    /// Adds the new versions of some positions, and subtracts the old. Books that are `stale`, and so must be divided
+    /// anew, are passed over, and more may become so.
+    fn amend(
+        &mut self,
+        [earlier, present]: [&LivePortfolio; 2],
+        keys: &BTreeSet<PositionKey>,
+        stale: &mut BTreeSet<BookPath>,
+        prices: &Prices<'_>,
+        sets: &Sets<'_>,
+    ) {
+        let mut added = Vec::new();
+        let mut removed = Vec::new();
+        for key @ (book, id) in keys.iter().filter(|(book, _)| !stale.contains(book)) {
+            added.extend(present.get(key).cloned());
+            if self.parts.get_mut(book).and_then(|parts| parts.repriced.remove(id)).is_none() {
+                removed.extend(earlier.get(key).cloned());
+            }
+        }
+        self.subtracted_from.extend(removed.iter().map(|position| position.book.clone()));
+        let [added, removed] =
+            [added, removed].map(|positions| BookParts::divide(positions, &self.is_moving, prices, sets));
+        for (sign, by_book) in [(1, added), (-1, removed)] {
+            for (book, parts) in by_book {
+                if self.parts.entry(book.clone()).or_default().add(sign, parts).is_none() {
+                    stale.insert(book);
+                }
+            }
+        }
     }
 
-    /// Divides anew the books whose positions have changed, or whose still part has begun to move.
-    fn divide(&mut self, portfolio: &Arc<Portfolio>, prices: &Prices<'_>, sets: &Sets<'_>) {
-        let (kept, changed): (Vec<&Book>, Vec<&Book>) =
-            portfolio.books.iter().partition(|book| self.holds(portfolio, book));
-        let part = portfolio.part(changed.iter().flat_map(|book| book.own.clone()));
-        let valuation = Valuation::new(&part, prices);
-        // What has no price may get one from any tick.
-        let moves = |deltas: &mut Deltas, position: usize| {
-            valuation.position_deltas(position, deltas);
-            valuation.positions[position].is_err() || self.any_moves(deltas)
-        };
-        let moves: Vec<bool> =
-            (0..part.positions.len()).into_par_iter().map_init(Deltas::new, moves).collect();
-        let mut still =
-            sets.sums(&Valuation::new(&part.part((0..moves.len()).filter(|&i| !moves[i])), prices));
-
-        let pool = |book: &&Book| {
-            let own = part.books.find(&book.path).map_or(0..0, |book| part.books[book].own.clone());
-            let (pool, others) = Pool::new(&valuation, own.clone().filter(|&i| moves[i]));
-            (pool, others.into_iter().map(|i| i - own.start).collect::<Vec<_>>())
-        };
-        let (mut pools, mut places) = (Map::default(), Map::default());
-        for book in kept {
-            pools.extend(self.pools.remove_entry(&book.path));
-            places.extend(self.places.remove_entry(&book.path));
-            still.books.extend(self.still.books.remove_entry(&book.path));
+    /// Divides some books anew from their positions, and gathers the repriced positions of all.
+    fn divide(
+        &mut self,
+        portfolio: &LivePortfolio,
+        books: &BTreeSet<BookPath>,
+        prices: &Prices<'_>,
+        sets: &Sets<'_>,
+    ) {
+        for book in books {
+            self.parts.remove(book);
+            self.peaks.remove(book);
+            self.subtracted_from.remove(book);
         }
-        for (book, (pool, others)) in changed.iter().zip(changed.par_iter().map(pool).collect::<Vec<_>>()) {
-            pools.extend((pool.positions > 0).then(|| (book.path.clone(), pool)));
-            places.insert(book.path.clone(), others);
-            still.books.entry(book.path.clone()).or_default();
-        }
-        let moving = portfolio
-            .books
-            .iter()
-            .flat_map(|book| places[&book.path].iter().map(|place| book.own.start + place));
-        let moving = Arc::new(moving.map(|i| portfolio.positions[i].clone()).collect());
-        self.moving =
-            Portfolio::of_sorted(moving, portfolio.refusals.clone(), &Vec::from_iter(pools.keys().cloned()));
-        (self.pools, self.places, self.still, self.portfolio) =
-            (pools, places, still, Some(portfolio.clone()));
+        self.parts.extend(BookParts::divide(
+            portfolio.positions_in(books.iter()),
+            &self.is_moving,
+            prices,
+            sets,
+        ));
+        let holding = || portfolio.books.iter().filter_map(|book| self.parts.get_key_value(&book.path));
+        let repriced = holding().flat_map(|(_, parts)| parts.repriced.values().cloned()).collect();
+        let pooled: Vec<BookPath> =
+            holding().filter(|(_, parts)| parts.pool.positions > 0).map(|(book, _)| book.clone()).collect();
+        self.repriced = Portfolio::of_sorted(Arc::new(repriced), portfolio.refusals.to_vec(), &pooled);
     }
 }
 
@@ -161,7 +213,7 @@ mod tests {
     use super::*;
     use crate::engine::Engine;
     use crate::market::Close;
-    use crate::pricing::{BookSums, Totals};
+    use crate::pricing::Totals;
     use crate::risk::Snapshot;
     use crate::testing::{assert_near, day};
 
@@ -176,7 +228,8 @@ mod tests {
             engine.close(day(n), ["A", "B", "C", "D"].map(|name| (name, 10.0 + n as f64))).unwrap()
         });
         let (portfolio, closed, mut tracker) = (engine.holdings.on(day(2)), engine.snapshot(), None);
-        let mut open = Close { date: day(3), values: vec![None; 4] };
+        let mut open = Close::new(day(3), vec![None; 4]);
+        let live = Arc::new(LivePortfolio::unchanged(portfolio.clone()));
         for round in 0..2 * ROUNDS_A_REVIEW {
             // Three prices tick once each, and then only the first goes on.
             open.values[if round < 4 { round.saturating_sub(1) as usize } else { 0 }] =
@@ -188,7 +241,7 @@ mod tests {
             );
             let sets = Sets::new(Snapshot { market: &market, ..closed }, &engine.desk.measures, &[]);
             let (kept, afresh) = (
-                tracker.sums(&portfolio, &market, &prices, &sets),
+                tracker.sums((&live, &Amended::nothing()), &market, &prices, &sets),
                 sets.sums(&Valuation::new(&portfolio, &prices)),
             );
             assert!(kept.books.keys().eq(afresh.books.keys()));
@@ -201,7 +254,7 @@ mod tests {
                     .for_each(|(kept, afresh)| assert_near(kept, afresh, 1e-13));
             }
             assert_eq!(
-                tracker.pools.values().map(|pool| pool.positions).sum::<usize>(),
+                tracker.parts.values().map(|parts| parts.pool.positions).sum::<usize>(),
                 if round + 1 < 2 * ROUNDS_A_REVIEW { round.min(3) as usize } else { 1 }
             );
         }
@@ -227,23 +280,24 @@ j,Y,bond,-100,EUR,,E,12Y,3,150\nk,Y,bond,60,EUR,,E,5Y,2";
         }
         let (portfolio, closed) = (engine.holdings.on(day(3)), engine.snapshot());
         let mut tracker = Tracker::new(closed.market, 6);
+        let live = Arc::new(LivePortfolio::unchanged(portfolio.clone()));
         // A negative price, a par curve with no bootstrap, rates past the series, and a move that only just is.
         for (round, (factor, level)) in
             [(0, 1.2), (1, -37.0), (3, 400.0), (0, 1.0), (5, 250.0), (4, -20.0), (0, 1.3)]
                 .into_iter()
                 .enumerate()
         {
-            let mut open = Close { date: day(4), values: usual.map(|level| Some(level + 0.01)).to_vec() };
+            let mut open = Close::new(day(4), usual.map(|level| Some(level + 0.01)).to_vec());
             open.values[factor] = Some(level);
             let (market, _) = closed.market.during_day(closed.universe, closed.calendar, &open);
             let (prices, desk) = (Prices::new(closed.universe, &market, day(4)), &engine.desk);
             let sets = Sets::new(Snapshot { market: &market, ..closed }, &desk.measures, &desk.stress);
             let (kept, afresh) = (
-                tracker.sums(&portfolio, &market, &prices, &sets),
+                tracker.sums((&live, &Amended::nothing()), &market, &prices, &sets),
                 sets.sums(&Valuation::new(&portfolio, &prices)),
             );
             assert_eq!(
-                Vec::from_iter(tracker.moving.positions.iter().map(|position| &*position.id)),
+                Vec::from_iter(tracker.repriced.positions.iter().map(|position| &*position.id)),
                 ["h", "i"]
             );
             assert!(kept.books.keys().eq(afresh.books.keys()));

@@ -6,6 +6,7 @@ mod doubt;
 mod factor;
 mod fx;
 mod jumps;
+mod remark;
 mod screen;
 mod state;
 mod tenor;
@@ -19,6 +20,7 @@ pub(crate) use factor::{
     FACTOR_COLUMNS, Factor, FactorId, FactorKind, LIQUIDITY_HORIZONS, Pair, Shift, UNSETTLED, Unit,
 };
 pub(crate) use fx::{CurrencyId, FxRoutes};
+pub(crate) use remark::Remark;
 pub(crate) use state::{Changes, Close, Market};
 pub(crate) use tenor::Tenor;
 pub(crate) use universe::Universe;

@@ -6,7 +6,7 @@ use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
 use super::screen::{Finding, Screen, Step};
-use super::{Calendar, Doubt, Factor, FactorId, Universe};
+use super::{Calendar, Doubt, Factor, FactorId, Remark, Universe};
 use crate::basics::{Caveat, Quality};
 
 /// One business day's observations, by factor.
@@ -14,6 +14,13 @@ use crate::basics::{Caveat, Quality};
 pub(crate) struct Close {
     pub date: Date,
     pub values: Vec<Option<f64>>,
+    pub remarks: Vec<Remark>,
+}
+
+impl Close {
+    pub fn new(date: Date, values: Vec<Option<f64>>) -> Self {
+        Self { date, values, remarks: Vec::new() }
+    }
 }
 
 /// One close's change `x` by factor. It is unknown before a factor's second value, and through a long
@@ -77,6 +84,9 @@ pub(crate) struct Market {
     factors: Vec<FactorState>,
     /// Every doubt so far, oldest first.
     doubts: Arc<Vec<Doubt>>,
+    /// Those of the last close, and earlier ones about levels that still stand.
+    #[serde(default)]
+    remarks: Arc<Vec<Remark>>,
 }
 
 impl Market {
@@ -89,6 +99,7 @@ impl Market {
             stale_after,
             factors: vec![FactorState::default(); universe.len()],
             doubts: Arc::default(),
+            remarks: Arc::default(),
         }
     }
 
@@ -102,6 +113,10 @@ impl Market {
 
     pub fn doubts(&self) -> &[Doubt] {
         &self.doubts
+    }
+
+    pub fn remarks(&self) -> &[Remark] {
+        &self.remarks
     }
 
     pub fn advance(&mut self, universe: &Universe, calendar: &Calendar, close: &Close) -> Changes {
@@ -169,6 +184,9 @@ impl Market {
                 self.record(factor, proxy, close.date, &finding);
             }
         }
+        let is_carried = |name: &str| universe.get(name).is_some_and(|id| close.values[id.index()].is_none());
+        let standing = self.remarks.iter().filter_map(|remark| remark.for_factors(is_carried));
+        self.remarks = Arc::new(standing.chain(close.remarks.iter().cloned()).collect());
         self.follows_hole = skipped > self.stale_after;
         (self.first_date, self.date) = (self.first_date.or(Some(close.date)), Some(close.date));
         Changes { date: close.date, x }
@@ -256,8 +274,7 @@ mod tests {
     fn changes_of_a(factors: &str, a: &[Option<f64>]) -> Vec<Option<f64>> {
         let universe = universe(factors);
         let mut market = Market::new(&universe, 2);
-        let close =
-            |(i, a): (usize, &Option<f64>)| Close { date: day(i), values: vec![*a, Some(7.0 * i as f64)] };
+        let close = |(i, a): (usize, &Option<f64>)| Close::new(day(i), vec![*a, Some(7.0 * i as f64)]);
         a.iter()
             .enumerate()
             .map(close)
@@ -290,11 +307,7 @@ mod tests {
         let universe = universe("factor,kind,proxy\nUSDSEK,fx,EURUSD\nEURUSD,fx,\nGBPUSD,fx,EURUSD");
         let mut market = Market::new(&universe, 2);
         let mut close = |n, euro| {
-            market.advance(
-                &universe,
-                &calendar(),
-                &Close { date: day(n), values: vec![None, Some(euro), None] },
-            )
+            market.advance(&universe, &calendar(), &Close::new(day(n), vec![None, Some(euro), None]))
         };
         close(0, 1.0);
         assert_eq!(close(1, 2.0).x, [-1.0, 1.0, 1.0].map(|sign| Some(sign * 2_f64.ln())));

@@ -28,7 +28,7 @@ mod underlying;
 mod valuation;
 mod vocabulary;
 
-pub(crate) use books::{Book, BookId};
+pub(crate) use books::{Book, BookId, Books};
 pub(crate) use curvature::Curvature;
 pub(crate) use instruments::InstrumentType;
 pub(crate) use ledger::Ledger;

@@ -15,21 +15,81 @@ use crate::market::{CurrencyId, FactorId};
 pub(super) struct Amount {
     pub net: f64,
     pub gross: f64,
+    /// How many amounts there are.
+    count: i64,
 }
 
 impl Amount {
+    pub fn new(net: f64, gross: f64) -> Self {
+        Self { net, gross, count: 1 }
+    }
+
+    /// Adds other amounts, or with a `sign` of −1 takes them away.
+    fn merge(&mut self, sign: i64, other: &Self) {
+        self.count += sign * other.count;
+        self.net += sign as f64 * other.net;
+        self.gross += sign as f64 * other.gross;
+        if self.count == 0 {
+            *self = Self::default();
+        }
+    }
+
     /// Adds `other` at a price.
     pub fn add(&mut self, other: Self, price: f64) {
-        (self.net, self.gross) = (self.net + other.net * price, self.gross + other.gross * price.abs());
+        self.count += other.count;
+        self.net += other.net * price;
+        self.gross += other.gross * price.abs();
     }
 }
 
 /// What a pool holds in one currency.
 pub(super) struct Pooled {
     pub currency: CurrencyId,
+    positions: i64,
     pub cash: Amount,
     pub assets: Vec<(FactorId, Amount)>,
     pub strips: Vec<Undiscounted>,
+}
+
+/// Merges `others` into a list that is sorted by `key`. `add` returns the count that an entry is left with, and one
+/// with none is dropped. `None` if more is taken away than there is.
+fn merge<T, K: Ord>(
+    entries: &mut Vec<T>,
+    (sign, others): (i64, Vec<T>),
+    key: impl Fn(&T) -> K,
+    add: impl Fn(&mut T, T) -> Option<i64>,
+) -> Option<()> {
+    for other in others {
+        match entries.binary_search_by_key(&key(&other), &key) {
+            Ok(place) => match add(&mut entries[place], other)? {
+                ..0 => return None,
+                0 => drop(entries.remove(place)),
+                _ => {}
+            },
+            Err(place) if sign > 0 => entries.insert(place, other),
+            Err(_) => return None,
+        }
+    }
+    Some(())
+}
+
+impl Pooled {
+    /// Returns how many positions it then has.
+    fn add(&mut self, sign: i64, other: Self) -> Option<i64> {
+        self.cash.merge(sign, &other.cash);
+        let add_units = |(_, own): &mut (_, Amount), (_, other): (_, Amount)| {
+            own.merge(sign, &other);
+            Some(own.count)
+        };
+        merge(&mut self.assets, (sign, other.assets), |(factor, _)| *factor, add_units)?;
+        let add_payments = |own: &mut Undiscounted, other| {
+            own.add(sign, &other);
+            Some(own.count)
+        };
+        merge(&mut self.strips, (sign, other.strips), |payments| payments.piece, add_payments)?;
+        self.positions += sign * other.positions;
+        Some(self.positions)
+    }
 }
 
 /// It holds for one valuation date. In a market where a position of it has no price, its figures are not numbers.
@@ -44,6 +104,7 @@ pub(crate) struct Pool {
 /// The same while it is being added up.
 #[derive(Default)]
 struct Pile {
+    positions: i64,
     cash: Amount,
     assets: BTreeMap<FactorId, Amount>,
     payments: Vec<Payment>,
@@ -52,7 +113,7 @@ struct Pile {
 impl Pile {
     /// Refuses a position whose gross exposure is not the sum of its claims' sizes.
     fn add(&mut self, parts: &Parts<'_>, size: f64) -> bool {
-        let held = Amount { net: size, gross: size.abs() };
+        let held = Amount::new(size, size.abs());
         match (parts.claims.as_slice(), parts.payments.as_slice()) {
             (&[(Claim::Delivery(Delivery { asset, due: None }), amount)], []) => match asset {
                 None => self.cash.add(held, amount),
@@ -66,11 +127,20 @@ impl Pile {
             }
             _ => return false,
         }
+        self.positions += 1;
         true
     }
 }
 
 impl Pool {
+    /// Adds another pool's positions, or with a `sign` of −1 takes them away, and leaves `caveats` to the caller.
+    /// `None` if it does not have them, and is then of no use.
+    pub fn add(&mut self, sign: i64, other: Self) -> Option<()> {
+        self.positions = self.positions.checked_add_signed(sign as isize * other.positions as isize)?;
+        let add = |own: &mut Pooled, other| own.add(sign, other);
+        merge(&mut self.currencies, (sign, other.currencies), |pooled| pooled.currency, add)
+    }
+
     /// Pools what it can of some positions, and returns the others.
     pub fn new(valuation: &Valuation<'_>, positions: impl Iterator<Item = usize>) -> (Self, Vec<usize>) {
         let (prices, mut piles) = (valuation.prices, BTreeMap::<CurrencyId, Pile>::new());
@@ -98,12 +168,14 @@ impl Pool {
             !is_pooled
         };
         let others = positions.filter(is_left).collect();
-        let pooled = |(currency, Pile { cash, assets, payments })| Pooled {
+        let pooled = |(currency, Pile { positions, cash, assets, payments })| Pooled {
+            positions,
             currency,
             cash,
             assets: assets.into_iter().collect(),
             strips: Undiscounted::all(prices, payments),
         };
+        piles.retain(|_, pile| pile.positions > 0);
         (Self { positions: count, caveats, currencies: piles.into_iter().map(pooled).collect() }, others)
     }
 }

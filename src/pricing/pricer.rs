@@ -116,7 +116,7 @@ impl<'a> Pricer<'a> {
         totals.caveats = pool.map_or(Caveats::NONE, |pool| pool.caveats);
         let accepted = &self.parts.prices.universe.accepted;
         for pooled in pool.iter().flat_map(|pool| &pool.currencies) {
-            let Amount { net, gross } = self.keep_pooled(pooled);
+            let Amount { net, gross, .. } = self.keep_pooled(pooled);
             totals.value += net;
             totals.net_exposure += net;
             totals.gross_exposure += gross;
@@ -235,14 +235,14 @@ impl<'a> Pricer<'a> {
         deltas.clear();
         for payments in &pooled.strips {
             let by = discounting.entry(payments.piece).or_insert_with(|| payments.piece.discounting(prices));
-            let Some(by) = by else { return Amount { net: f64::NAN, gross: f64::NAN } };
+            let Some(by) = by else { return Amount::new(f64::NAN, f64::NAN) };
             let (strip, gross) = payments.discounted(by, prices, deltas);
-            value.add(Amount { net: strip.moments[0], gross }, 1.0);
+            value.add(Amount::new(strip.moments[0], gross), 1.0);
             pile.strips.push(strip);
         }
         deltas.iter().for_each(|(factor, delta)| by_factor.add(factor.index(), delta * rate));
         pile.value += value.net;
-        Amount { net: value.net * rate, gross: value.gross * rate }
+        Amount::new(value.net * rate, value.gross * rate)
     }
 
     /// Empties a currency's pile, and adds the sensitivities that only its sums give.

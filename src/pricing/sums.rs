@@ -146,7 +146,8 @@ impl BookSums {
         self.gammas = sum_of_entries(&self.gammas, sign, &other.gammas);
     }
 
-    fn add(own: &mut Arc<Self>, sign: f64, other: &Arc<Self>) {
+    /// Adds other sums, or with a `sign` of −1 takes them away.
+    pub fn add(own: &mut Arc<Self>, sign: f64, other: &Arc<Self>) {
         if own.totals.is_empty() && sign == 1.0 {
             *own = other.clone();
         } else if !other.totals.is_empty() {

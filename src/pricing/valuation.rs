@@ -10,7 +10,7 @@ use super::pricer::{Netted, Pricer};
 use super::prices::{Prices, Unpriced};
 use super::strips::Piece;
 use super::{Book, BookId, BookSums, Deltas, Pool, Portfolio, Totals, Worth};
-use crate::basics::{BookPath, Map};
+use crate::basics::BookPath;
 use crate::numerics::merge_entries;
 
 /// A larger book is shared out among threads. The size is fixed, so that sums do not depend on their number.
@@ -65,17 +65,21 @@ pub(crate) struct Valuation<'a> {
 
 impl<'a> Valuation<'a> {
     pub fn new(portfolio: &'a Portfolio, prices: &'a Prices<'a>) -> Self {
-        Self::with_pools(portfolio, &Map::default(), prices)
+        Self::with_pools(portfolio, |_| None, prices)
     }
 
     /// The books of the portfolio also hold these pools, which count in their totals and vectors.
-    pub fn with_pools(portfolio: &'a Portfolio, pools: &Map<BookPath, Pool>, prices: &'a Prices<'a>) -> Self {
+    pub fn with_pools<'p>(
+        portfolio: &'a Portfolio,
+        pool_of: impl Fn(&BookPath) -> Option<&'p Pool>,
+        prices: &'a Prices<'a>,
+    ) -> Self {
         let (tree, mut count) = (&portfolio.books, portfolio.positions.len());
         let blank = rayon::iter::repeat_n(Err(Unpriced::OutOfRange), count).with_min_len(POSITIONS_A_RUN);
         let mut positions: Vec<_> = blank.collect();
         let (mut rest, mut tasks) = (positions.as_mut_slice(), Vec::new());
         for (book, node) in tree.iter().enumerate() {
-            let (mut pool, mut start) = (pools.get(&node.path), node.own.start);
+            let (mut pool, mut start) = (pool_of(&node.path), node.own.start);
             count += pool.map_or(0, |pool| pool.positions);
             while start < node.own.end || pool.is_some() {
                 let range = start..node.own.end.min(start + POSITIONS_A_RUN);

@@ -220,6 +220,10 @@ impl Report {
             .collect()
     }
 
+    pub(crate) fn remarks(&self) -> &[crate::market::Remark] {
+        self.market.remarks()
+    }
+
     pub(crate) fn is_of(&self, desk: &Arc<Desk>) -> bool {
         Arc::ptr_eq(&self.desk, desk)
     }

@@ -141,8 +141,13 @@ impl<'a> Doubts<'a> {
             universe.misdated.iter().map(|(id, cause)| (*id, Caveat::Misdated, cause.as_str().into(), None));
         let of_rates =
             doubts_of_rates(snapshot).into_iter().map(|(id, caveat, cause)| (id, caveat, cause.into(), None));
+        let of_stream = market.remarks().iter().flat_map(|remark| {
+            let factors = remark.factors.iter().filter_map(|name| universe.get(name));
+            factors.map(|id| (id, remark.caveat, remark.cause.as_str().into(), None))
+        });
         let factors = of_closes
             .chain(of_files)
+            .chain(of_stream)
             .chain(of_rates)
             .filter(|(factor, ..)| valuation.totals(0).depends_on(*factor))
             .map(|(factor, caveat, cause, doubt)| {
@@ -156,7 +161,15 @@ impl<'a> Doubts<'a> {
                     doubt,
                 }
             });
-        Self { snapshot, valuation, factors: factors.collect(), books: doubts_of_books(valuation) }
+        let mut books = doubts_of_books(valuation);
+        books.extend(market.remarks().iter().filter_map(|remark| {
+            // A book that has lost its only position is no longer in the tree.
+            let named = BookPath::parse(remark.book.as_deref()?).ok();
+            let book = std::iter::successors(named, BookPath::parent)
+                .find_map(|path| valuation.portfolio.books.find(&path))?;
+            Some((book, remark.caveat, remark.cause.clone()))
+        }));
+        Self { snapshot, valuation, factors: factors.collect(), books }
     }
 
     fn counts_in(&self, found: &FactorCaveat<'_>, basis: &Basis<'_>) -> bool {

@@ -7,7 +7,7 @@ use std::collections::{BTreeMap, VecDeque};
 use std::time::{Duration, Instant};
 
 use super::survey::Ends;
-use crate::stream::{Intake, PartitionId};
+use crate::stream::{Intake, PartitionId, Source};
 
 /// A partition that has unread offsets, and has not moved for this long, is fetched anew.
 const STALLED_AFTER: Duration = Duration::from_secs(10);
@@ -123,14 +123,15 @@ impl Backlog {
             let is_answered =
                 |asked_at: &mut Instant| *asked_at <= partition.seen_at && next_offset >= partition.ends.high;
             if partition.asked_at.take_if(is_answered).is_some() {
-                intake.reached_end(*id);
+                intake.confirm_idle(*id);
             }
         }
     }
 
-    /// The time by which every partition is known to have been read. `None` until the backlog of the start is.
-    pub fn read_through(&self) -> Option<Instant> {
-        self.partitions.values().map(|partition| partition.read_through).min()?
+    /// The time by which each of the chosen topics is known to have been read. `None` until its backlog of the start is.
+    pub fn read_through(&self, is_chosen: impl Fn(Source) -> bool) -> Option<Instant> {
+        let chosen = self.partitions.iter().filter(|(id, _)| is_chosen(id.source));
+        chosen.map(|(_, partition)| partition.read_through).min()?
     }
 
     /// How many of a partition's offsets are unread, and for how long an open transaction has held its end.

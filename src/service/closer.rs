@@ -15,7 +15,7 @@ use crate::engine::Engine;
 use crate::error::Result;
 use crate::input::InputFile;
 use crate::jobs::backtest::RecentExceptions;
-use crate::live::{Base, Cause, Situation};
+use crate::live::{Base, Cause, LivePortfolio, Situation};
 use crate::report::Report;
 use crate::store::{Checkpoint, SavedModels, Store};
 use crate::stream::{ClosedDay, Cut, Reject, SavedIntake};
@@ -80,6 +80,7 @@ pub(super) struct Closer {
     pub saved_lineage: Option<String>,
     pub checkpoint: Checkpoint,
     pub exceptions: RecentExceptions,
+    pub retention: crate::config::Retention,
 }
 
 /// Where a close is shown.
@@ -146,6 +147,11 @@ impl Closer {
             self.exceptions.extend(&self.engine.desk, &self.store, &[manifest]);
             outlets.board.metrics.closed(started.elapsed());
             tracing::info!("closed {}", report.date());
+            // A file that cannot be removed must not stop the watching of limits.
+            let today = self.engine.desk.calendar.day_of(jiff::Timestamp::now());
+            if let Err(error) = self.store.prune(&self.retention, today) {
+                tracing::warn!("{error}");
+            }
         }
         self.show(figures, closes, outlets);
         Ok(is_new.then_some(report))
@@ -168,7 +174,12 @@ impl Closer {
             report,
             statuses,
             products: Arc::default(),
-            situation: Situation::new(Arc::new(base), None, portfolio, None),
+            situation: Situation::new(
+                Arc::new(base),
+                None,
+                Arc::new(LivePortfolio::unchanged(portfolio)),
+                None,
+            ),
         })
     }
 

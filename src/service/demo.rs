@@ -30,17 +30,7 @@ const SHOCK_STEP: i64 = 60;
 const SILENT: &str = "EURZAR";
 
 fn settings(brokers: String) -> KafkaSettings {
-    let rules = StreamRules {
-        tick_layout: None,
-        position_layout: None,
-        ticks_topic: "ticks".into(),
-        positions_topic: None,
-        grace: SignedDuration::ZERO,
-        idle_after: SignedDuration::from_secs(30),
-        wall_clock: false,
-        max_ahead: SignedDuration::from_mins(5),
-        only_factors: Vec::new(),
-    };
+    let rules = StreamRules { grace: SignedDuration::ZERO, wall_clock: false, ..StreamRules::default() };
     let (properties, checkpoint_every) = (Vec::new(), Duration::from_secs(10));
     KafkaSettings {
         brokers,
@@ -48,6 +38,7 @@ fn settings(brokers: String) -> KafkaSettings {
         checkpoint_every,
         rules,
         limit_events_topic: None,
+        registry: None,
         place: Place::named("the demo"),
     }
 }

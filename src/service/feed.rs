@@ -15,8 +15,8 @@ use rdkafka::{Offset, TopicPartitionList};
 use super::backlog::Backlog;
 use super::kafka::{self, Listener, Throttle};
 use super::live::Offers;
-use super::run::RunOptions;
-use super::survey::{Surveyor, messages_lost};
+
+use super::survey::Surveyor;
 use crate::config::KafkaSettings;
 use crate::error::{Error, Result};
 use crate::stream::{Bookmark, Cut, Intake, PartitionId, Source};
@@ -35,14 +35,15 @@ pub(super) struct Feed {
 }
 
 impl Feed {
-    pub fn open_all(settings: &KafkaSettings, options: RunOptions) -> Result<Vec<Self>> {
+    pub fn open_all(settings: &KafkaSettings) -> Result<Vec<Self>> {
         let open = |(source, topic): (Source, &str)| {
-            let consumer = kafka::consumer_config(settings).create_with_context(Listener::default())?;
+            let consumer = kafka::naming_topic_ids(kafka::consumer_config(settings))
+                .create_with_context(Listener::default())?;
             Ok(Self {
                 source,
                 topic: topic.into(),
                 consumer,
-                surveyor: Arc::new(Surveyor::new(settings, source, options.accept_loss)?),
+                surveyor: Arc::new(Surveyor::new(settings, source)?),
                 is_refused: AtomicBool::new(false),
             })
         };
@@ -60,6 +61,11 @@ impl Feed {
 
     pub fn is_refused(&self) -> bool {
         self.is_refused.load(Ordering::Relaxed)
+    }
+
+    /// Whether the consumer has gone over to a new topic of the same name, in which it would keep its old offsets.
+    pub fn was_recreated(&self) -> bool {
+        self.consumer.context().has_other_topic_id()
     }
 
     /// By partition, the offset after the last record that was drawn. It counts transaction markers, which are never shown.
@@ -93,7 +99,13 @@ pub(super) fn client_failed(cause: KafkaError) -> Error {
     )
 }
 
-type Batch<'a> = Vec<(&'a Feed, KafkaResult<BorrowedMessage<'a>>)>;
+/// Why a feed cannot go on.
+pub(super) enum Break<'a> {
+    OffsetGone(&'a Feed),
+    Failed(Error),
+}
+
+pub(super) type Batch<'a> = Vec<(&'a Feed, KafkaResult<BorrowedMessage<'a>>)>;
 
 /// What the feeds have at hand.
 pub(super) fn ready<'a>(
@@ -105,8 +117,12 @@ pub(super) fn ready<'a>(
     for (feed, stream) in streams {
         for _ in 0..BATCH {
             let Poll::Ready(Some(event)) = stream.poll_next_unpin(context) else { break };
+            // The new id comes through the same queue as messages, and before any of the new topic.
+            if feed.was_recreated() {
+                break;
+            }
             if event.is_ok() {
-                offers.heard(feed.source);
+                offers.heard();
             }
             batch.push((*feed, event));
         }
@@ -114,12 +130,12 @@ pub(super) fn ready<'a>(
     batch
 }
 
-pub(super) fn take_in(
+pub(super) fn take_in<'a>(
     intake: &mut Intake,
     backlog: &mut Backlog,
-    batch: Batch<'_>,
+    batch: Batch<'a>,
     complaints: &Throttle,
-) -> Result<()> {
+) -> Result<(), Break<'a>> {
     let now = Timestamp::now();
     for (feed, event) in batch {
         match &event {
@@ -135,12 +151,11 @@ pub(super) fn take_in(
                 backlog.fetched_to_end(PartitionId { source: feed.source, index })
             }
             Err(KafkaError::MessageConsumption(RDKafkaErrorCode::AutoOffsetReset)) => {
-                return Err(messages_lost(
-                    &feed.topic,
-                    "its next offset was deleted, or the topic was recreated",
-                ));
+                return Err(Break::OffsetGone(feed));
             }
-            Err(fatal @ KafkaError::MessageConsumptionFatal(_)) => return Err(client_failed(fatal)),
+            Err(fatal @ KafkaError::MessageConsumptionFatal(_)) => {
+                return Err(Break::Failed(client_failed(fatal)));
+            }
             Err(passing) => complaints.warn(format_args!("topic {:?}: {passing}; retrying", feed.topic)),
         }
     }

@@ -1,6 +1,7 @@
 //! librdkafka's settings, and its log.
 
 use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use jiff::Timestamp;
@@ -17,8 +18,8 @@ use crate::stream::{PartitionId, Record, Source};
 /// How long to wait for one answer from a broker.
 pub(super) const REQUEST_TIMEOUT: Duration = Duration::from_secs(5);
 
-/// The SASL mechanisms that are built in.
-const MECHANISMS: [&str; 3] = ["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"];
+/// The id of a topic on a broker older than Kafka 2.8, which has none.
+const NO_TOPIC_ID: &str = "AAAAAAAAAAAAAAAAAAAAAA";
 
 /// What recovery rests on. These win over the user's properties.
 const CONSUMER_NEEDS: &[(&str, &str)] = &[
@@ -53,6 +54,12 @@ fn client_config(
     if !names_certificates && settings.property("ssl.ca.pem").is_none() {
         config.set("ssl.ca.location", "probe");
     }
+    if super::login::fetches_tokens(settings) {
+        config.set("sasl.oauthbearer.method", "oidc");
+        if !names_certificates && settings.property("https.ca.pem").is_none() {
+            config.set("https.ca.location", "probe");
+        }
+    }
     for (key, value) in defaults.iter().copied().chain(own).chain(needs.iter().copied()) {
         config.set(key, value);
     }
@@ -62,6 +69,13 @@ fn client_config(
 
 pub(super) fn consumer_config(settings: &KafkaSettings) -> ClientConfig {
     client_config(settings, CONSUMER_DEFAULTS, CONSUMER_NEEDS)
+}
+
+/// Makes a client of one topic log that topic's id. The rdkafka crate has no safe call that gives it, and librdkafka
+/// itself reads on at its old offsets when the id changes.
+pub(super) fn naming_topic_ids(mut config: ClientConfig) -> ClientConfig {
+    config.set("debug", "topic").set_log_level(RDKafkaLogLevel::Debug);
+    config
 }
 
 pub(super) fn producer_config(settings: &KafkaSettings) -> ClientConfig {
@@ -78,19 +92,7 @@ pub(crate) fn validate(settings: &KafkaSettings) -> Result<(), InputError> {
             return Err(refusal(settings, &cause).at(place.clone()));
         }
     }
-    let uses_sasl =
-        settings.property("security.protocol").is_some_and(|name| name.to_lowercase().starts_with("sasl"));
-    // Kerberos is librdkafka's default.
-    let mechanism =
-        settings.property("sasl.mechanism").or(settings.property("sasl.mechanisms")).unwrap_or("GSSAPI");
-    // librdkafka makes unsigned OAuth tokens itself, for tests.
-    let is_unsigned = settings.property("enable.sasl.oauthbearer.unsecure.jwt").is_some();
-    if uses_sasl && !MECHANISMS.contains(&mechanism) && !is_unsigned {
-        let what = format!("this build cannot log in by {}", crate::error::quoted(mechanism));
-        let remedy = format!("set `sasl.mechanism` to one of {}, or use mutual TLS", MECHANISMS.join(", "));
-        return Err(Problem::new(what, remedy).at(settings.place.clone()));
-    }
-    Ok(())
+    super::login::validate(settings).map_err(|problem| problem.at(settings.place.clone()))
 }
 
 /// Why librdkafka would not make a client, with secrets left out.
@@ -101,7 +103,9 @@ pub(super) fn refusal(settings: &KafkaSettings, cause: &KafkaError) -> Problem {
     };
     for (key, value, _) in &settings.properties {
         if !value.is_empty()
-            && ["password", "secret", "pem", "jaas", "config", "token"].iter().any(|word| key.contains(word))
+            && ["password", "secret", "pem", "jaas", "config", "token", "passphrase"]
+                .iter()
+                .any(|word| key.contains(word))
         {
             what = what.replace(value, "…");
         }
@@ -144,11 +148,35 @@ impl Throttle {
 #[derive(Default)]
 pub(super) struct Listener {
     complaints: Throttle,
+    /// The id of its topic, for a client that is `naming_topic_ids`.
+    topic_id: Mutex<Option<String>>,
+    has_other_topic_id: AtomicBool,
+}
+
+impl Listener {
+    pub fn topic_id(&self) -> Option<String> {
+        super::lock(&self.topic_id).clone()
+    }
+
+    pub fn expect_topic_id(&self, id: &str) {
+        if super::lock(&self.topic_id).replace(id.into()).is_some_and(|earlier| earlier != id) {
+            self.has_other_topic_id.store(true, Ordering::Relaxed);
+        }
+    }
+
+    /// Whether it has been told of two ids.
+    pub fn has_other_topic_id(&self) -> bool {
+        self.has_other_topic_id.load(Ordering::Relaxed)
+    }
 }
 
 impl ClientContext for Listener {
-    fn log(&self, _: RDKafkaLogLevel, facility: &str, message: &str) {
-        if facility != "CONFWARN" {
+    fn log(&self, level: RDKafkaLogLevel, facility: &str, message: &str) {
+        // The line is "Topic NAME changed id from OLD to NEW".
+        let ids = message.split_once(" changed id from ").and_then(|(_, ids)| ids.split_once(" to "));
+        if let Some((_, id)) = ids.filter(|(_, id)| *id != NO_TOPIC_ID) {
+            self.expect_topic_id(id);
+        } else if level as i32 <= RDKafkaLogLevel::Warning as i32 && facility != "CONFWARN" {
             self.complaints.warn(format_args!("kafka: {message}"));
         }
     }

@@ -38,7 +38,7 @@ impl Pipeline<'_> {
     pub fn run(&self, closer: Closer, intake: Intake) -> Result<Ending> {
         let Self { settings, live, options, board, control } = *self;
         let runtime = runtime()?;
-        let feeds = runtime.block_on(async { Feed::open_all(settings, options) })?;
+        let feeds = runtime.block_on(async { Feed::open_all(settings) })?;
         let lanes: Vec<_> = crate::live::lanes(&closer.engine.desk).into_iter().map(Arc::new).collect();
         let shown = board
             .view()
@@ -84,13 +84,13 @@ impl Pipeline<'_> {
                     feeds: &feeds,
                     intake,
                     backlog: super::backlog::Backlog::new(options.until_end),
-                    survey_every: super::health::survey_every(live.max_delay),
+                    tombstone_life: Arc::default(),
                     queue: &queue,
                     board,
                     hub,
                     settings,
                     control,
-                    until_end: options.until_end,
+                    options,
                 };
                 let read = runtime.block_on(ingest.run());
                 drop(queue);

@@ -92,7 +92,7 @@ pub(crate) fn run(config: &Config, options: &PublishOptions) -> Result<Published
     let refuse = |cause| kafka::refusal(&settings, &cause).at(settings.place.clone());
     let producer: BaseProducer<Deliveries> =
         kafka::producer_config(&settings).create_with_context(Deliveries::default()).map_err(refuse)?;
-    let topic = &settings.rules.ticks_topic;
+    let topic = topic(&settings);
     ensure_topic(&producer, &settings, options.partitions)?;
     let started = Instant::now();
     let send = |tick: &Tick| {
@@ -123,7 +123,12 @@ pub(crate) fn run(config: &Config, options: &PublishOptions) -> Result<Published
             "check the broker and repeat the command; a repeated tick changes no close",
         ));
     }
-    Ok(Published { topic: topic.clone(), ticks: delivered, from: first.day, to: last.day })
+    Ok(Published { topic: topic.into(), ticks: delivered, from: first.day, to: last.day })
+}
+
+/// Of several ticks topics, it is the first.
+fn topic(settings: &KafkaSettings) -> &str {
+    settings.rules.topic(crate::stream::Source::Ticks(0))
 }
 
 /// The ticks in time order. `history_until` does not apply, as `run` skips the days up to it anyway.
@@ -167,7 +172,8 @@ fn ensure_topic(
     settings: &KafkaSettings,
     partitions: i32,
 ) -> Result<()> {
-    let (topic, brokers) = (&settings.rules.ticks_topic, &settings.brokers);
+    let topic = topic(settings);
+    let brokers = &settings.brokers;
     let failed = |cause: &dyn std::fmt::Display| {
         Error::failed(
             format!("cannot reach topic {topic:?} at {brokers}: {cause}"),

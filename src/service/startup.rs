@@ -9,6 +9,7 @@ use jiff::civil::Date;
 use super::closer::Closer;
 use super::reload::Plan;
 use super::run::Control;
+use crate::config::Config;
 use crate::desk::Desk;
 use crate::error::{Error, Place, Result};
 use crate::input::sha256;
@@ -107,7 +108,10 @@ pub(super) fn start(plan: Plan, store: &Store, control: &Control) -> Result<Opti
         engine.holdings.apply(message);
     }
     intake.start_from(engine.snapshot().market);
+    intake.start_holding(engine.holdings.of_topic());
 
-    let (inputs, lineage) = (config.inputs, lineages.pop().unwrap_or_default());
-    Ok(Some((Closer { engine, store, inputs, lineage, saved_lineage, checkpoint, exceptions }, intake)))
+    let lineage = lineages.pop().unwrap_or_default();
+    let Config { inputs, retention, .. } = config;
+    let closer = Closer { engine, store, inputs, lineage, saved_lineage, checkpoint, exceptions, retention };
+    Ok(Some((closer, intake)))
 }

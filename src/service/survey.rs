@@ -1,7 +1,7 @@
 //! Finds a topic's partitions and where they end, and proves that each can be resumed where the checkpoint left it.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use rdkafka::consumer::{BaseConsumer, Consumer};
 use rdkafka::error::{KafkaError, RDKafkaErrorCode};
@@ -20,11 +20,35 @@ pub(super) struct Ends {
     pub high: i64,
 }
 
+pub(super) const RECREATED: &str = "it was deleted and recreated";
+
+/// What the service knows of a topic.
+#[derive(Default)]
+pub(super) struct Known {
+    pub topic_id: Option<String>,
+    /// The partitions that it is reading.
+    pub assigned: BTreeSet<i32>,
+    /// Where others stood before the restart.
+    pub saved: BTreeMap<i32, Bookmark>,
+}
+
 pub(super) struct Surveyed {
     pub began_at: Instant,
+    /// `None` from a broker older than Kafka 2.8.
+    pub topic_id: Option<String>,
     /// Where to start each partition that is not assigned yet.
     pub starts: BTreeMap<i32, Bookmark>,
     pub ends: BTreeMap<i32, Ends>,
+}
+
+/// What a partition has where the last record was read.
+#[derive(PartialEq)]
+enum LastRecord {
+    Same,
+    /// Retention or compaction has removed it, and the log reaches beyond it.
+    CleanedUp,
+    /// Another record, or the log ends before it.
+    Gone,
 }
 
 pub(super) enum Setback {
@@ -54,36 +78,31 @@ pub(super) struct Surveyor {
     uncommitted: BaseConsumer<Listener>,
     source: Source,
     topic: String,
-    accept_loss: bool,
 }
 
 impl Surveyor {
-    pub fn new(settings: &KafkaSettings, source: Source, accept_loss: bool) -> Result<Self, KafkaError> {
+    pub fn new(settings: &KafkaSettings, source: Source) -> Result<Self, KafkaError> {
         let mut config = kafka::consumer_config(settings);
         config.set("fetch.wait.max.ms", "10").set("queued.min.messages", "1");
         let consumer = config.create_with_context(Listener::default())?;
-        let uncommitted =
-            config.set("isolation.level", "read_uncommitted").create_with_context(Listener::default())?;
-        Ok(Self {
-            consumer,
-            uncommitted,
-            source,
-            topic: settings.rules.topic(source).to_owned(),
-            accept_loss,
-        })
+        config.set("isolation.level", "read_uncommitted");
+        let uncommitted = kafka::naming_topic_ids(config).create_with_context(Listener::default())?;
+        Ok(Self { consumer, uncommitted, source, topic: settings.rules.topic(source).to_owned() })
     }
 
-    pub fn survey(
-        &self,
-        assigned: &BTreeSet<i32>,
-        saved: &BTreeMap<i32, Bookmark>,
-    ) -> Result<Surveyed, Setback> {
-        let began_at = Instant::now();
-        // Errors from an earlier outage would otherwise pile up, and be taken for answers.
+    /// Serves each client's log. Errors from an earlier outage would otherwise pile up, and be taken for answers.
+    fn drain(&self) {
         for client in [&self.consumer, &self.uncommitted] {
-            (0..1000).map_while(|_| client.poll(std::time::Duration::ZERO)).for_each(drop);
+            (0..1000).map_while(|_| client.poll(Duration::from_millis(2))).for_each(drop);
         }
-        let metadata = self.consumer.fetch_metadata(Some(&self.topic), REQUEST_TIMEOUT)?;
+    }
+
+    /// With `accept_loss`, a partition that cannot be resumed goes on from what remains.
+    pub fn survey(&self, known: &Known, accept_loss: bool) -> Result<Surveyed, Setback> {
+        let began_at = Instant::now();
+        self.drain();
+        let metadata = self.uncommitted.fetch_metadata(Some(&self.topic), REQUEST_TIMEOUT)?;
+        self.drain();
         let topic = metadata
             .topics()
             .first()
@@ -95,17 +114,34 @@ impl Surveyor {
             ));
         };
         let present: BTreeSet<i32> = topic.partitions().iter().map(|partition| partition.id()).collect();
-        if let Some(gone) = saved.keys().find(|index| !present.contains(index)) {
-            self.lost(&format!("partition {gone} no longer exists, so the topic was recreated"))?;
+        let topic_id = self.uncommitted.context().topic_id();
+        let is_same_topic = known.topic_id.as_ref().zip(topic_id.as_ref()).map(|(old, new)| old == new);
+        let was_recreated = known.saved.keys().any(|index| !present.contains(index))
+            || (is_same_topic == Some(false) && !self.is_copy(known)?);
+        if was_recreated {
+            self.lost(RECREATED, accept_loss)?;
         }
         let stable = self.end_offsets(&self.consumer, &present)?;
         let high = self.end_offsets(&self.uncommitted, &present)?;
         let ends = stable.into_iter().map(|(index, stable)| {
             (index, Ends { stable, high: high.get(&index).map_or(stable, |high| stable.max(*high)) })
         });
-        let starts =
-            present.difference(assigned).map(|&index| Ok((index, self.start_of(index, saved.get(&index))?)));
-        Ok(Surveyed { began_at, starts: starts.collect::<Result<_, Setback>>()?, ends: ends.collect() })
+        let start = |&index: &i32| {
+            let start = match known.saved.get(&index) {
+                Some(saved) if !was_recreated => {
+                    self.resume(index, saved, is_same_topic == Some(true), accept_loss)?
+                }
+                _ => self.oldest(index, accept_loss)?,
+            };
+            Ok((index, start))
+        };
+        let starts = present.difference(&known.assigned).map(start);
+        Ok(Surveyed {
+            began_at,
+            topic_id,
+            starts: starts.collect::<Result<_, Setback>>()?,
+            ends: ends.collect(),
+        })
     }
 
     /// Each partition's end, as far as this client may read.
@@ -130,10 +166,11 @@ impl Surveyor {
         partitions.iter().map(end).collect()
     }
 
-    /// Refuses a topic of positions whose oldest are gone, since a position that is not sent again would be missing.
-    fn refuse_expired_start(&self, index: i32, low: i64) -> Result<(), Setback> {
-        if self.source != Source::Positions || low <= 0 || self.accept_loss {
-            return Ok(());
+    /// The start of a partition. It refuses one of positions whose oldest are gone, since a position that is not sent again would be missing.
+    fn oldest(&self, index: i32, accept_loss: bool) -> Result<Bookmark, Setback> {
+        let (low, _) = self.consumer.fetch_watermarks(&self.topic, index, REQUEST_TIMEOUT)?;
+        if self.source != Source::Positions || low <= 0 || accept_loss {
+            return Ok(Bookmark { next_offset: low.max(0), ..Bookmark::default() });
         }
         Err(Setback::Fatal(Error::failed(
             format!(
@@ -144,44 +181,92 @@ impl Surveyor {
         )))
     }
 
-    fn lost(&self, how: &str) -> Result<(), Setback> {
-        if !self.accept_loss {
+    fn lost(&self, how: &str, accept_loss: bool) -> Result<(), Setback> {
+        if !accept_loss {
             return Err(Setback::Fatal(messages_lost(&self.topic, how)));
         }
         tracing::warn!("topic {:?}: {how}; going on from the oldest messages that remain", self.topic);
         Ok(())
     }
 
-    fn start_of(&self, index: i32, saved: Option<&Bookmark>) -> Result<Bookmark, Setback> {
-        let (low, high) = self.consumer.fetch_watermarks(&self.topic, index, REQUEST_TIMEOUT)?;
-        let oldest = Bookmark { next_offset: low.max(0), ..Bookmark::default() };
-        let Some(saved) = saved else { return self.refuse_expired_start(index, low).map(|()| oldest) };
-        let next = saved.next_offset;
-        if low > next {
-            self.lost(&format!(
-                "offsets {next} to {} of partition {index} were deleted before they were read",
-                low - 1
-            ))?;
-        } else if !self.still_has_last_record(index, saved, low, high)? {
-            self.lost(&format!("offset {} of partition {index} is not the message that was read there, so the topic was recreated", saved.last_offset()))?;
-        } else {
-            return Ok(*saved);
+    /// Whether a topic with another id has the old one's last records at their offsets, as one restored from a backup has.
+    fn is_copy(&self, known: &Known) -> Result<bool, Setback> {
+        for (&index, saved) in known.saved.iter().filter(|(_, saved)| saved.next_offset > 0) {
+            let (low, high) = self.consumer.fetch_watermarks(&self.topic, index, REQUEST_TIMEOUT)?;
+            if self.last_record(index, saved, low, high)? != LastRecord::Same {
+                return Ok(false);
+            }
         }
-        Ok(oldest)
+        Ok(known.assigned.is_empty())
+    }
+
+    /// `is_same_topic` if the topic's id proves that it was not recreated.
+    fn resume(
+        &self,
+        index: i32,
+        saved: &Bookmark,
+        is_same_topic: bool,
+        accept_loss: bool,
+    ) -> Result<Bookmark, Setback> {
+        let (low, high) = self.consumer.fetch_watermarks(&self.topic, index, REQUEST_TIMEOUT)?;
+        let next = saved.next_offset;
+        let how = if low > next {
+            format!("offsets {next} to {} of partition {index} were deleted before they were read", low - 1)
+        } else if self.last_record(index, saved, low, high)? != LastRecord::Gone {
+            return Ok(*saved);
+        } else if is_same_topic {
+            return self.after_truncation(index, saved, high, accept_loss);
+        } else {
+            format!(
+                "offset {} of partition {index} is not the message that was read there, so the topic was recreated or its log truncated",
+                saved.last_offset()
+            )
+        };
+        self.lost(&how, accept_loss)?;
+        Ok(Bookmark { next_offset: low.max(0), ..Bookmark::default() })
+    }
+
+    /// A log that has lost its end gives those offsets to new messages, which are known by their later timestamps.
+    fn after_truncation(
+        &self,
+        index: i32,
+        saved: &Bookmark,
+        high: i64,
+        accept_loss: bool,
+    ) -> Result<Bookmark, Setback> {
+        let what = format!(
+            "partition {index} of topic {:?} was truncated: it no longer has the message that was read at offset {}",
+            self.topic,
+            saved.last_offset()
+        );
+        if !accept_loss {
+            return Err(Setback::Fatal(Error::failed(
+                what,
+                "look for an unclean leader election or a lost disk; to keep what was read and go on from the cut, start once with `run --accept-loss`",
+            )));
+        }
+        let mut next_offset = saved.last_offset().min(high);
+        if let Some(last_read) = saved.last_record.and_then(|record| record.timestamp_ms) {
+            let mut asked = TopicPartitionList::new();
+            asked.add_partition_offset(&self.topic, index, Offset::Offset(last_read.saturating_add(1)))?;
+            for answer in self.consumer.offsets_for_times(asked, REQUEST_TIMEOUT)?.elements() {
+                answer.error()?;
+                if let Offset::Offset(first_later) = answer.offset() {
+                    next_offset = next_offset.min(first_later);
+                }
+            }
+        }
+        tracing::warn!("{what}; going on from offset {next_offset}");
+        Ok(Bookmark { next_offset: next_offset.max(0), watermark: saved.watermark, ..Bookmark::default() })
     }
 
     /// Reads the record before the bookmark again. The end offset alone cannot tell: a recreated topic
     /// may have grown past it, and some brokers report it too low.
-    fn still_has_last_record(
-        &self,
-        index: i32,
-        saved: &Bookmark,
-        low: i64,
-        high: i64,
-    ) -> Result<bool, Setback> {
+    fn last_record(&self, index: i32, saved: &Bookmark, low: i64, high: i64) -> Result<LastRecord, Setback> {
         let wanted = saved.last_offset();
+        let absent = |log_goes_on| if log_goes_on { LastRecord::CleanedUp } else { LastRecord::Gone };
         if wanted < low || saved.last_record.is_none() {
-            return Ok(saved.next_offset <= high);
+            return Ok(absent(saved.next_offset <= high));
         }
         // Some brokers never answer a read past the end, so this one starts where there surely is a log.
         let start = wanted.min(high - 1).max(low);
@@ -192,10 +277,12 @@ impl Surveyor {
             break match self.consumer.poll(REQUEST_TIMEOUT) {
                 Some(Ok(message)) => match kafka::record(self.source, &message) {
                     record if record.offset < wanted => continue,
-                    // Compaction may have removed it, which leaves a later one to be read first.
-                    record => Ok(record.offset > wanted || saved.last_record == Some(record.mark())),
+                    record if record.offset == wanted && saved.last_record == Some(record.mark()) => {
+                        Ok(LastRecord::Same)
+                    }
+                    record => Ok(absent(record.offset > wanted)),
                 },
-                Some(Err(KafkaError::PartitionEOF(_))) => Ok(high > wanted),
+                Some(Err(KafkaError::PartitionEOF(_))) => Ok(absent(high > wanted)),
                 Some(Err(cause)) => Err(cause.into()),
                 None => Err(Setback::Unreachable(format!("partition {index} does not answer a read"))),
             };

@@ -1,19 +1,21 @@
 //! Creates the topics with the settings that they need, and tries those that exist.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::time::Duration;
 
 use rdkafka::admin::{AdminClient, AdminOptions, NewTopic, ResourceSpecifier, TopicReplication};
 use rdkafka::consumer::{BaseConsumer, Consumer};
 use rdkafka::error::{KafkaError, RDKafkaErrorCode};
+use rdkafka::producer::{FutureProducer, FutureRecord};
 use rdkafka::{Offset, TopicPartitionList};
 
 use super::kafka::{self, Listener, REQUEST_TIMEOUT};
-use super::survey::{Setback, Surveyor};
+use super::registry::Registry;
+use super::survey::{Known, Setback, Surveyor};
 use crate::config::KafkaSettings;
 use crate::error::{Error, Result};
 use crate::stream::Source;
 
-/// How long a tick, and a tombstone, is kept: the longest outage that loses nothing. It is fourteen days.
+/// How long a tick, a tombstone and each version of a position is kept: the longest outage that loses nothing. It is fourteen days.
 const KEPT_MS: &str = "1209600000";
 
 #[derive(Debug, Clone, Copy, clap::Args)]
@@ -32,6 +34,24 @@ pub(crate) struct Prepared {
     pub created: bool,
 }
 
+/// A topic's settings for removing old messages.
+pub(super) struct Cleanup {
+    policy: String,
+    delete_retention: Option<Duration>,
+}
+
+impl Cleanup {
+    /// How long a tombstone outlasts the message that it removes, at the least.
+    pub fn tombstone_life(&self) -> Option<Duration> {
+        if self.policy.contains("compact") { self.delete_retention } else { Some(Duration::MAX) }
+    }
+}
+
+/// `None` if the broker does not say. It blocks.
+pub(super) fn cleanup_of(settings: &KafkaSettings, source: Source) -> Option<Cleanup> {
+    Admin::open(settings).ok()?.cleanup(settings.rules.topic(source))
+}
+
 struct Admin<'a> {
     client: AdminClient<Listener>,
     runtime: tokio::runtime::Runtime,
@@ -45,6 +65,10 @@ fn within_timeout() -> AdminOptions {
 impl<'a> Admin<'a> {
     fn connect(settings: &'a KafkaSettings) -> Result<Self> {
         kafka::validate(settings)?;
+        Self::open(settings)
+    }
+
+    fn open(settings: &'a KafkaSettings) -> Result<Self> {
         let mut config = kafka::producer_config(settings);
         // A producer's question about a missing topic would have many brokers create it, with their own defaults.
         config.set("allow.auto.create.topics", "false").set("enable.idempotence", "false");
@@ -82,22 +106,51 @@ impl<'a> Admin<'a> {
         }
     }
 
-    /// Refuses a cleanup policy that loses positions, or a day's ticks.
-    fn check_cleanup(&self, source: Source, topic: &str) -> Result<()> {
+    fn cleanup(&self, topic: &str) -> Option<Cleanup> {
         let described = self
             .runtime
             .block_on(self.client.describe_configs([&ResourceSpecifier::Topic(topic)], &within_timeout()));
-        let settings = described.ok().and_then(|mut results| results.pop()?.ok());
-        let Some(policy) =
-            settings.as_ref().and_then(|settings| settings.get("cleanup.policy")?.value.as_deref())
-        else {
+        let settings = described.ok()?.pop()?.ok()?;
+        let setting = |name| settings.get(name)?.value.clone();
+        Some(Cleanup {
+            policy: setting("cleanup.policy")?,
+            delete_retention: setting("delete.retention.ms")
+                .and_then(|millis| millis.parse().ok())
+                .map(Duration::from_millis),
+        })
+    }
+
+    /// Kafka checks the right to write before it refuses a request for two acknowledgements, so this stores nothing.
+    fn check_writing(&self, topic: &str) -> Result<()> {
+        let mut config = kafka::producer_config(self.settings);
+        config.set("enable.idempotence", "false").set("retries", "0").set("message.timeout.ms", "10000");
+        config.remove("request.required.acks").set("acks", "2");
+        let producer: FutureProducer<Listener> = config
+            .create_with_context(Listener::default())
+            .map_err(|cause| self.failed("write to", topic, &cause))?;
+        let probe = FutureRecord::<_, ()>::to(topic).key("riskstream check");
+        match self.runtime.block_on(producer.send(probe, Duration::ZERO)) {
+            Err((cause, _)) if cause.rdkafka_error_code() == Some(RDKafkaErrorCode::InvalidRequiredAcks) => {}
+            Err((cause, _)) => return Err(self.failed("write to", topic, &cause)),
+            Ok(_) => {
+                tracing::warn!("this broker has stored the empty record with which topic {topic:?} was tried")
+            }
+        }
+        Ok(())
+    }
+
+    /// Refuses a cleanup policy that loses positions, or a day's ticks.
+    fn check_cleanup(&self, source: Source, topic: &str) -> Result<()> {
+        let Some(Cleanup { policy, .. }) = self.cleanup(topic) else {
             tracing::warn!(
                 "the settings of topic {topic:?} were not checked; that needs its DescribeConfigs ACL"
             );
             return Ok(());
         };
         let (needed, loss) = match source {
-            Source::Ticks => ("delete", "compaction would remove the closes of days that are not read yet"),
+            Source::Ticks(_) => {
+                ("delete", "compaction would remove the closes of days that are not read yet")
+            }
             Source::Positions => ("compact", "a position that is not sent again would expire"),
         };
         if policy == needed {
@@ -112,8 +165,8 @@ impl<'a> Admin<'a> {
     /// Fetches from a topic's first partition, which the right to describe it does not allow.
     fn check_reading(&self, source: Source, topic: &str) -> Result<()> {
         let unreadable = |cause: &dyn std::fmt::Display| self.failed("read", topic, cause);
-        let surveyor = Surveyor::new(self.settings, source, true).map_err(|cause| unreadable(&cause))?;
-        surveyor.survey(&BTreeSet::new(), &BTreeMap::new()).map_err(|setback| match setback {
+        let surveyor = Surveyor::new(self.settings, source).map_err(|cause| unreadable(&cause))?;
+        surveyor.survey(&Known::default(), true).map_err(|setback| match setback {
             Setback::Fatal(error) => error,
             Setback::Unreachable(cause) => unreadable(&cause),
         })?;
@@ -154,12 +207,13 @@ pub(crate) fn prepare(settings: &KafkaSettings, options: TopicsOptions) -> Resul
                 NewTopic::new(topic, partitions, TopicReplication::Fixed(options.replicas.unwrap_or(-1)))
             };
             admin.create(&match source {
-                Some(Source::Ticks) => {
+                Some(Source::Ticks(_)) => {
                     new(options.partitions).set("cleanup.policy", "delete").set("retention.ms", KEPT_MS)
                 }
                 Some(Source::Positions) => new(options.partitions)
                     .set("cleanup.policy", "compact")
-                    .set("delete.retention.ms", KEPT_MS),
+                    .set("delete.retention.ms", KEPT_MS)
+                    .set("min.compaction.lag.ms", KEPT_MS),
                 // One partition keeps all events in order.
                 None => new(1),
             })?;
@@ -171,7 +225,7 @@ pub(crate) fn prepare(settings: &KafkaSettings, options: TopicsOptions) -> Resul
     read.chain(written).map(prepare).collect()
 }
 
-/// Logs in, and tries that each topic exists, has the right cleanup policy and can be read. It writes nothing.
+/// Logs in, and tries that each topic exists, has the right cleanup policy and can be read or written to. It stores nothing.
 pub(crate) fn try_all(settings: &KafkaSettings) -> Result<()> {
     let admin = Admin::connect(settings)?;
     for topic in settings.rules.topics().map(|(_, topic)| topic).chain(settings.limit_events_topic.as_deref())
@@ -184,6 +238,19 @@ pub(crate) fn try_all(settings: &KafkaSettings) -> Result<()> {
         admin.check_reading(source, topic)?;
         admin.check_cleanup(source, topic)?;
         tracing::info!("topic {topic:?} can be read");
+    }
+    if let Some(topic) = &settings.limit_events_topic {
+        admin.check_writing(topic)?;
+        tracing::info!("topic {topic:?} can be written to");
+    }
+    if let Some(registry) = &settings.registry {
+        Registry(registry).try_login().map_err(|cause| {
+            Error::failed(
+                format!("cannot use the schema registry at {cause}"),
+                "check [kafka.schema_registry]",
+            )
+        })?;
+        tracing::info!("the schema registry answers");
     }
     Ok(())
 }

@@ -87,6 +87,11 @@ impl Store {
         let (tables, moves): (BTreeMap<_, _>, Vec<_>) =
             encoders.tables.into_par_iter().with_max_len(1).map(stage).collect::<Result<_>>()?;
         let previous = self.manifest(date)?;
+        let remarks = match &previous {
+            _ if offsets.is_some() => report.remarks().to_vec(),
+            Some(previous) => previous.remarks.clone(),
+            None => Vec::new(),
+        };
         let mut manifest = Manifest {
             format_version: FORMAT_VERSION,
             version: env!("CARGO_PKG_VERSION").into(),
@@ -97,6 +102,7 @@ impl Store {
             inputs: inputs.to_vec(),
             tables,
             offsets: offsets.or_else(|| previous.as_ref()?.offsets.clone()),
+            remarks,
             migrated_from: None,
         };
         match previous {
@@ -128,6 +134,8 @@ impl Store {
             let path = self.table_path(name, old.date);
             let staged = moves.iter().find(|(_, own)| *own == path);
             match old.tables.get(name).zip(staged) {
+                // A table that was pruned has nothing to differ in.
+                Some(_) if !path.exists() && crate::config::PRUNABLE.contains(&name.as_str()) => true,
                 Some((_, (staged, _))) => parquet::have_same_rows(&path, staged).unwrap_or(false),
                 None => name == crate::report::CaveatRow::TABLE && entry.rows == 0,
             }

@@ -11,6 +11,7 @@ use serde::{Deserialize, Serialize};
 use super::{Store, folder};
 use crate::error::{Error, Result};
 use crate::input::InputFile;
+use crate::market::Remark;
 use crate::stream::Cut;
 
 pub(super) const FORMAT_VERSION: u32 = 2;
@@ -57,6 +58,9 @@ pub(crate) struct Manifest {
     pub tables: BTreeMap<String, TableEntry>,
     /// By topic and partition, the first offset not yet read when the day closed. Null unless run closed it.
     pub offsets: Option<Cut>,
+    /// The caveats that run gave the close for what happened on the stream.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub remarks: Vec<Remark>,
     /// The format in which the day was written, if `migrate` has changed it. Columns added since are null.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub migrated_from: Option<u32>,

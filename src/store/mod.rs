@@ -10,6 +10,7 @@ mod migration;
 mod parquet;
 mod published;
 mod rejects;
+mod retention;
 mod shards;
 mod stored;
 

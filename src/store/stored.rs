@@ -128,6 +128,7 @@ impl Store {
         Ok(Close {
             date: manifest.date,
             values: both.map(|(value, stale_days)| value.filter(|_| stale_days == Some(0.0))).collect(),
+            remarks: manifest.remarks.clone(),
         })
     }
 

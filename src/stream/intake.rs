@@ -3,17 +3,22 @@
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::sync::Arc;
 
+use jiff::Timestamp;
 use jiff::civil::Date;
-use jiff::{SignedDuration, Timestamp};
-use wildmatch::WildMatch;
 
 use super::confirmation::{Confirmation, Level};
+use super::framing::{Schemas, unframe};
 use super::keys::Keys;
 use super::layout::Layout;
 use super::message::{self, Envelope, Tick};
+use super::old_prices::LastTickAges;
 use super::open_days::{OpenDays, Order};
 use super::progress::Progress;
-use super::{Bookmark, PartitionId, PositionMessage, Reason, RecordMark, Reject, RejectKey, Source};
+use super::tombstones::DatedRemark;
+use super::{
+    Bookmark, PartitionId, PositionMessage, Reason, RecordMark, Reject, RejectKey, Source, StreamRules,
+};
+use crate::basics::{BookPath, Map};
 use crate::desk::Desk;
 use crate::error::quoted;
 use crate::market::Close;
@@ -23,33 +28,6 @@ const EARLIEST: Timestamp = Timestamp::constant(365 * 86_400, 0);
 
 /// Slots of open days beyond which a partition that runs ahead is made to wait: about 80 MB.
 const MAX_OPEN_SLOTS: usize = 2_000_000;
-
-#[derive(Debug, Clone)]
-pub(crate) struct StreamRules {
-    pub ticks_topic: String,
-    pub positions_topic: Option<String>,
-    pub grace: SignedDuration,
-    pub idle_after: SignedDuration,
-    pub wall_clock: bool,
-    /// How far a message may be dated after its record or the wall clock.
-    pub max_ahead: SignedDuration,
-    /// Ticks for other factors are another service's. Empty means every factor.
-    pub only_factors: Vec<WildMatch>,
-    /// How messages that do not have our own fields are read.
-    pub tick_layout: Option<Layout>,
-    pub position_layout: Option<Layout>,
-}
-
-impl StreamRules {
-    pub fn topics(&self) -> impl Iterator<Item = (Source, &str)> {
-        let positions = self.positions_topic.as_deref().map(|topic| (Source::Positions, topic));
-        std::iter::once((Source::Ticks, self.ticks_topic.as_str())).chain(positions)
-    }
-
-    pub fn topic(&self, source: Source) -> &str {
-        self.topics().find(|(known, _)| *known == source).map_or("", |(_, topic)| topic)
-    }
-}
 
 pub(crate) struct Record<'a> {
     pub partition: PartitionId,
@@ -68,7 +46,8 @@ impl Record<'_> {
     }
 
     fn order(&self, at: Timestamp) -> Order {
-        Order { at, partition: self.partition.index, offset: self.offset }
+        let topic = if let Source::Ticks(index) = self.partition.source { index } else { 0 };
+        Order { at, topic, partition: self.partition.index, offset: self.offset }
     }
 }
 
@@ -115,6 +94,15 @@ pub(crate) struct Intake {
     pub(super) keys: Keys,
     /// How many messages with no `ts` have been searched for a time under another name.
     pub(super) searched_for_time: u8,
+    pub schemas: Schemas,
+    /// By name, the id of each topic that has been read. A topic that is recreated gets another.
+    pub topic_ids: BTreeMap<String, String>,
+    /// When the positions topic was last known to have been read to its end.
+    pub positions_read_at: Option<Timestamp>,
+    /// The book of each position that the topic has set and not closed.
+    pub(super) held: Map<Arc<str>, BookPath>,
+    pub(super) outage_remarks: Vec<DatedRemark>,
+    pub(super) last_tick_ages: LastTickAges,
 }
 
 type Refused = (Reason, String);
@@ -149,16 +137,16 @@ impl Intake {
 
     /// Notes that a partition has been read to where it ended at the start.
     pub fn caught_up(&mut self, id: PartitionId) {
-        self.progress.partitions.entry(id).and_modify(|partition| partition.reached_end = true);
+        self.progress.partitions.entry(id).and_modify(|partition| partition.is_caught_up = true);
     }
 
     /// Answers a question: the partition has nothing more, not even in an open transaction.
-    pub fn reached_end(&mut self, id: PartitionId) {
-        self.progress.reached_end(id);
+    pub fn confirm_idle(&mut self, id: PartitionId) {
+        self.progress.confirm_idle(id);
     }
 
-    pub fn all_reached_end(&self) -> bool {
-        self.progress.partitions.values().all(|partition| partition.reached_end)
+    pub fn is_caught_up(&self) -> bool {
+        self.progress.partitions.values().all(|partition| partition.is_caught_up)
     }
 
     pub fn take_tally(&mut self) -> Tally {
@@ -178,8 +166,8 @@ impl Intake {
         let watermark = bookmark.watermark;
         let stored = !self.stored_rejects.is_empty() && self.stored_rejects.remove(&self.key_of(record));
         let outcome = match record.partition.source {
-            Source::Ticks if stored => Ok(()),
-            Source::Ticks => self.tick(record, watermark, now),
+            Source::Ticks(_) if stored => Ok(()),
+            Source::Ticks(_) => self.tick(record, watermark, now),
             Source::Positions => self.position(record, watermark, now),
         };
         if let (Err((reason, detail)), false) = (outcome, stored) {
@@ -190,7 +178,10 @@ impl Intake {
                 detail,
                 message: self.key_of(record),
                 is_tombstone: record.payload.is_none(),
-                bytes: record.payload.filter(|bytes| std::str::from_utf8(bytes).is_err()).map(Vec::from),
+                bytes: record
+                    .payload
+                    .filter(|bytes| std::str::from_utf8(bytes).is_err() || unframe(bytes).is_some())
+                    .map(Vec::from),
                 key: record.key.map(|key| String::from_utf8_lossy(key).into_owned()),
             });
         }
@@ -205,6 +196,36 @@ impl Intake {
         }
     }
 
+    /// A message as JSON with our own fields. `None` if it is to be read as it came.
+    #[inline]
+    fn rewrite(&self, record: &Record<'_>) -> Result<Option<Vec<u8>>, String> {
+        let layout = self.rules.layout(record.partition.source);
+        let Some(payload) = record.payload.filter(|payload| layout.is_some() || unframe(payload).is_some())
+        else {
+            return Ok(None);
+        };
+        let own_fields = Layout::default();
+        let layout = layout.unwrap_or(&own_fields);
+        let object = self.schemas.object(payload)?;
+        match record.partition.source {
+            Source::Ticks(_) => {
+                let key = record.key.filter(|_| layout.factor_from_key).map(|key| self.schemas.key(key));
+                layout.tick(object, key.as_deref()).map(Some)
+            }
+            Source::Positions => Ok(Some(layout.position(object))),
+        }
+    }
+
+    /// The ids of the schemas that a record needs, and that have not been fetched.
+    pub fn missing_schemas(&self, record: &Record<'_>) -> impl Iterator<Item = u32> {
+        let source = record.partition.source;
+        let reads_key = source == Source::Positions
+            || self.rules.layout(source).is_some_and(|layout| layout.factor_from_key);
+        let parts = record.payload.into_iter().chain(record.key.filter(|_| reads_key));
+        // No schema has id 0, with which a key that is a plain binary number starts.
+        parts.filter_map(unframe).map(|(id, _)| id).filter(|id| *id != 0 && !self.schemas.knows(*id))
+    }
+
     fn tick(
         &mut self,
         record: &Record<'_>,
@@ -212,11 +233,9 @@ impl Intake {
         now: Timestamp,
     ) -> Result<(), Refused> {
         let malformed = |detail| (Reason::Malformed, detail);
-        let payload = record.payload.unwrap_or_default();
-        let layout = self.rules.tick_layout.as_ref();
-        let rewritten =
-            layout.map(|layout| layout.tick(payload, record.key)).transpose().map_err(malformed)?;
-        let tick = Tick::read(rewritten.as_deref().unwrap_or(payload)).map_err(malformed)?;
+        let rewritten = self.rewrite(record).map_err(malformed)?;
+        let payload = rewritten.as_deref().or(record.payload).unwrap_or_default();
+        let tick = Tick::read(payload).map_err(malformed)?;
         if tick.ts.is_none() {
             self.warn_of_unread_time(payload, "ticks");
         }
@@ -268,19 +287,18 @@ impl Intake {
         now: Timestamp,
     ) -> Result<(), Refused> {
         let malformed = |detail| (Reason::Malformed, detail);
-        let rewritten = self
-            .rules
-            .position_layout
-            .as_ref()
-            .zip(record.payload)
-            .and_then(|(layout, payload)| layout.position(payload));
-        let payload = rewritten.as_deref().or(record.payload);
-        let (envelope, unreadable) = match payload.map(message::decode::<Envelope<'_>>).transpose() {
+        let rewritten = self.rewrite(record);
+        let payload = rewritten.as_ref().ok().and_then(Option::as_deref).or(record.payload);
+        let decoded = match &rewritten {
+            Ok(_) => payload.map(message::decode::<Envelope<'_>>).transpose(),
+            Err(detail) => Err(detail.clone()),
+        };
+        let (envelope, unreadable) = match decoded {
             Ok(envelope) => (envelope.unwrap_or_default(), None),
             Err(detail) => (Envelope::default(), Some(malformed(detail))),
         };
         let Some(id) = envelope
-            .id(record.key)
+            .id(record.key.map(|key| self.schemas.key(key)).as_deref())
             .or_else(|| super::keys::as_text(record.key?).filter(|_| payload.is_none()))
         else {
             return Err(
@@ -311,7 +329,7 @@ impl Intake {
         let day = open_day.map_or(own_day, |open_day| open_day.max(own_day));
         message.day = Some(self.desk.calendar.day_of(at));
         let ids = match payload {
-            None if outcome.is_ok() => self.keys.take_ids(&message.id),
+            None if outcome.is_ok() => self.keys.take_ids(record.key, &message.id),
             _ => {
                 let is_held = outcome.is_err() || !message.closes_position();
                 self.keys.set(&message.id, record.key.filter(|_| is_held));
@@ -319,6 +337,9 @@ impl Intake {
             }
         };
         for id in ids {
+            if let Ok(position) = &outcome {
+                self.note_holding(&id, position.as_ref().map(|position| position.book.clone()));
+            }
             self.open.record_position(
                 day,
                 outcome.is_err(),
@@ -409,7 +430,7 @@ impl Intake {
                 (
                     *date,
                     partitions
-                        .all(|(id, p)| p.reached_end || p.bookmark.next_offset >= self.offset_in(cut, *id)),
+                        .all(|(id, p)| p.is_caught_up || p.bookmark.next_offset >= self.offset_in(cut, *id)),
                 )
             }
             None => self.open.nth(0).map(|date| (date, self.progress.all_passed(self.deadline(date))))?,
@@ -418,9 +439,11 @@ impl Intake {
             return None;
         }
         self.last_closed = Some(date);
-        let ticks = self.open.ticks.get(&date).into_iter().flatten();
-        let tick_times = ticks.map(|slot| slot.map(|(order, _)| order.at)).collect();
-        let (close, positions) = self.open.take_through(date);
+        let ticks = self.open.ticks.get(&date).cloned().unwrap_or_default();
+        let tick_times = ticks.iter().map(|slot| slot.map(|(order, _)| order.at)).collect();
+        let (mut close, positions) = self.open.take_through(date);
+        close.remarks = self.old_prices(self.desk.calendar.close_of(date), &ticks);
+        close.remarks.extend(self.remarks_of_outage(date));
         self.confirmation.closed(&close);
         Some(ClosedDay {
             tick_times,
@@ -430,8 +453,8 @@ impl Intake {
         })
     }
 
-    /// The partitions whose brokers should be asked now whether they are read to the end.  The next
-    /// `reached_end` for each must rest on an answer that was asked for after this call.
+    /// The partitions whose brokers should be asked now whether they are read to the end. The next
+    /// `confirm_idle` for each must rest on an answer that was asked for after this call.
     pub fn questions(&mut self, now: Timestamp) -> Vec<PartitionId> {
         let deadline = self.open.nth(0).map(|day| self.deadline(day));
         deadline.map_or_else(Vec::new, |deadline| self.progress.questions(deadline, now, &self.rules))

@@ -31,6 +31,10 @@ impl Keys {
         self.key_of.clone()
     }
 
+    pub fn key_of(&self, id: &str) -> Option<&Arc<str>> {
+        self.key_of.get(id)
+    }
+
     /// Notes the key of a position's latest message. `None` forgets the position.
     pub fn set(&mut self, id: &Arc<str>, key: Option<&[u8]>) {
         if let Some(old) = self.key_of.remove(id)
@@ -47,9 +51,10 @@ impl Keys {
         }
     }
 
-    /// The positions that a tombstone removes: those that its key has set, or else the one whose id it is.
-    pub fn take_ids(&mut self, key: &Arc<str>) -> Vec<Arc<str>> {
-        let ids: Vec<_> = self.ids_of.remove(key).map_or_else(|| vec![key.clone()], Vec::from_iter);
+    /// The positions that a tombstone removes: those that its key has set, or else the one with the id that it names.
+    pub fn take_ids(&mut self, key: Option<&[u8]>, named: &Arc<str>) -> Vec<Arc<str>> {
+        let set_by_key = key.and_then(as_text).and_then(|key| self.ids_of.remove(&key));
+        let ids: Vec<_> = set_by_key.map_or_else(|| vec![named.clone()], Vec::from_iter);
         ids.iter().for_each(|id| self.set(id, None));
         ids
     }

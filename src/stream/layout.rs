@@ -59,8 +59,15 @@ fn take(object: &mut Object, path: &str) -> Option<Value> {
 }
 
 impl Layout {
-    fn rename(&self, payload: &[u8]) -> Result<Object, String> {
-        let mut object: Object = decode(payload)?;
+    /// The fields that a tick may have.
+    pub const TICK_FIELDS: [&str; 5] = ["ts", "factor", "value", "bid", "ask"];
+
+    /// The name of each field that is mapped, and of each that holds one.
+    pub(super) fn senders_names(&self) -> impl Iterator<Item = &str> {
+        self.fields.iter().flat_map(|(theirs, _)| theirs.split('.'))
+    }
+
+    fn rename(&self, mut object: Object) -> Object {
         let taken: Vec<_> =
             self.fields.iter().map(|(theirs, ours)| (ours, take(&mut object, theirs))).collect();
         for (ours, value) in taken.into_iter().filter(|(ours, _)| !ours.is_empty()) {
@@ -71,11 +78,11 @@ impl Layout {
         if let Some(at) = object.get("ts").and_then(|ts| self.time_unit.instant(ts)) {
             object.insert("ts".into(), at.to_string().into());
         }
-        Ok(object)
+        object
     }
 
-    pub(super) fn tick(&self, payload: &[u8], key: Option<&[u8]>) -> Result<Vec<u8>, String> {
-        let mut object = self.rename(payload)?;
+    pub(super) fn tick(&self, object: Object, key: Option<&[u8]>) -> Result<Vec<u8>, String> {
+        let mut object = self.rename(object);
         if self.factor_from_key {
             let name = key
                 .and_then(|key| std::str::from_utf8(key).ok())
@@ -101,9 +108,8 @@ impl Layout {
         Ok(Value::Object(object).to_string().into_bytes())
     }
 
-    /// `None` if it is no JSON object, and is to be refused as it came.
-    pub(super) fn position(&self, payload: &[u8]) -> Option<Vec<u8>> {
-        Some(Value::Object(self.rename(payload).ok()?).to_string().into_bytes())
+    pub(super) fn position(&self, object: Object) -> Vec<u8> {
+        Value::Object(self.rename(object)).to_string().into_bytes()
     }
 }
 

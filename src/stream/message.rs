@@ -61,16 +61,26 @@ impl Envelope<'_> {
     }
 }
 
-pub(super) fn decode<'a, T: Deserialize<'a>>(payload: &'a [u8]) -> Result<T, String> {
+pub(super) fn refuse_oversized(payload: &[u8]) -> Result<(), String> {
     if payload.len() > MOST_BYTES {
         return Err(format!("the message has {} bytes, and the limit is {MOST_BYTES}", payload.len()));
     }
+    Ok(())
+}
+
+/// The start of a decoder's error, which may quote much of the message.
+pub(super) fn brief(cause: impl ToString) -> String {
+    cause.to_string().chars().take(200).collect()
+}
+
+pub(super) fn decode<'a, T: Deserialize<'a>>(payload: &'a [u8]) -> Result<T, String> {
+    refuse_oversized(payload)?;
     // Serde would also take an array for a struct.
     if payload.trim_ascii_start().first() != Some(&b'{') {
         return Err("the message is not a JSON object".into());
     }
     let text = std::str::from_utf8(payload).map_err(|cause| format!("the message is not UTF-8: {cause}"))?;
-    serde_json::from_str(text).map_err(|cause| cause.to_string().chars().take(200).collect())
+    serde_json::from_str(text).map_err(brief)
 }
 
 /// A message's `ts`, or else its record's timestamp.
@@ -94,7 +104,7 @@ pub(super) fn event_time(ts: Option<&str>, record: Option<Timestamp>) -> Result<
     })
 }
 
-fn known_fields() -> impl Iterator<Item = &'static str> {
+pub(super) fn known_fields() -> impl Iterator<Item = &'static str> {
     POSITION_COLUMNS.iter().chain(SOURCE_COLUMNS).map(|column| column.name)
 }
 
@@ -227,7 +237,8 @@ impl PositionMessage {
         let Some(payload) = &self.payload else {
             return self.fault.clone().map_or(Ok(None), |fault| Err((None, fault)));
         };
-        let object: Map<String, Value> = decode(payload.as_bytes()).map_err(|reason| (None, reason))?;
+        let object: Map<String, Value> =
+            decode(payload.as_bytes()).map_err(|reason| (None, self.fault.clone().unwrap_or(reason)))?;
         let mut unsupported = None;
         let (mut fields, fault) = position_fields(&object, &mut unsupported);
         fields.set("date", self.day.map_or(Cell::Empty, Cell::Date));

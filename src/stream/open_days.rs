@@ -1,6 +1,6 @@
 //! The latest tick of each factor and the latest message of each position, for days not yet closed.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use jiff::Timestamp;
@@ -10,12 +10,19 @@ use serde::{Deserialize, Serialize};
 use super::PositionMessage;
 use crate::market::{Close, FactorId};
 
-/// Orders messages by event time. On a tie the higher partition and offset win.
+/// Orders messages by event time. On a tie the later topic, and the higher partition and offset win.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(super) struct Order {
     pub at: Timestamp,
+    /// For a tick, its topic's place among those of ticks.
+    #[serde(default)]
+    pub topic: u16,
     pub partition: i32,
     pub offset: i64,
+}
+
+impl Order {
+    pub const FIRST: Self = Self { at: Timestamp::UNIX_EPOCH, topic: 0, partition: 0, offset: -1 };
 }
 
 /// A day, an id, and whether the message was refused: a refusal must not displace a good message.
@@ -25,6 +32,8 @@ pub(super) type PositionSlot = (Date, Arc<str>, bool);
 pub(super) struct OpenDays {
     pub ticks: BTreeMap<Date, Vec<Option<(Order, f64)>>>,
     pub positions: BTreeMap<PositionSlot, (Order, PositionMessage)>,
+    /// The ids whose messages have changed, once anyone follows that.
+    pub changed_ids: Option<BTreeSet<Arc<str>>>,
 }
 
 impl OpenDays {
@@ -48,8 +57,32 @@ impl OpenDays {
     pub fn record_position(&mut self, day: Date, refused: bool, order: Order, message: PositionMessage) {
         let slot = (day, message.id.clone(), refused);
         if self.positions.get(&slot).is_none_or(|(latest, _)| *latest < order) {
+            self.changed_ids.iter_mut().for_each(|ids| _ = ids.insert(message.id.clone()));
             self.positions.insert(slot, (order, message));
         }
+    }
+
+    /// The position messages up to a day in the order in which they apply, with their event times.
+    pub fn positions_through(&self, last: Option<Date>) -> Vec<(Timestamp, PositionMessage)> {
+        let mut due: Vec<_> = self.positions.iter().take_while(|((day, ..), _)| Some(*day) <= last).collect();
+        due.sort_by_key(|((day, ..), (order, _))| (*day, *order));
+        due.into_iter().map(|(_, (order, message))| (order.at, message.clone())).collect()
+    }
+
+    /// Those of one id, with their days. Its cost does not grow with the number of other ids.
+    pub fn messages_of(&self, id: &Arc<str>, last: Option<Date>) -> Vec<(Date, Order, &PositionMessage)> {
+        let first_day_from = |day: Date| {
+            self.positions.range((day, Arc::default(), false)..).next().map(|((day, ..), _)| *day)
+        };
+        let days =
+            std::iter::successors(first_day_from(Date::MIN), |day| first_day_from(day.tomorrow().ok()?));
+        let mut own: Vec<_> = days
+            .take_while(|day| Some(*day) <= last)
+            .flat_map(|day| self.positions.range((day, id.clone(), false)..=(day, id.clone(), true)))
+            .map(|((day, ..), (order, message))| (*day, *order, message))
+            .collect();
+        own.sort_by_key(|(day, order, _)| (*day, *order));
+        own
     }
 
     /// The `n`-th day that has a tick, from zero.
@@ -68,6 +101,6 @@ impl OpenDays {
             due.push(((day, order), message));
         }
         due.sort_by_key(|(when, _)| *when);
-        (Close { date, values }, due.into_iter().map(|(_, message)| message).collect())
+        (Close::new(date, values), due.into_iter().map(|(_, message)| message).collect())
     }
 }

@@ -5,6 +5,8 @@ use jiff::civil::Date;
 
 use super::{Intake, PositionMessage};
 use crate::market::Close;
+use std::collections::BTreeMap;
+use std::sync::Arc;
 
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct PendingTicks {
@@ -13,6 +15,9 @@ pub(crate) struct PendingTicks {
     /// The event time of each.
     pub times: Vec<Option<Timestamp>>,
 }
+
+/// By id, all of a position's messages since the last close in the order in which they apply, with their event times.
+pub(crate) type PendingPositions = BTreeMap<Arc<str>, Vec<(Timestamp, PositionMessage)>>;
 
 impl Intake {
     pub fn pending_ticks(&self) -> Option<PendingTicks> {
@@ -29,7 +34,7 @@ impl Intake {
                 is_open.then(|| level.value / universe[factor].split_between(level.day, date));
             times[factor.index()] = is_open.then_some(level.at);
         }
-        Some(PendingTicks { levels: Close { date, values }, times })
+        Some(PendingTicks { levels: Close::new(date, values), times })
     }
 
     /// Judges the first ticks by the levels of the last close.
@@ -52,12 +57,25 @@ impl Intake {
         }
     }
 
-    /// Those messages in the order in which they apply, with their event times.
-    pub fn pending_positions(&self) -> Vec<(Timestamp, PositionMessage)> {
+    /// The messages up to that day. From now on, `changed_positions` follows them.
+    pub fn pending_positions(&mut self) -> PendingPositions {
+        self.open.changed_ids = Some(Default::default());
+        let mut pending = PendingPositions::new();
+        for (at, message) in self.open.positions_through(self.live_horizon()) {
+            pending.entry(message.id.clone()).or_default().push((at, message));
+        }
+        pending
+    }
+
+    /// The same for only the ids that have had a message since either function was last called.
+    pub fn changed_positions(&mut self) -> PendingPositions {
         let horizon = self.live_horizon();
-        let mut due: Vec<_> =
-            self.open.positions.iter().take_while(|((day, ..), _)| Some(*day) <= horizon).collect();
-        due.sort_by_key(|((day, ..), (order, _))| (*day, *order));
-        due.into_iter().map(|(_, (order, message))| (order.at, message.clone())).collect()
+        let ids = self.open.changed_ids.as_mut().map(std::mem::take).unwrap_or_default();
+        let with_messages = |id: Arc<str>| {
+            let messages = self.open.messages_of(&id, horizon).into_iter();
+            let messages: Vec<_> = messages.map(|(_, order, message)| (order.at, message.clone())).collect();
+            (!messages.is_empty()).then_some((id, messages))
+        };
+        ids.into_iter().filter_map(with_messages).collect()
     }
 }

@@ -16,7 +16,8 @@ const ASK_AGAIN_AFTER: SignedDuration = SignedDuration::from_secs(10);
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Source {
-    Ticks,
+    /// With the topic's place among those of ticks.
+    Ticks(u16),
     Positions,
 }
 
@@ -57,7 +58,7 @@ impl Bookmark {
 pub(super) struct Partition {
     pub bookmark: Bookmark,
     /// Whether it has been read to where it ended at the start.
-    pub reached_end: bool,
+    pub is_caught_up: bool,
     heard_at: Timestamp,
     /// When its broker was asked, and the event time that the answer will vouch for.
     question: Option<(Timestamp, Timestamp)>,
@@ -77,7 +78,7 @@ pub(super) struct Progress {
 impl Progress {
     pub fn add(&mut self, id: PartitionId, bookmark: Bookmark, now: Timestamp) {
         let partition =
-            Partition { bookmark, reached_end: false, heard_at: now, question: None, idle_through: None };
+            Partition { bookmark, is_caught_up: false, heard_at: now, question: None, idle_through: None };
         self.partitions.insert(id, partition);
     }
 
@@ -93,16 +94,22 @@ impl Progress {
         }
     }
 
-    pub fn reached_end(&mut self, id: PartitionId) {
+    pub fn confirm_idle(&mut self, id: PartitionId) {
         if let Some(partition) = self.partitions.get_mut(&id) {
-            partition.reached_end = true;
+            partition.is_caught_up = true;
             let answered = partition.question.take().map(|(_, vouches_for)| vouches_for);
             partition.idle_through = partition.idle_through.max(answered);
         }
     }
 
+    /// Whether a topic has had no message dated after `time`, in a run that is waiting for more.
+    pub fn is_silent_since(&self, source: Source, time: Timestamp) -> bool {
+        let mut own = self.partitions.iter().filter(|(id, _)| id.source == source);
+        self.end_vouches_for.is_none() && own.all(|(_, partition)| partition.bookmark.watermark <= Some(time))
+    }
+
     fn has_passed(&self, partition: &Partition, deadline: Timestamp) -> bool {
-        let at_end = self.end_vouches_for.filter(|_| partition.reached_end);
+        let at_end = self.end_vouches_for.filter(|_| partition.is_caught_up);
         partition.bookmark.watermark.max(partition.idle_through).max(at_end) > Some(deadline)
     }
 
@@ -124,7 +131,8 @@ impl Progress {
                 >= rules.idle_after
         };
         // In a replay, a position stamped today must not close the days that ticks have yet to reach.
-        let leaders = self.partitions.iter().filter(|(id, _)| rules.wall_clock || id.source == Source::Ticks);
+        let leaders =
+            self.partitions.iter().filter(|(id, _)| rules.wall_clock || id.source != Source::Positions);
         let lead = leaders.filter_map(|(_, partition)| partition.bookmark.watermark).max();
         let clock = (rules.wall_clock && self.partitions.values().all(is_silent)).then_some(now);
         let Some(vouches_for) = lead.max(clock).filter(|time| *time > deadline) else { return Vec::new() };

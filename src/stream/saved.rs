@@ -7,10 +7,14 @@ use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
 use super::confirmation::{Confirmation, Level};
+use super::framing::Schemas;
+use super::old_prices::LastTickAges;
 use super::open_days::{OpenDays, Order};
-use super::{Bookmark, Cut, Intake, PositionMessage, RejectKey, Source, StreamRules};
+use super::tombstones::DatedRemark;
+use super::{Bookmark, Cut, Intake, Layout, PositionMessage, RejectKey, Source, StreamRules};
 use crate::desk::Desk;
 use crate::error::Problem;
+use jiff::Timestamp;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 struct OpenTick {
@@ -38,6 +42,15 @@ pub(crate) struct SavedIntake {
     /// By id, the record key of each position whose key is not its id.
     #[serde(default)]
     keys: BTreeMap<Arc<str>, Arc<str>>,
+    /// By name, the id that Kafka gave each topic when it was created.
+    #[serde(default)]
+    topic_ids: BTreeMap<String, String>,
+    #[serde(default)]
+    positions_read_at: Option<Timestamp>,
+    #[serde(default)]
+    outage_remarks: Vec<DatedRemark>,
+    #[serde(default)]
+    last_tick_ages: LastTickAges,
 }
 
 impl SavedIntake {
@@ -68,7 +81,17 @@ impl SavedIntake {
             message.day = message.day.or(Some(day));
             open.record_position(day, refused, order, message);
         }
+        let layouts = rules.ticks.iter().chain(&rules.positions).filter_map(|topic| topic.layout.as_ref());
+        let mut names_read: BTreeSet<String> =
+            layouts.flat_map(Layout::senders_names).map(String::from).collect();
+        names_read.extend(super::message::known_fields().chain(Layout::TICK_FIELDS).map(String::from));
         Ok(Intake {
+            schemas: Schemas::new(names_read),
+            topic_ids: self.topic_ids,
+            positions_read_at: self.positions_read_at,
+            outage_remarks: self.outage_remarks,
+            last_tick_ages: self.last_tick_ages,
+            held: Default::default(),
             desk,
             rules,
             history_end,
@@ -111,6 +134,10 @@ impl Intake {
             ticks: ticks.collect(),
             positions: positions.collect(),
             keys: self.keys.by_id(),
+            topic_ids: self.topic_ids.clone(),
+            positions_read_at: self.positions_read_at,
+            outage_remarks: self.outage_remarks.clone(),
+            last_tick_ages: self.last_tick_ages.clone(),
             stored_rejects,
         }
     }

@@ -7,8 +7,8 @@ use super::*;
 use crate::Engine;
 use crate::testing::{day, seeded};
 
-const A: PartitionId = PartitionId { source: Source::Ticks, index: 0 };
-const B: PartitionId = PartitionId { source: Source::Ticks, index: 1 };
+const A: PartitionId = PartitionId { source: Source::Ticks(0), index: 0 };
+const B: PartitionId = PartitionId { source: Source::Ticks(0), index: 1 };
 const P: PartitionId = PartitionId { source: Source::Positions, index: 0 };
 
 fn at(n: usize, time: &str) -> Timestamp {
@@ -50,17 +50,7 @@ impl Rig {
             "id,book,type,quantity,currency",
         )
         .unwrap();
-        let rules = StreamRules {
-            tick_layout: None,
-            position_layout: None,
-            ticks_topic: "ticks".into(),
-            positions_topic: Some("positions".into()),
-            grace: SignedDuration::from_mins(5),
-            idle_after: SignedDuration::from_secs(30),
-            wall_clock: true,
-            max_ahead: SignedDuration::from_mins(5),
-            only_factors: Vec::new(),
-        };
+        let rules = StreamRules { positions: Some(Topic::plain("positions")), ..StreamRules::default() };
         let history_end = day(0).yesterday().ok();
         let (mut intake, now) =
             (saved.resume(engine.desk, rules, history_end, cuts, rejects).unwrap(), at(100, "12:00"));
@@ -93,7 +83,7 @@ impl Rig {
     fn wait(&mut self, seconds: i64, reachable: &[PartitionId]) -> Vec<PartitionId> {
         self.now += SignedDuration::from_secs(seconds);
         let asked = self.intake.questions(self.now);
-        asked.iter().filter(|id| reachable.contains(id)).for_each(|id| self.intake.reached_end(*id));
+        asked.iter().filter(|id| reachable.contains(id)).for_each(|id| self.intake.confirm_idle(*id));
         self.settle();
         asked
     }
@@ -150,7 +140,7 @@ fn each_kind_of_bad_tick_has_its_reason_and_moves_no_watermark() {
 #[test]
 fn a_silent_partition_is_idle_only_once_its_broker_confirms_it_anew() {
     let mut rig = Rig::new(&[A, B]);
-    rig.intake.reached_end(B);
+    rig.intake.confirm_idle(B);
     rig.send(A, tick(0, "12:00", "X", 1.0));
     rig.send(A, tick(1, "12:00", "X", 2.0));
     assert_eq!(rig.wait(29, &[B]), []);
@@ -259,4 +249,49 @@ proptest! {
         prop_assert!(!plain.0.is_empty());
         prop_assert_eq!(play(&order, restart_at), plain);
     }
+}
+
+/// By day, the factors that its close has on old prices.
+fn old_prices(rig: &Rig) -> Vec<String> {
+    let closes = rig.days.iter().flat_map(|day| &day.close);
+    closes.map(|close| close.remarks.iter().map(|remark| remark.factors.join(" ")).collect()).collect()
+}
+
+#[test]
+fn a_close_is_on_old_prices_if_ticks_end_over_an_hour_earlier_than_usual() {
+    let mut rig = Rig::new(&[A]);
+    for (n, time) in ["08:00", "08:00", "08:10", "07:01", "06:59", "06:00", "08:00"].into_iter().enumerate() {
+        rig.send(A, tick(n, "05:00", "Y", 1.0));
+        rig.send(A, tick(n, time, "X", 1.0));
+    }
+    assert_eq!(old_prices(&rig), ["", "", "", "", "X Y", "X Y"]);
+}
+
+#[test]
+fn a_first_close_by_the_clock_is_on_old_prices_if_its_ticks_are_over_an_hour_old() {
+    for (time, expected) in [("16:00", ""), ("15:59", "X")] {
+        let mut rig = Rig::new(&[A]);
+        rig.send(A, tick(0, time, "X", 1.0));
+        rig.wait(60, &[A]);
+        assert_eq!(old_prices(&rig), [expected]);
+    }
+}
+
+#[test]
+fn a_position_that_the_topic_has_lost_is_removed_and_the_closes_of_the_outage_say_so() {
+    let mut rig = Rig::new(&[A, P]);
+    rig.send(P, position(0, "10:00", 5.0));
+    let missing = rig.intake.missing_from(&NamesInTopic::default());
+    assert_eq!(missing, ["p".into()]);
+    rig.intake.remove_missing(&missing, at(2, "09:00"));
+    assert!(!rig.intake.holds_any());
+
+    rig.send(P, position(3, "10:00", 7.0));
+    (0..4).for_each(|n| rig.send(A, tick(n, "16:30", "X", 1.0)));
+    let [first, ..] = &rig.days[..] else { panic!("no day has closed") };
+    assert_eq!(Vec::from_iter(first.positions.iter().map(PositionMessage::closes_position)), [true]);
+    let books = |day: &ClosedDay| -> Vec<_> {
+        day.close.iter().flat_map(|close| &close.remarks).flat_map(|remark| remark.book.clone()).collect()
+    };
+    assert_eq!(Vec::from_iter(rig.days.iter().map(books)), [vec!["/B"], vec!["/B"], vec![]]);
 }

@@ -21,6 +21,7 @@ mod properties;
 mod recovery;
 mod released;
 mod restatement;
+mod retention;
 mod service;
 mod shards;
 mod support;

@@ -180,11 +180,12 @@ fn the_configuration_of_each_page_is_accepted() {
             config.remove("limit");
         }
         desk.write("shown.toml", config.to_string());
-        Outcome::of(
-            riskstream(&desk.path(""))
-                .args(["check", "shown.toml"])
-                .envs([("KAFKA_PASSWORD", "x"), ("RISKSTREAM_TOKEN", "0123456789abcdef")]),
-        )
+        Outcome::of(riskstream(&desk.path("")).args(["check", "shown.toml"]).envs([
+            ("KAFKA_PASSWORD", "x"),
+            ("KAFKA_CLIENT_SECRET", "x"),
+            ("REGISTRY_PASSWORD", "x"),
+            ("RISKSTREAM_TOKEN", "0123456789abcdef"),
+        ]))
         .assert(0, &[]);
     }
 }

@@ -200,3 +200,26 @@ fn check_refuses_a_login_that_this_build_lacks_and_tries_the_topics_if_asked() {
     desk.append("live.toml", "[kafka.properties]\n'security.protocol' = 'SASL_SSL'\n");
     desk.run("check live.toml").assert(2, &["GSSAPI", "SCRAM-SHA-512"]);
 }
+
+#[test]
+fn a_day_that_closed_on_old_prices_says_so_until_its_closes_are_corrected() {
+    let (desk, _cluster, sender) = scene("[retention]\ncontributions = '1d'\n");
+    for (n, time) in [(100, "16:59"), (101, "16:59"), (102, "16:59"), (103, "09:00"), (104, "16:59")] {
+        let tick = json!({ "ts": format!("{}T{time}:00Z", day(n)), "factor": "SPX", "value": 3000 + n });
+        send(&sender, "ticks", "SPX", tick);
+    }
+    desk.ok("run live.toml --until-end");
+    let is_marked = |n: usize, book: &str| desk.row("risk", n, "book", book)["caveats"] == "old_price";
+    assert_eq!([102, 103, 104].map(|n| is_marked(n, "/Equity")), [false, true, false]);
+    assert!(!is_marked(103, "/FX"));
+    assert!(desk.row("caveats", 103, "factor", "SPX")["cause"].as_str().unwrap().contains("8h before"));
+    assert!(!desk.path(&format!("out/contributions/{}.parquet", day(102))).exists());
+
+    let restate = format!("eod desk.toml --date {}", day(103));
+    desk.ok(&restate);
+    assert!(is_marked(103, "/Equity"));
+    assert_eq!(desk.manifest(103).unwrap()["revision"], 1);
+    desk.append("history.csv", &format!("{},,,3090,\n", day(103)));
+    desk.ok(&restate);
+    assert!(!is_marked(103, "/Equity"));
+}

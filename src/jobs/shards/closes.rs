@@ -259,6 +259,7 @@ pub(super) fn merge(
         ];
         store.lock()?;
         store.write_day_with(&report, tables, &config.inputs, None)?;
+        store.prune(&config.retention, config.desk.calendar.day_of(jiff::Timestamp::now()))?;
         each(report);
     }
     Ok(())

@@ -1,7 +1,7 @@
 //! Sums of plain amounts, which give a strip in any market.
 
 use super::{Discounting, Piece, Strip};
-use crate::numerics::kernels::{MOMENTS, moments, shifted_sums};
+use crate::numerics::kernels::{MOMENTS, add_scaled, moments, shifted_sums};
 use crate::numerics::lanes::NARROW;
 use crate::pricing::instruments::Payment;
 use crate::pricing::{Deltas, Prices};
@@ -9,6 +9,8 @@ use crate::pricing::{Deltas, Prices};
 /// The payments that fall in one piece, as the sums `Σ a u^k` of their amounts, and of the sizes of those.
 pub(in crate::pricing) struct Undiscounted {
     pub piece: Piece,
+    /// How many payments there are.
+    pub count: i64,
     net: [f64; 2 * MOMENTS],
     gross: [f64; MOMENTS],
 }
@@ -33,9 +35,21 @@ impl Undiscounted {
             net[..MOMENTS].copy_from_slice(&moments(&row(&|amount, _| amount), &places));
             net[MOMENTS..]
                 .copy_from_slice(&moments(&row(&|amount, u| amount * u.powi(MOMENTS as i32)), &places));
-            Some(Self { piece, net, gross: moments(&row(&|amount, _| amount.abs()), &places) })
+            Some(Self {
+                piece,
+                count: own.len() as i64,
+                net,
+                gross: moments(&row(&|amount, _| amount.abs()), &places),
+            })
         };
         std::iter::from_fn(next).collect()
+    }
+
+    /// Adds payments of the same piece, or with a `sign` of −1 takes them away.
+    pub fn add(&mut self, sign: i64, other: &Self) {
+        self.count += sign * other.count;
+        add_scaled(&mut self.net, sign as f64, &other.net);
+        add_scaled(&mut self.gross, sign as f64, &other.gross);
     }
 
     /// Today's strip, and the sum of the sizes of its payments' values. Adds its sensitivities to `deltas`.

@@ -43,15 +43,16 @@ pub(super) async fn handle(State(server): State<Arc<Server>>, body: Result<Bytes
         read_trade(number, trade, &situation.base.desk).map_err(|why| bad(format!("trade {number}: {why}")))
     };
     let trades: Vec<_> = (1..).zip(&trades).map(read).collect::<Result<_, _>>()?;
-    for trade in &trades {
-        crate::report::refuse_misspelt_book(&situation.base.desk, &situation.portfolio, trade)
-            .map_err(|problem| bad(problem.to_string()))?;
-    }
     let work = move || {
+        let portfolio = situation.portfolio.whole();
+        for trade in &trades {
+            crate::report::refuse_misspelt_book(&situation.base.desk, portfolio, trade)
+                .map_err(|problem| bad(problem.to_string()))?;
+        }
         let (products, desk) = (products.lend(), &situation.base.desk);
         let (snapshot, standing) =
             (Snapshot { memo: Some(&products), ..situation.snapshot() }, is_whole.then_some(&*report));
-        let outcome = WhatIf::new(situation.date, desk, &situation.portfolio, &trades, snapshot, standing);
+        let outcome = WhatIf::new(situation.date, desk, portfolio, &trades, snapshot, standing);
         Ok(answer(&outcome.answer(Some(situation.as_of))))
     };
     let (gate, pool) = &server.what_ifs;

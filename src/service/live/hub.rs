@@ -3,15 +3,26 @@
 use std::sync::{Arc, Condvar, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
-use jiff::Timestamp;
-use jiff::civil::Date;
-
-use crate::live::{Base, Situation};
-use crate::pricing::Portfolio;
+use crate::live::{Amended, Base, LiveHoldings, Situation};
 use crate::service::lock;
-use crate::stream::{PendingTicks, PositionMessage};
+use crate::stream::{PendingPositions, PendingTicks};
 
-pub(super) type Positions = Arc<Vec<(Timestamp, PositionMessage)>>;
+/// The position messages that no lane has taken yet.
+#[derive(Default)]
+pub(in crate::service) struct PositionUpdate {
+    pub messages: PendingPositions,
+    /// Whether they are all since the close, and not only those of the ids that have changed.
+    pub is_complete: bool,
+}
+
+/// What a lane is to compute.
+pub(in crate::service) struct Round {
+    pub situation: Situation,
+    /// Since the lane's last round. Only the quick lane is told.
+    pub amended: Amended,
+    /// When the oldest message was read that is in no earlier round.
+    pub waiting_since: Option<Instant>,
+}
 
 /// What the reader holds beyond the days that it has handed to the closer.
 #[derive(Clone)]
@@ -19,7 +30,7 @@ pub(in crate::service) struct Offer {
     /// How many days it has handed over.
     pub closes: u64,
     pub ticks: Option<Arc<PendingTicks>>,
-    pub positions: Positions,
+
     /// When the oldest message that no earlier offer had was read.
     pub read_at: Instant,
 }
@@ -39,24 +50,26 @@ struct Slots {
     /// With how many days the closer has taken.
     base: Option<(u64, Arc<Base>)>,
     offer: Option<Offer>,
+    positions: PositionUpdate,
     version: u64,
     lanes: Vec<Arrears>,
     has_ended: bool,
 }
 
-struct Built {
-    base: Arc<Base>,
-    positions: Positions,
-    date: Date,
-    portfolio: Arc<Portfolio>,
+impl Slots {
+    /// The base and the offer, if they are newer than `seen` and follow the same close.
+    fn newer_than(&self, seen: u64) -> Option<(&Arc<Base>, &Offer)> {
+        let ((closes, base), offer) = self.base.as_ref().zip(self.offer.as_ref())?;
+        (self.version > seen && *closes == offer.closes).then_some((base, offer))
+    }
 }
 
 #[derive(Default)]
 pub(in crate::service) struct Hub {
     slots: Mutex<Slots>,
     changed: Condvar,
-    /// Lanes share a portfolio, and it is built again only when a position changes.
-    built: Mutex<Option<Built>>,
+    /// Lanes share the positions. Whoever takes an update holds this lock first, so that updates apply in order.
+    holdings: Mutex<Option<LiveHoldings>>,
 }
 
 impl Hub {
@@ -78,8 +91,13 @@ impl Hub {
         self.change(|slots| slots.base = Some((closes, base)));
     }
 
-    pub fn offer(&self, offer: Offer) {
+    pub fn offer(&self, offer: Offer, positions: PositionUpdate) {
         self.change(|slots| {
+            if positions.is_complete {
+                slots.positions = positions;
+            } else {
+                slots.positions.messages.extend(positions.messages);
+            }
             for lane in &mut slots.lanes {
                 lane.waiting_since.get_or_insert(offer.read_at);
             }
@@ -119,44 +137,44 @@ impl Hub {
     }
 
     /// Waits for a state newer than `seen` in which base and offer follow the same close.
-    pub fn next(&self, lane: usize, seen: &mut u64) -> Option<(Situation, Option<Instant>)> {
-        let is_ready = |slots: &Slots| {
-            slots.version > *seen
-                && slots
-                    .base
-                    .as_ref()
-                    .zip(slots.offer.as_ref())
-                    .is_some_and(|(base, offer)| base.0 == offer.closes)
-        };
-        let waited = self.changed.wait_while(lock(&self.slots), |slots| !slots.has_ended && !is_ready(slots));
-        let mut slots = waited.unwrap_or_else(PoisonError::into_inner);
-        let ((_, base), offer) = slots.base.clone().zip(slots.offer.clone()).filter(|_| !slots.has_ended)?;
-        let since = slots.lanes[lane].waiting_since.take();
-        slots.lanes[lane].computing_since = since;
-        *seen = slots.version;
-        drop(slots);
-        let ticks = offer.ticks.as_deref().filter(|ticks| ticks.levels.date > base.date);
-        let tick_times = ticks.into_iter().flat_map(|ticks| ticks.times.iter().flatten().copied());
-        let as_of = tick_times.chain(offer.positions.iter().map(|(at, _)| *at)).max();
-        let portfolio =
-            self.portfolio(&base, &offer.positions, ticks.map_or(base.date, |ticks| ticks.levels.date));
-        Some((Situation::new(base, ticks.map(|ticks| &ticks.levels), portfolio, as_of), since))
+    pub fn next(&self, lane: usize, seen: &mut u64) -> Option<Round> {
+        loop {
+            let must_wait = |slots: &mut Slots| !slots.has_ended && slots.newer_than(*seen).is_none();
+            let waited = self.changed.wait_while(lock(&self.slots), must_wait);
+            if waited.unwrap_or_else(PoisonError::into_inner).has_ended {
+                return None;
+            }
+            // A close may come between the wait and the locks.
+            if let Some(round) = self.take_round(lane, seen) {
+                return Some(round);
+            }
+        }
     }
 
-    fn portfolio(&self, base: &Arc<Base>, positions: &Positions, date: Date) -> Arc<Portfolio> {
-        let mut built = lock(&self.built);
-        let fits = |built: &&Built| {
-            Arc::ptr_eq(&built.base, base) && Arc::ptr_eq(&built.positions, positions) && built.date == date
-        };
-        if let Some(built) = built.as_ref().filter(fits) {
-            return built.portfolio.clone();
-        }
-        let mut holdings = base.holdings.clone();
-        positions.iter().for_each(|(_, message)| holdings.apply(message.clone()));
-        let portfolio = holdings.on(date);
-        built
-            .insert(Built { base: base.clone(), positions: positions.clone(), date, portfolio })
-            .portfolio
-            .clone()
+    fn take_round(&self, lane: usize, seen: &mut u64) -> Option<Round> {
+        let mut shared = lock(&self.holdings);
+        let mut slots = lock(&self.slots);
+        let (base, offer) = slots.newer_than(*seen).map(|(base, offer)| (base.clone(), offer.clone()))?;
+        let update = std::mem::take(&mut slots.positions);
+        let waiting_since = slots.lanes[lane].waiting_since.take();
+        slots.lanes[lane].computing_since = waiting_since;
+        *seen = slots.version;
+        drop(slots);
+
+        let ticks = offer.ticks.as_deref().filter(|ticks| ticks.levels.date > base.date);
+        let date = ticks.map_or(base.date, |ticks| ticks.levels.date);
+        shared.take_if(|_| update.is_complete);
+        let holdings =
+            shared.get_or_insert_with(|| LiveHoldings::new(base.clone(), date, Default::default()));
+        holdings.move_to(&base, date);
+        holdings.apply(update.messages);
+        let tick_times = ticks.into_iter().flat_map(|ticks| ticks.times.iter().flatten().copied());
+        let as_of = tick_times.chain(holdings.as_of).max();
+        let portfolio = holdings.portfolio();
+        let amended = if lane == 0 { holdings.take_amended() } else { Amended::Unknown };
+        drop(shared);
+
+        let situation = Situation::new(base, ticks.map(|ticks| &ticks.levels), portfolio, as_of);
+        Some(Round { situation, amended, waiting_since })
     }
 }

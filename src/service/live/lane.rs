@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::hub::Round;
 use super::{Hub, LimitLog};
 use crate::config::LiveSettings;
 use crate::desk::Desk;
@@ -19,7 +20,7 @@ pub(in crate::service) fn run(
     // With threads of its own, its work never queues behind another lane's or a close's.
     let pool = crate::service::pool("round", if index == 0 { 1 } else { 2 })?;
     let (mut rounds, mut seen, mut last) = (Rounds::new(desk.clone()), 0, None::<Figures>);
-    while let Some((situation, waiting_since)) = hub.next(index, &mut seen) {
+    while let Some(Round { situation, amended, waiting_since }) = hub.next(index, &mut seen) {
         let started = std::time::Instant::now();
         let mut has_computed = false;
         let (report, products) =
@@ -27,7 +28,7 @@ pub(in crate::service) fn run(
                 Some(last) => (last.report, last.products),
                 None => {
                     let (report, products) = pool.install(|| match index {
-                        0 => rounds.next(&situation),
+                        0 => rounds.next(&situation, &amended),
                         // A slow lane's time goes on what sums would not save.
                         _ => (situation.report(desk.clone()), Default::default()),
                     });

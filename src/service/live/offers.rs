@@ -6,9 +6,9 @@ use std::time::{Duration, Instant};
 use jiff::civil::Date;
 
 use super::Hub;
-use super::hub::{Offer, Positions};
+use super::hub::{Offer, PositionUpdate};
 use crate::service::board::Board;
-use crate::stream::{ClosedDay, Intake, Source};
+use crate::stream::{ClosedDay, Intake};
 
 /// The least time between offers, so that copying them costs ingest little.
 const SPACING: Duration = Duration::from_millis(2);
@@ -21,8 +21,8 @@ pub(in crate::service) struct Offers<'a> {
     changed_at: Option<Instant>,
     has_news: bool,
     offered_at: Option<Instant>,
-    /// The pending positions and their horizon, until a message or a close changes them.
-    positions: Option<(Option<Date>, Positions)>,
+    /// The number of closes and the horizon at which all pending positions were last offered.
+    complete_at: Option<(u64, Option<Date>)>,
 }
 
 impl<'a> Offers<'a> {
@@ -34,14 +34,13 @@ impl<'a> Offers<'a> {
             changed_at: Some(Instant::now()),
             has_news: false,
             offered_at: None,
-            positions: None,
+            complete_at: None,
         }
     }
 
-    pub fn heard(&mut self, source: Source) {
+    pub fn heard(&mut self) {
         self.changed_at.get_or_insert_with(Instant::now);
         self.has_news = true;
-        self.positions.take_if(|_| source == Source::Positions);
     }
 
     pub fn changed(&mut self) {
@@ -51,7 +50,7 @@ impl<'a> Offers<'a> {
     pub fn closed(&mut self, day: &ClosedDay) {
         self.board.heard(&day.tick_times, false);
         self.changed_at.get_or_insert_with(Instant::now);
-        (self.closes, self.positions) = (self.closes + 1, None);
+        self.closes += 1;
     }
 
     /// How long until a change that is waiting may be offered.
@@ -60,16 +59,17 @@ impl<'a> Offers<'a> {
     }
 
     /// Nothing is offered before the backlog is read: its levels would raise events that are already stored.
-    pub fn make(&mut self, intake: &Intake) {
-        let is_due = intake.all_reached_end() && self.offered_at.is_none_or(|at| at.elapsed() >= SPACING);
+    pub fn make(&mut self, intake: &mut Intake) {
+        let is_due = intake.is_caught_up() && self.offered_at.is_none_or(|at| at.elapsed() >= SPACING);
         let Some(read_at) = self.changed_at.take_if(|_| is_due) else { return };
-        let (ticks, horizon) = (intake.pending_ticks().map(Arc::new), intake.live_horizon());
-        self.positions.take_if(|(known, _)| *known != horizon);
-        let (_, positions) =
-            self.positions.get_or_insert_with(|| (horizon, Arc::new(intake.pending_positions())));
+        let ticks = intake.pending_ticks().map(Arc::new);
+        let stage = (self.closes, intake.live_horizon());
+        let is_complete = self.complete_at.replace(stage) != Some(stage);
+        let messages = if is_complete { intake.pending_positions() } else { intake.changed_positions() };
         self.board
             .heard(ticks.as_ref().map_or(&[], |ticks| &ticks.times), std::mem::take(&mut self.has_news));
-        self.hub.offer(Offer { closes: self.closes, ticks, positions: positions.clone(), read_at });
+        self.hub
+            .offer(Offer { closes: self.closes, ticks, read_at }, PositionUpdate { messages, is_complete });
         self.offered_at = Some(Instant::now());
     }
 }

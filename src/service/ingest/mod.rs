@@ -1,6 +1,9 @@
 //! Reads the topics into the intake, and hands on what closes.
 
+mod waits;
+
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::{Arc, OnceLock};
 use std::task::{Context, Poll, Waker};
 use std::time::{Duration, Instant};
 
@@ -12,14 +15,14 @@ use tokio::task::JoinHandle;
 use super::backlog::Backlog;
 use super::board::Board;
 use super::closer::{Job, Queue};
-use super::feed::{BATCH, Feed, client_failed, ready, take_in};
+use super::feed::{BATCH, Break, Feed, client_failed, ready, take_in};
 use super::kafka::Throttle;
 use super::live::{Hub, Offers};
-use super::run::Control;
-use super::survey::{Setback, Surveyed};
+use super::run::{Control, RunOptions};
+use super::survey::{Known, Setback, Surveyed, messages_lost};
 use crate::config::KafkaSettings;
-use crate::error::Result;
-use crate::stream::{Bookmark, Cut, Intake, PartitionId, Reject};
+use crate::error::{Error, Result};
+use crate::stream::{Bookmark, Cut, Intake, PartitionId, Reject, Source};
 
 /// The longest that the loop sleeps.
 const BEAT: Duration = Duration::from_millis(50);
@@ -34,13 +37,14 @@ pub(super) struct Ingest<'a> {
     pub feeds: &'a [Feed],
     pub intake: Intake,
     pub backlog: Backlog,
-    pub survey_every: Duration,
+    /// How long the positions topic keeps a tombstone, once the broker has been asked. `None` if it does not say.
+    pub tombstone_life: Arc<OnceLock<Option<Duration>>>,
     pub queue: &'a Queue,
     pub board: &'a Board,
     pub hub: &'a Hub,
     pub settings: &'a KafkaSettings,
     pub control: &'a Control,
-    pub until_end: bool,
+    pub options: RunOptions,
 }
 
 /// What has happened since the last checkpoint.
@@ -54,7 +58,7 @@ struct Unsaved {
 impl Ingest<'_> {
     /// Reads until told to stop, or to the end. What was read is checkpointed even if reading fails.
     pub async fn run(mut self) -> Result<()> {
-        if !self.connect().await? {
+        if !self.connect().await? || !self.check_tombstones_at_start().await? {
             return Ok(());
         }
         let mut unsaved =
@@ -65,10 +69,38 @@ impl Ingest<'_> {
         outcome
     }
 
+    fn survey_every(&self) -> Duration {
+        super::health::survey_every(self.board.health().max_delay)
+    }
+
     fn survey(&self, feed: &Feed) -> Survey {
         let assigned: BTreeSet<i32> = self.bookmarks(feed).map(|(index, _)| index).collect();
-        let (surveyor, saved) = (feed.surveyor.clone(), self.intake.saved_bookmarks(feed.source));
-        tokio::task::spawn_blocking(move || surveyor.survey(&assigned, &saved))
+        // Loss is accepted only of what happened before the start.
+        let accept_loss = self.options.accept_loss && assigned.is_empty();
+        let known = Known {
+            topic_id: self.intake.topic_ids.get(&feed.topic).cloned(),
+            saved: self.intake.saved_bookmarks(feed.source),
+            assigned,
+        };
+        let surveyor = feed.surveyor.clone();
+        tokio::task::spawn_blocking(move || surveyor.survey(&known, accept_loss))
+    }
+
+    /// The error for a feed that cannot go on. A survey from its bookmarks finds why an offset is gone.
+    fn explain(&self, broken: Break<'_>) -> Error {
+        let feed = match broken {
+            Break::Failed(error) => return error,
+            Break::OffsetGone(feed) => feed,
+        };
+        let known = Known {
+            topic_id: self.intake.topic_ids.get(&feed.topic).cloned(),
+            saved: self.bookmarks(feed).collect(),
+            assigned: BTreeSet::new(),
+        };
+        match feed.surveyor.survey(&known, false) {
+            Err(Setback::Fatal(error)) => error,
+            _ => messages_lost(&feed.topic, "its next offset was deleted, or its log was truncated"),
+        }
     }
 
     fn bookmarks(&self, feed: &Feed) -> impl Iterator<Item = (i32, Bookmark)> {
@@ -80,7 +112,7 @@ impl Ingest<'_> {
 
     /// Assigns what a finished survey found. Returns why the topic could not be reached, if it could not.
     async fn assign(&mut self, feed: &Feed, survey: Survey, complaints: &Throttle) -> Result<Option<String>> {
-        let Surveyed { began_at, starts: found, ends } =
+        let Surveyed { began_at, topic_id, starts: found, ends } =
             match survey.await.unwrap_or_else(|cause| Err(Setback::Unreachable(cause.to_string()))) {
                 Ok(surveyed) => surveyed,
                 Err(Setback::Fatal(error)) => return Err(error),
@@ -92,6 +124,10 @@ impl Ingest<'_> {
                     return Ok(Some(format!("waiting for topic {:?}: {cause}", feed.topic)));
                 }
             };
+        if let Some(id) = topic_id {
+            feed.consumer.context().expect_topic_id(&id);
+            self.intake.topic_ids.insert(feed.topic.clone(), id);
+        }
         for (index, ends) in ends {
             self.backlog.saw(PartitionId { source: feed.source, index }, ends, began_at);
         }
@@ -115,7 +151,7 @@ impl Ingest<'_> {
 
     /// Waits until every topic is assigned. False if told to stop first.
     async fn connect(&mut self) -> Result<bool> {
-        if self.until_end {
+        if self.options.until_end {
             self.intake.stop_at_end(Timestamp::now());
         }
         for feed in self.feeds {
@@ -167,26 +203,39 @@ impl Ingest<'_> {
         let helper = super::pool("intake", usize::MAX)?;
         let mut offers = Offers::new(self.board, self.hub);
         while !self.control.should_end() && !self.queue.is_closed() {
-            let wait = offers.wait().filter(|_| self.intake.all_reached_end()).unwrap_or(BEAT);
+            let wait = offers.wait().filter(|_| self.intake.is_caught_up()).unwrap_or(BEAT);
             let arrival = std::future::poll_fn(|context| {
                 Some(ready(&mut streams, &mut offers, context))
                     .filter(|batch| !batch.is_empty())
                     .map_or(Poll::Pending, Poll::Ready)
             });
             let mut batch = tokio::time::timeout(wait, arrival).await.unwrap_or_default();
+            if !self.check_tombstones_after_outage().await? {
+                break;
+            }
             // In a backlog, one batch is taken in while the next is drawn. None is left over, since bookmarks
             // are moved below to where the consumers stand.
             for _ in 0..BATCHES_AT_A_STRETCH {
                 let Some(full) = (batch.len() >= BATCH).then(|| std::mem::take(&mut batch)) else { break };
+                if !self.fetch_schemas(&full).await {
+                    return Ok(());
+                }
                 let mut outcome = Ok(());
                 helper.in_place_scope(|scope| {
                     scope
                         .spawn(|_| outcome = take_in(&mut self.intake, &mut self.backlog, full, &complaints));
                     batch = ready(&mut streams, &mut offers, &mut Context::from_waker(Waker::noop()));
                 });
-                outcome?;
+                outcome.map_err(|broken| self.explain(broken))?;
             }
-            take_in(&mut self.intake, &mut self.backlog, batch, &complaints)?;
+            if !self.fetch_schemas(&batch).await {
+                break;
+            }
+            take_in(&mut self.intake, &mut self.backlog, batch, &complaints)
+                .map_err(|broken| self.explain(broken))?;
+            if let Some(feed) = feeds.iter().find(|feed| feed.was_recreated()) {
+                return Err(messages_lost(&feed.topic, super::survey::RECREATED));
+            }
             self.backlog.compare(&mut self.intake);
             if self.intake.release_waiting_ticks(Timestamp::now()) {
                 offers.changed();
@@ -199,11 +248,11 @@ impl Ingest<'_> {
                 self.queue.send(Job::Close(day));
                 closed = true;
             }
-            if self.until_end && self.intake.all_reached_end() {
+            if self.options.until_end && self.intake.is_caught_up() {
                 break;
             }
-            if !self.until_end {
-                offers.make(&self.intake);
+            if !self.options.until_end {
+                offers.make(&mut self.intake);
             }
             if closed || unsaved.reject_bytes > MAX_REJECT_BYTES {
                 self.checkpoint(unsaved);
@@ -217,7 +266,7 @@ impl Ingest<'_> {
             }
             self.tend(&mut paused).map_err(client_failed)?;
             let is_due =
-                surveyed_at.elapsed() > self.survey_every || self.backlog.has_question_since(surveyed_at);
+                surveyed_at.elapsed() > self.survey_every() || self.backlog.has_question_since(surveyed_at);
             if surveys.is_empty() && is_due {
                 surveyed_at = Instant::now();
                 surveys = feeds.iter().map(|feed| self.survey(feed)).collect();
@@ -226,6 +275,7 @@ impl Ingest<'_> {
                 for (feed, survey) in feeds.iter().zip(surveys.drain(..)) {
                     obstacle = obstacle.or(self.assign(feed, survey, &complaints).await?);
                 }
+                self.intake.schemas.forget_unregistered();
                 self.report_reach(obstacle);
                 self.revive(&paused).map_err(client_failed)?;
             }
@@ -273,8 +323,12 @@ impl Ingest<'_> {
             }
         }
         self.board.metrics.set_open_days(self.intake.open_days());
-        if let Some(time) = self.backlog.read_through() {
+        if let Some(time) = self.backlog.read_through(|_| true) {
             self.board.health().read_through = Some(time);
+        }
+        if let Some(time) = self.backlog.read_through(|source| source == Source::Positions) {
+            let read_at = Timestamp::now().checked_sub(time.elapsed()).ok();
+            self.intake.positions_read_at = self.intake.positions_read_at.max(read_at);
         }
         Ok(())
     }

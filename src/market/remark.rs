@@ -1,0 +1,26 @@
+//! What the stream knows against a close that its values do not show.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::basics::Caveat;
+
+/// A caveat that `run` gave a close. It is kept so that a restatement has it too.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub(crate) struct Remark {
+    pub caveat: Caveat,
+    /// The factors that it is about. It holds for each until that has another value.
+    pub factors: Vec<String>,
+    /// The book that it is about, if it is about no factor.
+    pub book: Option<String>,
+    /// What was seen, in words.
+    pub cause: String,
+}
+
+impl Remark {
+    /// The same for only some of its factors. `None` if none is left.
+    pub fn for_factors(&self, is_kept: impl Fn(&str) -> bool) -> Option<Self> {
+        let factors: Vec<String> = self.factors.iter().filter(|name| is_kept(name)).cloned().collect();
+        (!factors.is_empty()).then(|| Self { factors, book: None, cause: self.cause.clone(), ..*self })
+    }
+}

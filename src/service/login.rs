@@ -1,0 +1,58 @@
+//! Which logins this build has, and what each needs.
+
+use crate::config::KafkaSettings;
+use crate::error::{Problem, quoted};
+
+/// The SASL mechanisms that every build has.
+const MECHANISMS: [&str; 4] = ["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER"];
+
+/// `None` if the connection uses no SASL.
+fn mechanism(settings: &KafkaSettings) -> Option<&str> {
+    let protocol = settings.property("security.protocol")?;
+    let named = settings.property("sasl.mechanism").or(settings.property("sasl.mechanisms"));
+    // Kerberos is librdkafka's default.
+    protocol.to_lowercase().starts_with("sasl").then_some(named.unwrap_or("GSSAPI"))
+}
+
+/// Whether it logs in by OAuth with tokens from an identity provider. librdkafka can also make unsigned ones, for tests.
+pub(super) fn fetches_tokens(settings: &KafkaSettings) -> bool {
+    mechanism(settings) == Some("OAUTHBEARER")
+        && settings.property("enable.sasl.oauthbearer.unsecure.jwt").is_none_or(|switch| switch == "false")
+}
+
+pub(super) fn validate(settings: &KafkaSettings) -> Result<(), Problem> {
+    match mechanism(settings) {
+        Some("GSSAPI") if cfg!(feature = "kerberos") => Ok(()),
+        Some("GSSAPI") => Err(Problem::new(
+            "this build cannot log in by Kerberos, which is `sasl.mechanism` \"GSSAPI\" and the default",
+            format!("install it with `--features kerberos`, or choose one of {}", MECHANISMS.join(", ")),
+        )),
+        Some(other) if !MECHANISMS.contains(&other) => Err(Problem::new(
+            format!("this build cannot log in by {}", quoted(other)),
+            format!("set `sasl.mechanism` to one of {}, or use mutual TLS", MECHANISMS.join(", ")),
+        )),
+        _ if fetches_tokens(settings) => validate_oauth(settings),
+        _ => Ok(()),
+    }
+}
+
+/// With no way to fetch a token, librdkafka would wait for one for ever.
+fn validate_oauth(settings: &KafkaSettings) -> Result<(), Problem> {
+    let property = |name: &str| settings.property(&format!("sasl.oauthbearer.{name}"));
+    if property("method").is_some_and(|method| !method.eq_ignore_ascii_case("oidc")) {
+        let remedy = "set `sasl.oauthbearer.method` to \"oidc\", or remove it";
+        return Err(Problem::new("OAUTHBEARER has no source of tokens", remedy));
+    }
+    // Other grants need other properties, which librdkafka checks when it makes a client.
+    let is_other_grant = property("grant.type").is_some_and(|grant| grant != "client_credentials")
+        || property("metadata.authentication.type").is_some_and(|kind| kind != "none");
+    let is_missing =
+        |name: &&str| property(name).or(property(&format!("client.credentials.{name}"))).is_none();
+    match ["token.endpoint.url", "client.id", "client.secret"].into_iter().find(is_missing) {
+        Some(name) if !is_other_grant => Err(Problem::new(
+            format!("OAUTHBEARER needs `sasl.oauthbearer.{name}`"),
+            "add it under [kafka.properties]",
+        )),
+        _ => Ok(()),
+    }
+}

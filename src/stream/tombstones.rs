@@ -1,0 +1,113 @@
+//! Positions whose tombstones were compacted away before they were read.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use jiff::Timestamp;
+use jiff::civil::Date;
+use serde::{Deserialize, Serialize};
+
+use super::message::{Envelope, decode};
+use super::open_days::Order;
+use super::{Intake, PositionMessage, Record, keys};
+use crate::basics::{BookPath, Caveat};
+use crate::error::quoted;
+use crate::market::Remark;
+
+/// The keys and the ids of the messages that the positions topic has now.
+#[derive(Default)]
+pub(crate) struct NamesInTopic(BTreeSet<Arc<str>>);
+
+impl NamesInTopic {
+    pub fn add(&mut self, record: &Record<'_>) {
+        self.0.extend(record.key.and_then(keys::as_text));
+        // A checkpoint of the first format has only the ids of its positions.
+        self.0.extend(record.payload.and_then(|payload| decode::<Envelope<'_>>(payload).ok()?.id(None)));
+    }
+}
+
+/// A remark for the closes before a day.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(super) struct DatedRemark {
+    pub before: Date,
+    pub remark: Remark,
+}
+
+impl Intake {
+    /// Notes the positions that the topic had set by the last close, and follows the messages since.
+    pub fn start_holding(&mut self, held: impl Iterator<Item = (Arc<str>, BookPath)>) {
+        self.held = held.collect();
+        for (_, message) in self.open.positions_through(Some(Date::MAX)) {
+            if let Ok(position) = message.read(&self.desk) {
+                self.note_holding(&message.id, position.map(|position| position.book));
+            }
+        }
+    }
+
+    /// `book` is `None` for a position that has been closed.
+    pub(super) fn note_holding(&mut self, id: &Arc<str>, book: Option<BookPath>) {
+        match book {
+            Some(book) => self.held.insert(id.clone(), book),
+            None => self.held.remove(id),
+        };
+    }
+
+    pub fn holds_any(&self) -> bool {
+        !self.held.is_empty()
+    }
+
+    /// The ids of the held positions of which the topic has no message left, in order.
+    pub fn missing_from(&self, names: &NamesInTopic) -> Vec<Arc<str>> {
+        let is_missing = |id: &&Arc<str>| {
+            !names.0.contains(*id) && self.keys.key_of(id).is_none_or(|key| !names.0.contains(key))
+        };
+        BTreeSet::from_iter(self.held.keys().filter(is_missing).cloned()).into_iter().collect()
+    }
+
+    /// Removes positions as their tombstones would have. Their times are lost, so each close of the outage gets a remark.
+    pub fn remove_missing(&mut self, ids: &[Arc<str>], now: Timestamp) {
+        let calendar = &self.desk.calendar;
+        let today = calendar.day_of(now);
+        let last_stored = self.replay.back().map(|(day, _)| *day).or(self.last_closed).max(self.history_end);
+        let first_open = last_stored.map_or(today, |day| calendar.day_after(day));
+        // In a replay, the clock does not say how many closes the outage had.
+        let before = if self.rules.wall_clock { today } else { calendar.day_after(first_open) };
+        let mut by_book = std::collections::BTreeMap::<_, Vec<_>>::new();
+        for id in ids {
+            by_book.entry(self.held.remove(id).unwrap_or_else(BookPath::root)).or_default().push(id);
+            self.keys.set(id, None);
+            // It follows the position's last message, and so comes before any that is yet to be read.
+            let (day, order) = self
+                .open
+                .messages_of(id, Some(Date::MAX))
+                .last()
+                .map_or((first_open, Order::FIRST), |(day, order, _)| {
+                    (first_open.max(*day), Order { offset: order.offset + 1, ..*order })
+                });
+            let tombstone = PositionMessage {
+                id: id.clone(),
+                payload: None,
+                fault: None,
+                day: Some(day),
+                reconciled: None,
+            };
+            self.open.record_position(day, false, order, tombstone);
+        }
+        for (book, ids) in by_book {
+            let cause = format!(
+                "{} position(s), first {}, were removed during an outage, and are left out from {first_open}",
+                ids.len(),
+                quoted(ids[0])
+            );
+            let book = Some(book.to_string());
+            let remark = Remark { caveat: Caveat::ExpiredTombstone, factors: Vec::new(), book, cause };
+            self.outage_remarks.push(DatedRemark { before, remark });
+        }
+    }
+
+    /// The remarks that an outage has left for a day's close.
+    pub(super) fn remarks_of_outage(&mut self, date: Date) -> Vec<Remark> {
+        self.outage_remarks.retain(|dated| date < dated.before);
+        self.outage_remarks.iter().map(|dated| dated.remark.clone()).collect()
+    }
+}
