@@ -1,5 +1,6 @@
 # From the project's root: docker build --file deploy/Dockerfile --tag riskstream:0.1.0 .
 FROM rust:1-bookworm AS build
+RUN apt-get update && apt-get install --yes --no-install-recommends cmake
 WORKDIR /source
 COPY . .
 RUN cargo build --locked --release

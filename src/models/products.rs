@@ -2,7 +2,8 @@
 //!
 //! The matrix stands still between closes. For `y = y₀ + d` with a sparse `d`, the form is exactly
 //! `y₀'M y₀ + 2 d'M y₀ + d'M d`. So a product made earlier serves as an anchor, and as each result starts from
-//! the anchor and not from the last result, rounding does not add up.
+//! the anchor and not from the last result, rounding does not add up. Trades move `y` ever further in small steps, so
+//! there the form goes on from the last result, which is far less work.
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
@@ -18,6 +19,8 @@ const LEAST_SHARE: f64 = 1e-3;
 const ROUNDING: f64 = 1e-14;
 /// How many entries of the matrix a full product reads in the time that a single one is looked up.
 const ENTRIES_A_LOOKUP: usize = 16;
+/// A step from the last weights is small if it has this many times fewer entries than their difference from the anchor.
+const SMALL_STEP: usize = 3;
 
 /// How the entries of `M y` are found.
 #[derive(Debug)]
@@ -36,6 +39,8 @@ pub(crate) struct Product {
     entries: Entries,
     /// `y'M y`
     pub form: f64,
+    /// The largest of that form and those that it was worked out from.
+    largest_form: f64,
 }
 
 /// By the address of the matrix, and the book.
@@ -59,12 +64,8 @@ impl Products {
         Self { latest: Mutex::new(self.latest().clone()), is_passing: true }
     }
 
-    fn anchor(&self, key: &(usize, BookPath)) -> Option<Arc<Product>> {
-        let latest = self.latest().get(key)?.clone();
-        Some(match &latest.entries {
-            Entries::Near(anchor, _) if !self.is_passing => anchor.clone(),
-            _ => latest,
-        })
+    fn get(&self, key: &(usize, BookPath)) -> Option<Arc<Product>> {
+        self.latest().get(key).cloned()
     }
 }
 
@@ -93,19 +94,16 @@ fn difference<'a>(mut now: &'a Picks, mut then: &'a Picks, most: usize) -> Optio
 
 /// What is left to do for one book.
 enum Work {
-    Done(Entries, f64),
+    /// With the form, and the largest that it rests on.
+    Done(Entries, f64, f64),
     Product,
     FormAlone,
 }
 
 impl Product {
-    fn near(anchor: Arc<Self>, matrix: &Symmetric, weights: &Picks, is_passing: bool) -> Work {
-        let most = (anchor.weights.len() * matrix.size() / ENTRIES_A_LOOKUP).isqrt();
-        let Some(difference) = difference(weights, &anchor.weights, most) else { return Work::FormAlone };
-        if matches!(anchor.entries, Entries::LeftOut) && !is_passing && !difference.is_empty() {
-            return Work::Product;
-        }
-        let mut form = anchor.form;
+    /// The form of its weights plus a `difference`.
+    fn form_after(&self, matrix: &Symmetric, difference: &Picks) -> f64 {
+        let mut form = self.form;
         for (k, &(i, d)) in difference.iter().enumerate() {
             let row = matrix.row(i);
             let (fours, rest) = difference[..k].as_chunks::<4>();
@@ -113,20 +111,33 @@ impl Product {
             // Each addition waits for the last, so four terms are added up apart.
             let with_earlier: f64 =
                 fours.iter().map(|four| four.iter().map(term).sum()).chain(rest.iter().map(term)).sum();
-            form += d * (2.0 * (anchor.entry(matrix, i) + with_earlier) + d * row[i]);
+            form += d * (2.0 * (self.entry(matrix, i) + with_earlier) + d * row[i]);
         }
-        if form.is_finite() && form >= LEAST_SHARE * anchor.largest_form() {
-            Work::Done(Entries::Near(anchor, difference), form)
-        } else {
-            Work::Product
-        }
+        form
     }
 
-    /// Of its own form and those that it was worked out from.
-    fn largest_form(&self) -> f64 {
-        match &self.entries {
-            Entries::Near(anchor, _) => self.form.max(anchor.largest_form()),
-            _ => self.form,
+    /// Works from a book's `latest` product, or from that one's anchor.
+    fn near(latest: Arc<Self>, matrix: &Symmetric, weights: &Picks, is_passing: bool) -> Work {
+        let (anchor, small_step) = match &latest.entries {
+            Entries::Near(anchor, so_far) if !is_passing => {
+                (anchor.clone(), difference(weights, &latest.weights, so_far.len() / SMALL_STEP))
+            }
+            _ => (latest.clone(), None),
+        };
+        let most = (anchor.weights.len() * matrix.size() / ENTRIES_A_LOOKUP).isqrt();
+        let Some(difference) = difference(weights, &anchor.weights, most) else {
+            return if small_step.is_some() { Work::Product } else { Work::FormAlone };
+        };
+        if matches!(anchor.entries, Entries::LeftOut) && !is_passing && !difference.is_empty() {
+            return Work::Product;
+        }
+        let (start, step) = small_step.as_ref().map_or((&anchor, &difference), |step| (&latest, step));
+        let form = start.form_after(matrix, step);
+        let largest_form = start.largest_form.max(form);
+        if form.is_finite() && form >= LEAST_SHARE * largest_form {
+            Work::Done(Entries::Near(anchor, difference), form, largest_form)
+        } else {
+            Work::Product
         }
     }
 
@@ -137,10 +148,10 @@ impl Product {
     ) -> Vec<Arc<Self>> {
         let key = |book: &BookPath| (std::ptr::from_ref(matrix).addr(), book.clone());
         let plan = |(book, weights): (&'b BookPath, Vec<_>)| {
-            let known = memo.and_then(|memo| Some((memo.anchor(&key(book))?, memo.is_passing)));
+            let known = memo.and_then(|memo| Some((memo.get(&key(book))?, memo.is_passing)));
             (
-                known.map_or(Work::Product, |(anchor, is_passing)| {
-                    Self::near(anchor, matrix, &weights, is_passing)
+                known.map_or(Work::Product, |(latest, is_passing)| {
+                    Self::near(latest, matrix, &weights, is_passing)
                 }),
                 book,
                 weights,
@@ -153,17 +164,17 @@ impl Product {
         let mut products = matrix.times(&those(|work| matches!(work, Work::Product))).into_iter();
         let mut forms = matrix.forms(&those(|work| matches!(work, Work::FormAlone))).into_iter();
         let finish = |(work, book, weights): (Work, &BookPath, Vec<(usize, f64)>)| {
-            let (entries, form) = match work {
-                Work::Done(entries, form) => (entries, form),
-                Work::FormAlone => (Entries::LeftOut, forms.next()?),
+            let (entries, form, largest_form) = match work {
+                Work::Done(entries, form, largest_form) => (entries, form, largest_form),
+                Work::FormAlone => forms.next().map(|form| (Entries::LeftOut, form, form))?,
                 Work::Product => {
                     let product = products.next()?;
                     let form = weights.iter().fold(0.0, |sum, &(i, weight)| sum + weight * product[i]);
-                    (Entries::Stored(product), form)
+                    (Entries::Stored(product), form, form)
                 }
             };
-            let (is_whole, product) =
-                (matches!(entries, Entries::Stored(_)), Arc::new(Self { weights, entries, form }));
+            let is_whole = matches!(entries, Entries::Stored(_));
+            let product = Arc::new(Self { weights, entries, form, largest_form });
             memo.filter(|memo| is_whole || !memo.is_passing)
                 .inspect(|memo| drop(memo.latest().insert(key(book), product.clone())));
             Some(product)
@@ -188,6 +199,22 @@ mod tests {
 
     use super::*;
     use crate::testing::{assert_near, normals};
+
+    #[test]
+    fn many_small_steps_keep_the_form_of_the_dense_product() {
+        let root = DMatrix::from_vec(60, 60, normals(1, 3600));
+        let dense = &root * root.transpose();
+        let matrix = Symmetric::from_dense(&dense);
+        let memo = Products::default();
+        let mut y = DVector::from(normals(2, 60));
+        for (step, value) in normals(3, 2000).into_iter().enumerate() {
+            // Twelve weights change in turn, and one is now and then wild.
+            y[step % 12] = if step % 500 == 499 { 1e12 } else { value };
+            let weights = y.iter().copied().enumerate().collect();
+            let found = Product::all(&matrix, [(&BookPath::root(), weights)].into_par_iter(), Some(&memo));
+            assert_near(found[0].form / y.dot(&(&dense * &y)), 1.0, 1e-13);
+        }
+    }
 
     #[test]
     fn a_product_from_an_anchor_equals_the_dense_one_even_after_a_wild_value() {

@@ -56,3 +56,15 @@ fn validate_oauth(settings: &KafkaSettings) -> Result<(), Problem> {
         _ => Ok(()),
     }
 }
+
+#[cfg(test)]
+mod tests {
+    /// librdkafka's build leaves out what it cannot find, and says nothing.
+    #[test]
+    fn librdkafka_has_each_login_and_codec() {
+        let needed = "ssl,sasl_plain,sasl_scram,sasl_oauthbearer,oidc,gzip,snappy,lz4,zstd";
+        let kerberos = if cfg!(feature = "kerberos") { ",sasl_gssapi" } else { "" };
+        let mut config = rdkafka::ClientConfig::new();
+        config.set("builtin.features", format!("{needed}{kerberos}")).create_native_config().unwrap();
+    }
+}

@@ -1,5 +1,6 @@
 //! The latest tick of each factor and the latest message of each position, for days not yet closed.
 
+use std::collections::btree_map::Entry;
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
@@ -28,10 +29,19 @@ impl Order {
 /// A day, an id, and whether the message was refused: a refusal must not displace a good message.
 pub(super) type PositionSlot = (Date, Arc<str>, bool);
 
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(super) struct OpenPosition {
+    pub day: Date,
+    pub refused: bool,
+    pub order: Order,
+    pub message: PositionMessage,
+}
+
 #[derive(Debug, Default)]
 pub(super) struct OpenDays {
     pub ticks: BTreeMap<Date, Vec<Option<(Order, f64)>>>,
-    pub positions: BTreeMap<PositionSlot, (Order, PositionMessage)>,
+    /// A checkpoint shares them, so that taking one hardly holds up reading.
+    pub positions: BTreeMap<PositionSlot, Arc<OpenPosition>>,
     /// The ids whose messages have changed, once anyone follows that.
     pub changed_ids: Option<BTreeSet<Arc<str>>>,
 }
@@ -55,22 +65,26 @@ impl OpenDays {
     }
 
     pub fn record_position(&mut self, day: Date, refused: bool, order: Order, message: PositionMessage) {
-        let slot = (day, message.id.clone(), refused);
-        if self.positions.get(&slot).is_none_or(|(latest, _)| *latest < order) {
-            self.changed_ids.iter_mut().for_each(|ids| _ = ids.insert(message.id.clone()));
-            self.positions.insert(slot, (order, message));
+        let slot = self.positions.entry((day, message.id.clone(), refused));
+        if matches!(&slot, Entry::Occupied(latest) if latest.get().order >= order) {
+            return;
         }
+        if let Some(ids) = &mut self.changed_ids {
+            ids.insert(message.id.clone());
+        }
+        let open = Arc::new(OpenPosition { day, refused, order, message });
+        slot.and_modify(|latest| *latest = open.clone()).or_insert(open);
     }
 
     /// The position messages up to a day in the order in which they apply, with their event times.
     pub fn positions_through(&self, last: Option<Date>) -> Vec<(Timestamp, PositionMessage)> {
-        let mut due: Vec<_> = self.positions.iter().take_while(|((day, ..), _)| Some(*day) <= last).collect();
-        due.sort_by_key(|((day, ..), (order, _))| (*day, *order));
-        due.into_iter().map(|(_, (order, message))| (order.at, message.clone())).collect()
+        let mut due: Vec<_> = self.positions.values().take_while(|open| Some(open.day) <= last).collect();
+        due.sort_by_key(|open| (open.day, open.order));
+        due.into_iter().map(|open| (open.order.at, open.message.clone())).collect()
     }
 
-    /// Those of one id, with their days. Its cost does not grow with the number of other ids.
-    pub fn messages_of(&self, id: &Arc<str>, last: Option<Date>) -> Vec<(Date, Order, &PositionMessage)> {
+    /// Those of one id. Its cost does not grow with the number of other ids.
+    pub fn messages_of(&self, id: &Arc<str>, last: Option<Date>) -> Vec<&OpenPosition> {
         let first_day_from = |day: Date| {
             self.positions.range((day, Arc::default(), false)..).next().map(|((day, ..), _)| *day)
         };
@@ -79,9 +93,9 @@ impl OpenDays {
         let mut own: Vec<_> = days
             .take_while(|day| Some(*day) <= last)
             .flat_map(|day| self.positions.range((day, id.clone(), false)..=(day, id.clone(), true)))
-            .map(|((day, ..), (order, message))| (*day, *order, message))
+            .map(|(_, open)| &**open)
             .collect();
-        own.sort_by_key(|(day, order, _)| (*day, *order));
+        own.sort_by_key(|open| (open.day, open.order));
         own
     }
 
@@ -95,12 +109,8 @@ impl OpenDays {
         let values =
             self.ticks.remove(&date).into_iter().flatten().map(|slot| slot.map(|(_, value)| value)).collect();
         self.ticks.retain(|day, _| *day > date);
-        let mut due = Vec::new();
-        while let Some(entry) = self.positions.first_entry().filter(|entry| entry.key().0 <= date) {
-            let ((day, ..), (order, message)) = entry.remove_entry();
-            due.push(((day, order), message));
-        }
-        due.sort_by_key(|(when, _)| *when);
-        (Close::new(date, values), due.into_iter().map(|(_, message)| message).collect())
+        let due = self.positions_through(Some(date)).into_iter().map(|(_, message)| message).collect();
+        self.positions = self.positions.split_off(&(date.tomorrow().unwrap_or(date), Arc::default(), false));
+        (Close::new(date, values), due)
     }
 }

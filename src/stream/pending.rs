@@ -73,7 +73,7 @@ impl Intake {
         let ids = self.open.changed_ids.as_mut().map(std::mem::take).unwrap_or_default();
         let with_messages = |id: Arc<str>| {
             let messages = self.open.messages_of(&id, horizon).into_iter();
-            let messages: Vec<_> = messages.map(|(_, order, message)| (order.at, message.clone())).collect();
+            let messages: Vec<_> = messages.map(|open| (open.order.at, open.message.clone())).collect();
             (!messages.is_empty()).then_some((id, messages))
         };
         ids.into_iter().filter_map(with_messages).collect()

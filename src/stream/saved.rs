@@ -9,9 +9,9 @@ use serde::{Deserialize, Serialize};
 use super::confirmation::{Confirmation, Level};
 use super::framing::Schemas;
 use super::old_prices::LastTickAges;
-use super::open_days::{OpenDays, Order};
+use super::open_days::{OpenDays, OpenPosition, Order};
 use super::tombstones::DatedRemark;
-use super::{Bookmark, Cut, Intake, Layout, PositionMessage, RejectKey, Source, StreamRules};
+use super::{Bookmark, Cut, Intake, Layout, RejectKey, Source, StreamRules};
 use crate::desk::Desk;
 use crate::error::Problem;
 use jiff::Timestamp;
@@ -23,21 +23,13 @@ struct OpenTick {
     value: f64,
 }
 
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-struct OpenPosition {
-    day: Date,
-    refused: bool,
-    order: Order,
-    message: PositionMessage,
-}
-
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct SavedIntake {
     last_closed: Option<Date>,
     /// By topic and partition.
     bookmarks: BTreeMap<String, BTreeMap<i32, Bookmark>>,
     ticks: Vec<OpenTick>,
-    positions: Vec<OpenPosition>,
+    positions: Vec<Arc<OpenPosition>>,
     stored_rejects: BTreeSet<RejectKey>,
     /// By id, the record key of each position whose key is not its id.
     #[serde(default)]
@@ -77,7 +69,9 @@ impl SavedIntake {
                 confirmation.believe(factor, Level { day, at: order.at, value });
             }
         }
-        for OpenPosition { day, refused, order, mut message } in self.positions {
+        for OpenPosition { day, refused, order, mut message } in
+            self.positions.into_iter().map(Arc::unwrap_or_clone)
+        {
             message.day = message.day.or(Some(day));
             open.record_position(day, refused, order, message);
         }
@@ -120,9 +114,7 @@ impl Intake {
         let ticks = slots.filter_map(|(factor, slot)| {
             slot.map(|(order, value)| OpenTick { factor: factor.name.clone(), order, value })
         });
-        let positions = self.open.positions.iter().map(|((day, _, refused), (order, message))| {
-            OpenPosition { day: *day, refused: *refused, order: *order, message: message.clone() }
-        });
+
         let is_ahead = |key: &&RejectKey| {
             let bookmark = bookmarks.get(&key.topic).and_then(|partitions| partitions.get(&key.partition));
             bookmark.is_none_or(|bookmark| key.offset >= bookmark.next_offset)
@@ -132,7 +124,7 @@ impl Intake {
             last_closed: self.last_closed,
             bookmarks,
             ticks: ticks.collect(),
-            positions: positions.collect(),
+            positions: self.open.positions.values().cloned().collect(),
             keys: self.keys.by_id(),
             topic_ids: self.topic_ids.clone(),
             positions_read_at: self.positions_read_at,

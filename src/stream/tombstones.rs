@@ -81,8 +81,8 @@ impl Intake {
                 .open
                 .messages_of(id, Some(Date::MAX))
                 .last()
-                .map_or((first_open, Order::FIRST), |(day, order, _)| {
-                    (first_open.max(*day), Order { offset: order.offset + 1, ..*order })
+                .map_or((first_open, Order::FIRST), |last| {
+                    (first_open.max(last.day), Order { offset: last.order.offset + 1, ..last.order })
                 });
             let tombstone = PositionMessage {
                 id: id.clone(),

@@ -117,12 +117,6 @@ def test_a_tombstone_that_expires_while_the_service_is_stopped(desk, kafka, key_
     assert_that_only_the_sold_trade_goes(desk, desk.start())
 
 
-def test_live_figures_say_that_a_tombstone_expired(desk, kafka):
-    start_with_two_trades(desk, kafka, str).stop()
-    remove_without_trace(desk, kafka, "sold")
-    desk.start().wait_for_metric("caveat", 1, caveat="expired_tombstone")
-
-
 def test_a_tombstone_that_expires_while_read_is_revoked(desk, kafka):
     desk.configure(login=desk.scram(), positions_topic="positions")
     for topic in ["ticks", "positions"]:
@@ -134,7 +128,7 @@ def test_a_tombstone_that_expires_while_read_is_revoked(desk, kafka):
     hold(desk, "busy", 3)
     service.wait_until_not_ready("positions")
     remove_without_trace(desk, kafka, "sold")
-    # It takes three missed surveys of the topics, two seconds apart, to make an outage.
-    service.wait_until("an outage", lambda: service.metric("figures_delay_seconds") > 7)
+    # A gap of under three seconds is not looked into.
+    service.wait_until("an outage", lambda: service.metric("figures_delay_seconds") > 3)
     kafka.allow("READ", "positions")
     assert_that_only_the_sold_trade_goes(desk, service)

@@ -101,7 +101,7 @@ impl Ingest<'_> {
         let Some(life) = self.tombstone_life.get() else { return Ok(true) };
         // Between two surveys, nothing says that the topic has been read.
         if outage(self.intake.positions_read_at)
-            < life.unwrap_or(USUAL_TOMBSTONE_LIFE).max(3 * self.survey_every())
+            < life.unwrap_or(USUAL_TOMBSTONE_LIFE).max(3 * self.survey_every() / 2)
         {
             return Ok(true);
         }
