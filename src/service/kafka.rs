@@ -1,7 +1,7 @@
 //! librdkafka's settings, and its log.
 
-use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Mutex, OnceLock};
 use std::time::{Duration, Instant};
 
 use jiff::Timestamp;
@@ -151,9 +151,14 @@ pub(super) struct Listener {
     /// The id of its topic, for a client that is `naming_topic_ids`.
     topic_id: Mutex<Option<String>>,
     has_other_topic_id: AtomicBool,
+    first_error: OnceLock<String>,
 }
 
 impl Listener {
+    pub fn first_error(&self) -> Option<String> {
+        self.first_error.get().cloned()
+    }
+
     pub fn topic_id(&self) -> Option<String> {
         super::lock(&self.topic_id).clone()
     }
@@ -183,6 +188,7 @@ impl ClientContext for Listener {
 
     fn error(&self, error: KafkaError, reason: &str) {
         if error.rdkafka_error_code() != Some(RDKafkaErrorCode::PartitionEOF) {
+            self.first_error.get_or_init(|| reason.into());
             self.complaints.warn(format_args!("kafka: {reason}"));
         }
     }

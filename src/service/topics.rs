@@ -85,12 +85,21 @@ impl<'a> Admin<'a> {
         )
     }
 
+    /// librdkafka's own reason, such as a refused login. An admin client does not pass it on, so a consumer tries again.
+    fn why_unreachable(&self) -> Option<String> {
+        let consumer: BaseConsumer<Listener> =
+            kafka::consumer_config(self.settings).create_with_context(Listener::default()).ok()?;
+        (0..30).find_map(|_| {
+            consumer.poll(Duration::from_millis(100));
+            consumer.context().first_error()
+        })
+    }
+
     fn exists(&self, topic: &str) -> Result<bool> {
-        let metadata = self
-            .client
-            .inner()
-            .fetch_metadata(Some(topic), 2 * REQUEST_TIMEOUT)
-            .map_err(|cause| self.failed("reach", topic, &cause))?;
+        let metadata =
+            self.client.inner().fetch_metadata(Some(topic), 2 * REQUEST_TIMEOUT).map_err(|cause| {
+                self.failed("reach", topic, &self.why_unreachable().unwrap_or(cause.to_string()))
+            })?;
         match metadata.topics().first().and_then(|found| found.error()).map(RDKafkaErrorCode::from) {
             None => Ok(true),
             Some(RDKafkaErrorCode::UnknownTopicOrPartition) => Ok(false),

@@ -1,5 +1,6 @@
 //! From partitioned messages to closed days. Like the engine this has no I/O, and is told the time.
 
+mod admission;
 mod avro;
 mod confirmation;
 mod framing;

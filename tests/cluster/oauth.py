@@ -106,6 +106,7 @@ def test_topics_check_and_publish_log_in(desk, kafka, issuer, method):
     desk.run("topics desk.toml --partitions 1")
     wait_until("the topics", lambda: set(kafka.topics()) == {"ticks", "events"})
     desk.run(CHECK)
+    kafka.allow("WRITE", "ticks")
     desk.run("publish desk.toml --from 2024-03-04")
     assert {record.key() for record in kafka.read("ticks")} == {b"ACME", b"OTHER"}
 

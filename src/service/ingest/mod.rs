@@ -1,8 +1,9 @@
 //! Reads the topics into the intake, and hands on what closes.
 
+mod partitions;
 mod waits;
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 use std::sync::{Arc, OnceLock};
 use std::task::{Context, Poll, Waker};
 use std::time::{Duration, Instant};
@@ -10,18 +11,18 @@ use std::time::{Duration, Instant};
 use jiff::Timestamp;
 use rdkafka::consumer::{CommitMode, Consumer};
 use rdkafka::error::KafkaResult;
-use tokio::task::JoinHandle;
 
+use self::partitions::Survey;
 use super::backlog::Backlog;
 use super::board::Board;
 use super::closer::{Job, Queue};
-use super::feed::{BATCH, Break, Feed, client_failed, ready, take_in};
+use super::feed::{BATCH, Feed, client_failed, ready, take_in};
 use super::kafka::Throttle;
 use super::live::{Hub, Offers};
 use super::run::{Control, RunOptions};
-use super::survey::{Known, Setback, Surveyed, messages_lost};
+use super::survey::{RECREATED, messages_lost};
 use crate::config::KafkaSettings;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::stream::{Bookmark, Cut, Intake, PartitionId, Reject, Source};
 
 /// The longest that the loop sleeps.
@@ -30,8 +31,6 @@ const BATCHES_AT_A_STRETCH: usize = 16;
 
 /// Rejects waiting for a checkpoint bring it forward once they take about this much memory.
 const MAX_REJECT_BYTES: usize = 32 << 20;
-
-type Survey = JoinHandle<Result<Surveyed, Setback>>;
 
 pub(super) struct Ingest<'a> {
     pub feeds: &'a [Feed],
@@ -69,40 +68,6 @@ impl Ingest<'_> {
         outcome
     }
 
-    fn survey_every(&self) -> Duration {
-        super::health::survey_every(self.board.health().max_delay)
-    }
-
-    fn survey(&self, feed: &Feed) -> Survey {
-        let assigned: BTreeSet<i32> = self.bookmarks(feed).map(|(index, _)| index).collect();
-        // Loss is accepted only of what happened before the start.
-        let accept_loss = self.options.accept_loss && assigned.is_empty();
-        let known = Known {
-            topic_id: self.intake.topic_ids.get(&feed.topic).cloned(),
-            saved: self.intake.saved_bookmarks(feed.source),
-            assigned,
-        };
-        let surveyor = feed.surveyor.clone();
-        tokio::task::spawn_blocking(move || surveyor.survey(&known, accept_loss))
-    }
-
-    /// The error for a feed that cannot go on. A survey from its bookmarks finds why an offset is gone.
-    fn explain(&self, broken: Break<'_>) -> Error {
-        let feed = match broken {
-            Break::Failed(error) => return error,
-            Break::OffsetGone(feed) => feed,
-        };
-        let known = Known {
-            topic_id: self.intake.topic_ids.get(&feed.topic).cloned(),
-            saved: self.bookmarks(feed).collect(),
-            assigned: BTreeSet::new(),
-        };
-        match feed.surveyor.survey(&known, false) {
-            Err(Setback::Fatal(error)) => error,
-            _ => messages_lost(&feed.topic, "its next offset was deleted, or its log was truncated"),
-        }
-    }
-
     fn bookmarks(&self, feed: &Feed) -> impl Iterator<Item = (i32, Bookmark)> {
         self.intake
             .bookmarks()
@@ -110,96 +75,14 @@ impl Ingest<'_> {
             .map(|(id, bookmark)| (id.index, bookmark))
     }
 
-    /// Assigns what a finished survey found. Returns why the topic could not be reached, if it could not.
-    async fn assign(&mut self, feed: &Feed, survey: Survey, complaints: &Throttle) -> Result<Option<String>> {
-        let Surveyed { began_at, topic_id, starts: found, ends } =
-            match survey.await.unwrap_or_else(|cause| Err(Setback::Unreachable(cause.to_string()))) {
-                Ok(surveyed) => surveyed,
-                Err(Setback::Fatal(error)) => return Err(error),
-                Err(Setback::Unreachable(cause)) => {
-                    complaints.warn(format_args!(
-                        "waiting for topic {:?} at {}: {cause}",
-                        feed.topic, self.settings.brokers
-                    ));
-                    return Ok(Some(format!("waiting for topic {:?}: {cause}", feed.topic)));
-                }
-            };
-        if let Some(id) = topic_id {
-            feed.consumer.context().expect_topic_id(&id);
-            self.intake.topic_ids.insert(feed.topic.clone(), id);
-        }
-        for (index, ends) in ends {
-            self.backlog.saw(PartitionId { source: feed.source, index }, ends, began_at);
-        }
-        if !found.is_empty() {
-            let starts = found.iter().map(|(index, bookmark)| (*index, bookmark.next_offset));
-            tracing::info!(
-                "reading topic {:?} from offsets {:?}",
-                feed.topic,
-                starts.clone().collect::<BTreeMap<_, _>>()
-            );
-            feed.list(starts)
-                .and_then(|list| feed.consumer.incremental_assign(&list))
-                .map_err(client_failed)?;
-        }
-        for (index, bookmark) in found {
-            self.intake.assign(PartitionId { source: feed.source, index }, bookmark, Timestamp::now());
-        }
-        self.intake.forget_saved_bookmarks(feed.source);
-        Ok(None)
-    }
-
-    /// Waits until every topic is assigned. False if told to stop first.
-    async fn connect(&mut self) -> Result<bool> {
-        if self.options.until_end {
-            self.intake.stop_at_end(Timestamp::now());
-        }
-        for feed in self.feeds {
-            let complaints = Throttle::default();
-            loop {
-                let survey = self.survey(feed);
-                while !survey.is_finished() {
-                    if self.control.should_end() {
-                        return Ok(false);
-                    }
-                    tokio::time::sleep(BEAT / 5).await;
-                }
-                let Some(obstacle) = self.assign(feed, survey, &complaints).await? else { break };
-                self.report_reach(Some(obstacle));
-                tokio::time::sleep(5 * BEAT).await;
-            }
-        }
-        self.report_reach(None);
-        Ok(true)
-    }
-
-    /// `obstacle` is why a topic could not be surveyed.
-    fn report_reach(&self, obstacle: Option<String>) {
-        self.board.metrics.set_connected(obstacle.is_none());
-        let refused = self.feeds.iter().find(|feed| feed.is_refused());
-        self.board.health().obstacle = obstacle
-            .or(refused.map(|feed| format!("topic {:?} may not be read; grant its Read ACL", feed.topic)));
-    }
-
-    /// Fetches anew each partition that was refused or has stalled, as librdkafka would not tell of its recovery.
-    fn revive(&mut self, paused: &BTreeSet<PartitionId>) -> KafkaResult<()> {
-        for feed in self.feeds {
-            for (index, bookmark) in self.bookmarks(feed).collect::<Vec<_>>() {
-                let id = PartitionId { source: feed.source, index };
-                if !paused.contains(&id) && (feed.is_refused() || self.backlog.is_stalled(id)) {
-                    feed.refetch(index, bookmark)?;
-                    self.backlog.fetches_anew(id);
-                }
-            }
-        }
-        Ok(())
-    }
-
     async fn read(&mut self, unsaved: &mut Unsaved) -> Result<()> {
         let feeds = self.feeds;
         let mut streams: Vec<_> = feeds.iter().map(|feed| (feed, feed.consumer.stream())).collect();
-        let (mut surveys, mut surveyed_at): (Vec<Survey>, _) = (Vec::new(), Instant::now());
-        let (complaints, mut paused, mut tended_at) = (Throttle::default(), BTreeSet::new(), Instant::now());
+        let mut surveys: Vec<Survey> = Vec::new();
+        let mut surveyed_at = Instant::now();
+        let mut tended_at = Instant::now();
+        let mut paused = BTreeSet::new();
+        let complaints = Throttle::default();
         let helper = super::pool("intake", usize::MAX)?;
         let mut offers = Offers::new(self.board, self.hub);
         while !self.control.should_end() && !self.queue.is_closed() {
@@ -234,7 +117,7 @@ impl Ingest<'_> {
             take_in(&mut self.intake, &mut self.backlog, batch, &complaints)
                 .map_err(|broken| self.explain(broken))?;
             if let Some(feed) = feeds.iter().find(|feed| feed.was_recreated()) {
-                return Err(messages_lost(&feed.topic, super::survey::RECREATED));
+                return Err(messages_lost(&feed.topic, RECREATED));
             }
             self.backlog.compare(&mut self.intake);
             if self.intake.release_waiting_ticks(Timestamp::now()) {
