@@ -18,14 +18,13 @@ pub fn create_topic(name: &str, partitions: i32, cleanup_policy: &str) {
     runtime.block_on(admin.create_topics([&topic], &AdminOptions::new())).unwrap().remove(0).unwrap();
 }
 
-/// Its queue has no limit, and it sends every millisecond.
+/// Its queue has no limit. It batches as librdkafka does by default, for up to 5 ms.
 pub fn producer() -> BaseProducer {
     ClientConfig::new()
         .set("bootstrap.servers", brokers())
         .set("queue.buffering.max.messages", "0")
         .set("delivery.report.only.error", "true")
         .set("enable.idempotence", "true")
-        .set("linger.ms", "1")
         .create()
         .unwrap()
 }

@@ -86,7 +86,7 @@ fn latencies(service: &Service, sent_at: &Mutex<Vec<Instant>>, messages: Range<u
         let sent_at = sent_at.lock().unwrap();
         seconds.extend(shown.map(|message| sent_at[message].elapsed().as_secs_f64()));
         drop(sent_at);
-        sleep(Duration::from_millis(1));
+        sleep(Duration::from_millis(2));
     }
     json!({ "most": seconds.iter().copied().fold(0.0, f64::max), "median": median(seconds) })
 }

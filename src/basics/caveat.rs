@@ -58,6 +58,8 @@ super::keywords! {
         OldPrice = "old_price",
         /// A position was removed during an outage, and it is not known on which day.
         ExpiredTombstone = "expired_tombstone",
+        /// Messages of the positions topic were lost, and a position has not been sent again since.
+        UnconfirmedPosition = "unconfirmed_position",
     }
 }
 
@@ -105,6 +107,9 @@ impl Caveat {
             }
             Self::OldPrice => {
                 "The feed stopped before the close. Add the true closes to the history, and restate the day."
+            }
+            Self::UnconfirmedPosition => {
+                "A lost message may have changed or ended a position. Send it again, or send its tombstone."
             }
             Self::ExpiredTombstone => {
                 "A position that is left out may still have been held at this close. Check it in its source."

@@ -11,7 +11,9 @@ use crate::market::Universe;
 fn keys_of(caveat: Caveat) -> &'static [&'static str] {
     use Caveat::*;
     match caveat {
-        NoPositions | SimilarBooks | MildStress | ImplausiblePnl | ExpiredTombstone => &["book"],
+        NoPositions | SimilarBooks | MildStress | ImplausiblePnl | ExpiredTombstone | UnconfirmedPosition => {
+            &["book"]
+        }
         Spike | Jump | RollJumps | RepeatedValue => &["factors", "date"],
         Misdated | ImplausibleUnit | MissingNode | NoLiquidityHorizon | OldPrice => &["factors"],
         FuturePositions | Unlisted | SkippedRow | StatedValue | StatedPrice | ImplausibleTerm

@@ -1,68 +1,90 @@
 //! Counts what a book's totals only list or flag, so that taking away its last holder takes it off the list.
 
+use std::collections::BTreeMap;
 use std::num::NonZeroU16;
 
-use crate::basics::{Caveat, Caveats, Map};
+use crate::basics::{Caveat, Caveats};
 use crate::market::FactorId;
 use crate::pricing::{InstrumentType, Totals, Valuation};
 
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-enum Feature {
-    DependsOn(FactorId),
-    Caveat(Caveat),
-    ExpiresIn(NonZeroU16),
-    IsFuture,
+/// How many positions have each key. None is kept at zero.
+struct Counts<K>(BTreeMap<K, i64>);
+
+impl<K> Default for Counts<K> {
+    fn default() -> Self {
+        Self(BTreeMap::new())
+    }
 }
 
-/// How many positions have each feature.
+impl<K: Ord + Copy> Counts<K> {
+    fn count(&mut self, keys: impl IntoIterator<Item = K>) {
+        keys.into_iter().for_each(|key| *self.0.entry(key).or_default() += 1);
+    }
+
+    /// `None` if more are taken away than there are.
+    fn add(&mut self, sign: i64, other: &Self) -> Option<()> {
+        for (key, count) in &other.0 {
+            let sum = self.0.entry(*key).or_default();
+            *sum += sign * count;
+            match *sum {
+                ..0 => return None,
+                0 => drop(self.0.remove(key)),
+                _ => {}
+            }
+        }
+        Some(())
+    }
+}
+
 #[derive(Default)]
-pub(super) struct Census(Map<Feature, i64>);
+pub(super) struct Census {
+    factors: Counts<FactorId>,
+    caveats: Counts<Caveat>,
+    /// The days until options expire.
+    expiries: Counts<NonZeroU16>,
+    futures: i64,
+}
 
 impl Census {
     /// Counts a position that has a price, and depends on these factors.
     pub fn count(&mut self, valuation: &Valuation<'_>, index: usize, factors: &[FactorId]) {
         let position = &valuation.portfolio.positions[index];
         let accepted = &valuation.prices.universe.accepted;
-        let expiry = (valuation.positions[index].ok().and_then(|worth| worth.expires_in))
-            .filter(|_| !accepted.covers(Caveat::ExpiresInHorizon, position.subject()));
-        let features = (factors.iter().copied().map(Feature::DependsOn))
-            .chain(expiry.map(Feature::ExpiresIn))
-            .chain((position.instrument.kind() == InstrumentType::Future).then_some(Feature::IsFuture));
-        features.for_each(|feature| *self.0.entry(feature).or_default() += 1);
+        let expiry = valuation.positions[index].ok().and_then(|worth| worth.expires_in);
+        self.expiries
+            .count(expiry.filter(|_| !accepted.covers(Caveat::ExpiresInHorizon, position.subject())));
+        self.factors.count(factors.iter().copied());
+        self.futures += i64::from(position.instrument.kind() == InstrumentType::Future);
         self.count_caveats(valuation.open_caveats(index));
     }
 
     pub fn count_caveats(&mut self, caveats: Caveats) {
         if !caveats.is_empty() {
-            caveats.iter().for_each(|caveat| *self.0.entry(Feature::Caveat(caveat)).or_default() += 1);
+            self.caveats.count(caveats.iter());
         }
     }
 
     /// Adds other positions, or with a `sign` of −1 takes them away. `None` if they were never counted.
     pub fn add(&mut self, sign: i64, other: &Self) -> Option<()> {
-        for (feature, count) in &other.0 {
-            match self.0.get(feature).unwrap_or(&0) + sign * count {
-                ..0 => return None,
-                0 => self.0.remove(feature),
-                sum => self.0.insert(*feature, sum),
-            };
-        }
-        Some(())
+        self.futures += sign * other.futures;
+        self.factors.add(sign, &other.factors)?;
+        self.caveats.add(sign, &other.caveats)?;
+        self.expiries.add(sign, &other.expiries)
     }
 
     pub fn caveats(&self) -> Caveats {
-        let caveat =
-            |feature: &Feature| if let Feature::Caveat(caveat) = feature { Some(*caveat) } else { None };
-        self.0.keys().filter_map(caveat).collect()
+        self.caveats.0.keys().copied().collect()
     }
 
-    /// Takes from the totals of its positions what only others had put there.
-    pub fn correct(&self, totals: &mut Totals) {
-        let expiry =
-            |feature: &Feature| if let Feature::ExpiresIn(days) = feature { Some(*days) } else { None };
-        totals.deltas.retain(|(factor, _)| self.0.contains_key(&Feature::DependsOn(*factor)));
+    /// Takes from the totals of its positions what only the `removed` ones had put there.
+    pub fn correct(&self, totals: &mut Totals, removed: &Totals) {
+        for (factor, _) in removed.deltas.iter().filter(|(factor, _)| !self.factors.0.contains_key(factor)) {
+            if let Ok(place) = totals.deltas.binary_search_by_key(factor, |(own, _)| *own) {
+                totals.deltas.remove(place);
+            }
+        }
         totals.caveats = self.caveats();
-        totals.first_expiry = self.0.keys().filter_map(expiry).min();
-        totals.holds_futures = self.0.contains_key(&Feature::IsFuture);
+        totals.first_expiry = self.expiries.0.keys().next().copied();
+        totals.holds_futures = self.futures > 0;
     }
 }

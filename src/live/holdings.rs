@@ -1,6 +1,6 @@
 //! Applies the position messages of the open day, one id at a time.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::sync::{Arc, OnceLock};
 
 use jiff::Timestamp;
@@ -17,12 +17,18 @@ use crate::stream::{PendingPositions, PositionMessage};
 pub(crate) enum Amended {
     /// Any may have.
     Unknown,
-    Only(BTreeSet<PositionKey>),
+    Only(BTreeMap<PositionKey, Amendment>),
+}
+
+/// What one book held under an id, and what it holds now.
+pub(crate) struct Amendment {
+    pub before: Option<Position>,
+    pub after: Option<Position>,
 }
 
 impl Amended {
     pub fn nothing() -> Self {
-        Self::Only(BTreeSet::new())
+        Self::Only(BTreeMap::new())
     }
 }
 
@@ -37,8 +43,8 @@ pub(crate) struct LiveHoldings {
     /// By id, each opening position's index. It is made at the first message.
     opening_places: Option<Map<SmolStr, usize>>,
     changes: RedBlackTreeMapSync<PositionKey, Option<Position>>,
-    /// By id, the book of each position that is held in `changes`.
-    changed_books: Map<SmolStr, BookPath>,
+    /// For each id that differs from how it opened, the book that it is in now, if any.
+    changed_books: Map<SmolStr, Option<BookPath>>,
     refusals: BTreeMap<Arc<str>, Vec<Refusal>>,
     /// How many positions each book holds directly, unless that is none.
     sizes: BTreeMap<BookPath, usize>,
@@ -138,31 +144,58 @@ impl LiveHoldings {
         };
         self.are_refusals_stale |= old_refusals.as_ref() != self.refusals.get(id);
 
-        // The id goes back to how it opened, and is changed from there.
         let id = SmolStr::from(&**id);
-        let key = |book: &BookPath| (book.clone(), id.clone());
-        let opening_key = at_opening.map(|position| key(&position.book));
-        let changed_key = self.changed_books.remove(&id).map(|book| key(&book));
-        let held_before =
-            changed_key.clone().or_else(|| opening_key.clone().filter(|key| !self.changes.contains_key(key)));
-        let held_now = position.as_ref().map(|position| key(&position.book));
-        for key in changed_key.iter().chain(&opening_key) {
-            self.changes.remove_mut(key);
+        let before = self.replace(&id, at_opening, position.clone());
+        self.count(before.as_ref().map(|held| &held.book), position.as_ref().map(|held| &held.book));
+        let Amended::Only(amendments) = &mut self.amended else { return };
+        if let Some(before) = before {
+            let key = (before.book.clone(), id.clone());
+            amendments.entry(key).or_insert(Amendment { before: Some(before), after: None }).after = None;
         }
-        if position.as_ref() != at_opening {
-            if let Some(left) = opening_key.filter(|key| Some(key) != held_now.as_ref()) {
-                self.changes.insert_mut(left, None);
-            }
-            if let Some(key) = held_now.clone() {
-                self.changed_books.insert(id.clone(), key.0.clone());
-                self.changes.insert_mut(key, position);
-            }
+        if let Some(after) = position {
+            let key = (after.book.clone(), id);
+            amendments.entry(key).or_insert(Amendment { before: None, after: None }).after = Some(after);
         }
+    }
 
-        self.count(held_before.as_ref().map(|key| &key.0), held_now.as_ref().map(|key| &key.0));
-        if let Amended::Only(keys) = &mut self.amended {
-            keys.extend(held_before.into_iter().chain(held_now));
+    /// Makes `position` what is held under an id, and returns what was.
+    fn replace(
+        &mut self,
+        id: &SmolStr,
+        at_opening: Option<&Position>,
+        position: Option<Position>,
+    ) -> Option<Position> {
+        let key = |book: &BookPath| (book.clone(), id.clone());
+        let book = position.as_ref().map(|position| position.book.clone());
+        let opening_book = at_opening.map(|position| &position.book);
+        let differs = position.as_ref() != at_opening;
+        let earlier = if differs {
+            self.changed_books.insert(id.clone(), book.clone())
+        } else {
+            self.changed_books.remove(id)
+        };
+        let before = match &earlier {
+            None => at_opening.cloned(),
+            Some(held_in) => held_in.as_ref().and_then(|book| self.changes.get(&key(book))?.clone()),
+        };
+
+        // An id that differs has an entry in the book that it opened in, and one in the book that it is in.
+        if let Some(held_in) = &earlier {
+            let is_needed =
+                |old: &BookPath| differs && (Some(old) == opening_book || Some(old) == book.as_ref());
+            for old in held_in.iter().chain(opening_book).filter(|old| !is_needed(old)) {
+                self.changes.remove_mut(&key(old));
+            }
         }
+        if differs {
+            if let Some(left) = opening_book.filter(|left| Some(*left) != book.as_ref()) {
+                self.changes.insert_mut(key(left), None);
+            }
+            if let Some(book) = &book {
+                self.changes.insert_mut(key(book), position);
+            }
+        }
+        before
     }
 
     /// Counts a position that has left one book and entered another.

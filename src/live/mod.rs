@@ -12,7 +12,7 @@ mod situation;
 mod tests;
 mod tracker;
 
-pub(crate) use holdings::{Amended, LiveHoldings};
+pub(crate) use holdings::{Amended, Amendment, LiveHoldings};
 pub(crate) use lanes::lanes;
 pub(crate) use limits::{Cause, LimitEvent, LimitEventRow, LimitStates, LimitTerms};
 pub(crate) use portfolio::{LivePortfolio, PositionKey};

@@ -12,6 +12,8 @@ use crate::market::FactorId;
 use crate::pricing::{Book, BookSums, Deltas, Pool, Portfolio, Position, Prices, Valuation};
 use crate::risk::Sets;
 
+const POSITIONS_A_TASK: usize = 256;
+
 #[derive(Default)]
 pub(super) struct BookParts {
     /// The sums of those that depend on no factor that has moved lately.
@@ -49,11 +51,15 @@ impl BookParts {
         let still_factors: Vec<Option<Vec<FactorId>>> = indices
             .clone()
             .into_par_iter()
-            .with_min_len(256)
+            .with_min_len(POSITIONS_A_TASK)
             .map_init(Deltas::new, factors_if_still)
             .collect();
-        let still = portfolio.part(indices.filter(|&index| still_factors[index].is_some()));
-        let still = sets.sums(&Valuation::new(&still, prices));
+        let still = if still_factors.iter().all(Option::is_some) {
+            sets.sums(&valuation)
+        } else {
+            let still = portfolio.part(indices.filter(|&index| still_factors[index].is_some()));
+            sets.sums(&Valuation::new(&still, prices))
+        };
 
         let divide = |book: &Book| {
             let moving = book.own.clone().filter(|&index| still_factors[index].is_none());
@@ -73,7 +79,9 @@ impl BookParts {
             (book.path.clone(), parts)
         };
         let holding: Vec<&Book> = portfolio.books.iter().filter(|book| !book.own.is_empty()).collect();
-        holding.into_par_iter().map(divide).collect::<Vec<_>>().into_iter().collect()
+        // A few amended positions are not worth another thread.
+        let least = (POSITIONS_A_TASK * holding.len()).div_ceil(portfolio.positions.len());
+        holding.into_par_iter().with_min_len(least).map(divide).collect::<Vec<_>>().into_iter().collect()
     }
 
     /// Adds positions that were divided on the same moving factors, or with a `sign` of −1 takes them away. `None` if
@@ -89,7 +97,8 @@ impl BookParts {
         self.still_census.add(sign, &other.still_census)?;
         BookSums::add(&mut self.still, sign as f64, &other.still);
         if sign < 0 && !other.still.totals.is_empty() {
-            self.still_census.correct(Arc::make_mut(&mut Arc::make_mut(&mut self.still).totals));
+            let totals = Arc::make_mut(&mut Arc::make_mut(&mut self.still).totals);
+            self.still_census.correct(totals, &other.still.totals);
         }
         Some(())
     }

@@ -47,14 +47,6 @@ impl LivePortfolio {
         books.find(book).map_or(&[], |book| &positions[books[book].own.clone()])
     }
 
-    pub(super) fn get(&self, key: &PositionKey) -> Option<&Position> {
-        let at_opening = || {
-            let own = self.opening_in(&key.0);
-            own.get(own.binary_search_by(|position| position.id.cmp(&key.1)).ok()?)
-        };
-        self.changes.get(key).map_or_else(at_opening, Option::as_ref)
-    }
-
     /// The positions that some books hold directly. The books must be in order.
     pub(super) fn positions_in<'a>(&self, books: impl Iterator<Item = &'a BookPath>) -> Vec<Position> {
         let mut positions = Vec::new();

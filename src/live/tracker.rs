@@ -4,11 +4,11 @@
 //! never subtracted, so a wild one leaves no trace once it is gone. A position that is replaced is subtracted, and its
 //! book is summed anew if that could leave more than rounding.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use super::parts::BookParts;
-use super::{Amended, LivePortfolio, PositionKey};
+use super::{Amended, Amendment, LivePortfolio, PositionKey};
 use crate::basics::{BookPath, Map};
 use crate::market::Market;
 use crate::pricing::{BookSums, Portfolio, Prices, Sums, Valuation};
@@ -70,9 +70,9 @@ impl Tracker {
         let has_new_movers = self.note_moves(market, prices);
         match (self.portfolio.replace(portfolio.clone()), amended) {
             (Some(earlier), _) if Arc::ptr_eq(&earlier, portfolio) && !has_new_movers => {}
-            (Some(earlier), Amended::Only(keys)) => {
+            (Some(_), Amended::Only(amendments)) => {
                 let mut stale = if has_new_movers { self.books_set_moving() } else { BTreeSet::new() };
-                self.amend([&earlier, portfolio], keys, &mut stale, prices, sets);
+                self.amend(amendments, &mut stale, prices, sets);
                 self.divide(portfolio, &stale, prices, sets);
             }
             _ => {
@@ -155,23 +155,22 @@ impl Tracker {
     /// anew, are passed over, and more may become so.
     fn amend(
         &mut self,
-        [earlier, present]: [&LivePortfolio; 2],
-        keys: &BTreeSet<PositionKey>,
+        amendments: &BTreeMap<PositionKey, Amendment>,
         stale: &mut BTreeSet<BookPath>,
         prices: &Prices<'_>,
         sets: &Sets<'_>,
     ) {
         let mut added = Vec::new();
         let mut removed = Vec::new();
-        for key @ (book, id) in keys.iter().filter(|(book, _)| !stale.contains(book)) {
-            added.extend(present.get(key).cloned());
+        for ((book, id), amendment) in amendments.iter().filter(|((book, _), _)| !stale.contains(book)) {
+            added.extend(amendment.after.clone());
             if self.parts.get_mut(book).and_then(|parts| parts.repriced.remove(id)).is_none() {
-                removed.extend(earlier.get(key).cloned());
+                removed.extend(amendment.before.clone());
             }
         }
         self.subtracted_from.extend(removed.iter().map(|position| position.book.clone()));
-        let [added, removed] =
-            [added, removed].map(|positions| BookParts::divide(positions, &self.is_moving, prices, sets));
+        let divide = |positions| BookParts::divide(positions, &self.is_moving, prices, sets);
+        let (added, removed) = rayon::join(|| divide(added), || divide(removed));
         for (sign, by_book) in [(1, added), (-1, removed)] {
             for (book, parts) in by_book {
                 if self.parts.entry(book.clone()).or_default().add(sign, parts).is_none() {

@@ -101,6 +101,11 @@ enum Work {
 }
 
 impl Product {
+    /// In how many entries weights may differ from its own before a full product is less work.
+    fn reach(&self, matrix: &Symmetric) -> usize {
+        (self.weights.len() * matrix.size() / ENTRIES_A_LOOKUP).isqrt()
+    }
+
     /// The form of its weights plus a `difference`.
     fn form_after(&self, matrix: &Symmetric, difference: &Picks) -> f64 {
         let mut form = self.form;
@@ -124,7 +129,10 @@ impl Product {
             }
             _ => (latest.clone(), None),
         };
-        let most = (anchor.weights.len() * matrix.size() / ENTRIES_A_LOOKUP).isqrt();
+        if let (Some([]), Entries::Near(_, so_far)) = (small_step.as_deref(), &latest.entries) {
+            return Work::Done(Entries::Near(anchor, so_far.clone()), latest.form, latest.largest_form);
+        }
+        let most = anchor.reach(matrix);
         let Some(difference) = difference(weights, &anchor.weights, most) else {
             return if small_step.is_some() { Work::Product } else { Work::FormAlone };
         };
@@ -157,7 +165,18 @@ impl Product {
                 weights,
             )
         };
-        let books: Vec<_> = books.map(plan).collect();
+        let mut books: Vec<_> = books.map(plan).collect();
+        // Most of a full product's time goes on reading the matrix, so the books that will soon need one share the pass.
+        if memo.is_some_and(|memo| !memo.is_passing)
+            && books.iter().any(|(work, ..)| matches!(work, Work::Product))
+        {
+            for (work, ..) in &mut books {
+                if matches!(work, Work::Done(Entries::Near(anchor, so_far), ..) if 2 * so_far.len() > anchor.reach(matrix))
+                {
+                    *work = Work::Product;
+                }
+            }
+        }
         let those = |is_wanted: fn(&Work) -> bool| {
             books.iter().filter(|own| is_wanted(&own.0)).map(|own| own.2.as_slice()).collect::<Vec<_>>()
         };

@@ -18,6 +18,10 @@ enum Role {
         is_paid: bool,
     },
     Status,
+    /// It is true of a position that has ended.
+    EndedFlag,
+    /// What a change feed did to its row.
+    Operation,
     /// A term that changes a payoff.
     Term,
     Alias(&'static Alias),
@@ -73,6 +77,8 @@ impl<'a> OtherField<'a> {
             word if is_among(PAID_LEG_NAMES, word) => Role::Leg { is_paid: true },
             word if is_among(RECEIVED_LEG_NAMES, word) => Role::Leg { is_paid: false },
             word if is_among(STATUS_NAMES, word) => Role::Status,
+            "deleted" | "isdeleted" | "iscancelled" | "iscanceled" => Role::EndedFlag,
+            "op" | "operation" => Role::Operation,
             word if is_among(MARKET_PRICE_NAMES, word) => Role::MarketPrice,
             word if is_among(SIDE_NAMES, word) => Role::Side,
             word if is_among(SHORT_FLAG_NAMES, word) => Role::ShortFlag,
@@ -126,7 +132,7 @@ impl<'a> OtherField<'a> {
             Role::ShortFlag => is_among("true yes y 1 x", word) || is_among(SALES, word),
             Role::Leg { is_paid: true } => is_swap && is_among("fixed fix true yes y", word),
             Role::Leg { is_paid: false } => is_swap && is_among(FLOATING, word),
-            Role::Unknown => is_among(SALES, word) || (is_swap && is_among(PAYING, word)),
+            Role::Unknown | Role::Operation => is_among(SALES, word) || (is_swap && is_among(PAYING, word)),
             _ => false,
         }
     }
@@ -136,6 +142,8 @@ impl<'a> OtherField<'a> {
         let pays_coupons = matches!(kind, Bond | Floater | Swap);
         match self.role {
             Role::Status => is_among(ENDED, word),
+            Role::EndedFlag => is_among("true yes y 1", word),
+            Role::Operation => is_among("d delete", word),
             _ if matches!(kind, Cash | Spot | Future) || word.is_empty() => false,
             Role::Term => match (cell.number(), letters(self.name).as_str()) {
                 (Ok(number), "gearing" | "leverage" | "poolfactor" | "currentfactor" | "indexratio") => {

@@ -62,7 +62,7 @@ pub(super) struct Alias {
 pub(super) const ALIASES: &[Alias] = &[
     Alias {
         ours: "multiplier",
-        names: "pointvalue contractmultiplier pricemultiplier sharespercontract bezugsverhältnis",
+        names: "multiplier pointvalue contractmultiplier pricemultiplier sharespercontract bezugsverhältnis",
         kinds: &[InstrumentType::Option, Future, Spot],
         defaults: "1",
     },

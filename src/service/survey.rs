@@ -67,7 +67,7 @@ impl From<KafkaError> for Setback {
 pub(super) fn messages_lost(topic: &str, how: &str) -> Error {
     Error::failed(
         format!("topic {topic:?} cannot be resumed: {how}"),
-        "to go on from the oldest messages that remain, start once with `run --accept-loss`; first add the missed days to the history",
+        "to go on from the oldest messages that remain, start once with `run --accept-loss`; first add the missed days to the history, or if it has positions, send the whole book again",
     )
 }
 

@@ -17,6 +17,7 @@ use crate::stream::Source;
 
 /// How long a tick, a tombstone and each version of a position is kept: the longest outage that loses nothing. It is fourteen days.
 const KEPT_MS: &str = "1209600000";
+const A_LONG_WEEKEND: Duration = Duration::from_secs(3 * 86_400);
 
 #[derive(Debug, Clone, Copy, clap::Args)]
 pub(crate) struct TopicsOptions {
@@ -150,12 +151,19 @@ impl<'a> Admin<'a> {
 
     /// Refuses a cleanup policy that loses positions, or a day's ticks.
     fn check_cleanup(&self, source: Source, topic: &str) -> Result<()> {
-        let Some(Cleanup { policy, .. }) = self.cleanup(topic) else {
+        let Some(Cleanup { policy, delete_retention }) = self.cleanup(topic) else {
             tracing::warn!(
                 "the settings of topic {topic:?} were not checked; that needs its DescribeConfigs ACL"
             );
             return Ok(());
         };
+        if let Some(kept) =
+            delete_retention.filter(|kept| source == Source::Positions && *kept < A_LONG_WEEKEND)
+        {
+            tracing::warn!(
+                "topic {topic:?} keeps a tombstone for only {kept:?}, so the closes of a longer outage would have a caveat; raise its delete.retention.ms"
+            );
+        }
         let (needed, loss) = match source {
             Source::Ticks(_) => {
                 ("delete", "compaction would remove the closes of days that are not read yet")

@@ -2,17 +2,29 @@
 
 use jiff::Timestamp;
 
+use std::sync::Arc;
+
 use super::confirmation::Level;
 use super::framing::unframe;
+use super::keys;
 use super::message::{self, Envelope, Tick};
 use super::open_days::Order;
 use super::{Intake, Layout, PositionMessage, Reason, Record, Reject, RejectKey, Source};
 use crate::error::quoted;
+use jiff::civil::Date;
 
 /// 1971. Epoch seconds read as milliseconds land in January 1970.
 const EARLIEST: Timestamp = Timestamp::constant(365 * 86_400, 0);
 
 type Refused = (Reason, String);
+
+fn refuse_early(at: Timestamp) -> Result<Timestamp, Refused> {
+    if at < EARLIEST {
+        let detail = format!("{at} is before 1971; send epoch milliseconds, not seconds, or set `time_unit`");
+        return Err((Reason::TooEarly, detail));
+    }
+    Ok(at)
+}
 
 impl Record<'_> {
     fn order(&self, at: Timestamp) -> Order {
@@ -110,12 +122,7 @@ impl Intake {
         }
         let at = message::event_time(tick.ts, record.timestamp).map_err(malformed)?;
         self.refuse_future(at, record, now)?;
-        if at < EARLIEST {
-            return Err((
-                Reason::TooEarly,
-                format!("{at} is before 1971; send epoch milliseconds, not seconds"),
-            ));
-        }
+        refuse_early(at)?;
         let (day, deadline) = self.day_of(at);
         let only = &self.rules.only_factors;
         if Some(day) <= self.history_end
@@ -166,9 +173,9 @@ impl Intake {
             Ok(envelope) => (envelope.unwrap_or_default(), None),
             Err(detail) => (Envelope::default(), Some(malformed(detail))),
         };
-        let Some(id) = envelope
-            .id(record.key.map(|key| self.schemas.key(key)).as_deref())
-            .or_else(|| super::keys::as_text(record.key?).filter(|_| payload.is_none()))
+        let key = record.key.map(|key| self.schemas.key(key));
+        let key_text = key.as_deref().and_then(keys::as_text);
+        let Some(id) = envelope.id(key.as_deref()).or_else(|| key_text.clone().filter(|_| payload.is_none()))
         else {
             return Err(
                 unreadable.unwrap_or_else(|| malformed("the message has neither an id nor a key".into()))
@@ -177,9 +184,16 @@ impl Intake {
         if let Some(payload) = payload.filter(|_| envelope.ts.is_none()) {
             self.warn_of_unread_time(payload, "positions");
         }
+        // A message that names no position is about those that its key has set.
+        let keyed_ids = (key_text.as_ref().filter(|_| payload.is_none() || unreadable.is_some()))
+            .and_then(|key| self.keys.ids_of(key));
         let timed = unreadable
             .map_or_else(|| message::event_time(envelope.ts, record.timestamp).map_err(malformed), Err)
-            .and_then(|at| self.refuse_future(at, record, now).map(|()| at));
+            .and_then(|at| self.refuse_future(at, record, now).map(|()| at))
+            // A source that knows no time may write zero.
+            .and_then(|at| {
+                if envelope.ts.is_some() && at > Timestamp::UNIX_EPOCH { refuse_early(at) } else { Ok(at) }
+            });
         let mut message = PositionMessage {
             id,
             payload: payload.map(|bytes| String::from_utf8_lossy(bytes).into()),
@@ -197,22 +211,21 @@ impl Intake {
         let open_day = self.closed_for(record).map(|closed| self.desk.calendar.day_after(closed));
         let day = open_day.map_or(own_day, |open_day| open_day.max(own_day));
         message.day = Some(self.desk.calendar.day_of(at));
-        let ids = match payload {
-            None if outcome.is_ok() => self.keys.take_ids(record.key, &message.id),
-            _ => {
-                let is_held = outcome.is_err() || !message.closes_position();
-                self.keys.set(&message.id, record.key.filter(|_| is_held));
-                vec![message.id.clone()]
-            }
-        };
-        for id in ids {
-            if let Ok(position) = &outcome {
-                self.note_holding(&id, position.as_ref().map(|position| position.book.clone()));
+        let is_by_key = keyed_ids.is_some();
+        let is_tombstone = payload.is_none();
+        let is_held = outcome.is_err() || !message.closes_position();
+        for id in keyed_ids.unwrap_or_else(|| vec![message.id.clone()]) {
+            let (day, order, is_latest) = self.place(&id, (day, record.order(at)), is_tombstone, is_by_key);
+            if is_latest {
+                self.keys.set(&id, key_text.clone().filter(|_| is_held));
+                if let Ok(position) = &outcome {
+                    self.note_holding(&id, position.as_ref().map(|position| position.book.clone()));
+                }
             }
             self.open.record_position(
                 day,
                 outcome.is_err(),
-                record.order(at),
+                order,
                 PositionMessage { id, ..message.clone() },
             );
         }
@@ -220,6 +233,34 @@ impl Intake {
         self.tally.positions += 1;
         self.progress.heard(record.partition, Some(at), now, &self.rules);
         Ok(())
+    }
+
+    /// The day and the order of a message among those of its id, and whether it is the last of them. That goes by event
+    /// time, but a tombstone has only its record's time, which is from another clock.
+    fn place(
+        &self,
+        id: &Arc<str>,
+        (day, order): (Date, Order),
+        is_tombstone: bool,
+        is_by_key: bool,
+    ) -> (Date, Order, bool) {
+        let last = self.open.messages_of(id, Some(Date::MAX)).pop();
+        if is_tombstone && is_by_key {
+            // It ends only what its key has set, so a message under a new key wins whichever is read first.
+            let (last_day, last_order) = last.map_or((day, Order::FIRST), |last| (last.day, last.order));
+            return (day.max(last_day), last_order.next(), true);
+        }
+        let Some(last) = last.filter(|last| (last.day, last.order) > (day, order)) else {
+            return (day, order, true);
+        };
+        let is_clock_skew = (is_tombstone || last.message.payload.is_none())
+            && last.order.partition == order.partition
+            && last.order.at.duration_since(order.at) <= self.rules.max_ahead;
+        if is_clock_skew {
+            (last.day, Order { at: last.order.at, ..order }, true)
+        } else {
+            (day, order, false)
+        }
     }
 
     /// Warns once if one of the first messages that have no `ts` has its time under another name.

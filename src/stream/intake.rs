@@ -88,6 +88,8 @@ pub(crate) struct Intake {
     pub positions_read_at: Option<Timestamp>,
     /// The book of each position that the topic has set and not closed.
     pub(super) held: Map<Arc<str>, BookPath>,
+    /// By book, those of them that have had no message since some of the topic's were lost.
+    pub(super) unconfirmed: BTreeMap<BookPath, BTreeSet<Arc<str>>>,
     pub(super) outage_remarks: Vec<DatedRemark>,
     pub(super) last_tick_ages: LastTickAges,
 }

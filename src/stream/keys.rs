@@ -10,10 +10,10 @@ pub(super) struct Keys {
     ids_of: BTreeMap<Arc<str>, BTreeSet<Arc<str>>>,
 }
 
-/// A key as text. One that is not UTF-8, such as an Avro key, has its bytes escaped.
+/// A key as text. A binary one has its bytes escaped, and none of them counts as a space.
 pub(super) fn as_text(key: &[u8]) -> Option<Arc<str>> {
-    let text =
-        std::str::from_utf8(key).map_or_else(|_| key.escape_ascii().to_string(), |text| text.trim().into());
+    let text = std::str::from_utf8(key).ok().filter(|text| !text.contains('\0'));
+    let text = text.map_or_else(|| key.escape_ascii().to_string(), |text| text.trim().into());
     (!text.is_empty()).then(|| text.into())
 }
 
@@ -36,7 +36,7 @@ impl Keys {
     }
 
     /// Notes the key of a position's latest message. `None` forgets the position.
-    pub fn set(&mut self, id: &Arc<str>, key: Option<&[u8]>) {
+    pub fn set(&mut self, id: &Arc<str>, key: Option<Arc<str>>) {
         if let Some(old) = self.key_of.remove(id)
             && let Some(ids) = self.ids_of.get_mut(&old)
         {
@@ -45,17 +45,14 @@ impl Keys {
                 self.ids_of.remove(&old);
             }
         }
-        if let Some(key) = key.and_then(as_text).filter(|key| key != id) {
+        if let Some(key) = key.filter(|key| key != id) {
             self.ids_of.entry(key.clone()).or_default().insert(id.clone());
             self.key_of.insert(id.clone(), key);
         }
     }
 
-    /// The positions that a tombstone removes: those that its key has set, or else the one with the id that it names.
-    pub fn take_ids(&mut self, key: Option<&[u8]>, named: &Arc<str>) -> Vec<Arc<str>> {
-        let set_by_key = key.and_then(as_text).and_then(|key| self.ids_of.remove(&key));
-        let ids: Vec<_> = set_by_key.map_or_else(|| vec![named.clone()], Vec::from_iter);
-        ids.iter().for_each(|id| self.set(id, None));
-        ids
+    /// The positions whose last message had this key, unless it is their id.
+    pub fn ids_of(&self, key: &str) -> Option<Vec<Arc<str>>> {
+        self.ids_of.get(key).map(|ids| ids.iter().cloned().collect())
     }
 }

@@ -98,7 +98,7 @@ pub(super) fn event_time(ts: Option<&str>, record: Option<Timestamp>) -> Result<
     };
     parsed.ok_or_else(|| {
         format!(
-            "ts {} is neither RFC 3339 with an offset nor epoch milliseconds",
+            "ts {} is neither RFC 3339 with an offset nor epoch milliseconds; for another unit, set `time_unit`",
             quoted(raw.trim_matches('"'))
         )
     })
@@ -265,6 +265,21 @@ mod tests {
     use serde_json::json;
 
     use super::*;
+
+    #[test]
+    fn a_delete_flag_and_a_nested_multiplier_are_terms_that_cannot_be_priced() {
+        let is_unsupported = |key: &str, value: Value| {
+            let mut terms = None;
+            position_fields(
+                json!({ "type": "future", "quantity": 1, key: value }).as_object().unwrap(),
+                &mut terms,
+            );
+            terms.is_some()
+        };
+        assert!(is_unsupported("__deleted", json!("true")) && is_unsupported("deleted", json!(true)));
+        assert!(is_unsupported("__op", json!("d")) && is_unsupported("terms", json!({ "multiplier": 100 })));
+        assert!(!is_unsupported("__deleted", json!("false")) && !is_unsupported("__op", json!("u")));
+    }
 
     #[test]
     fn a_sale_with_a_positive_quantity_is_a_fault_under_any_name_for_its_side() {

@@ -12,7 +12,8 @@ use super::{Intake, Source};
 use crate::basics::Caveat;
 use crate::market::Remark;
 
-const CLOSES_REMEMBERED: usize = 5;
+/// A month's. A feed that goes on ending early becomes the usual after half of them.
+const CLOSES_REMEMBERED: usize = 21;
 /// With fewer closes than this, a topic's usual time is not known.
 const FEWEST_CLOSES: usize = 3;
 

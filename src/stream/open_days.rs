@@ -24,6 +24,11 @@ pub(super) struct Order {
 
 impl Order {
     pub const FIRST: Self = Self { at: Timestamp::UNIX_EPOCH, topic: 0, partition: 0, offset: -1 };
+
+    /// The order of a message that directly follows this one.
+    pub fn next(self) -> Self {
+        Self { offset: self.offset + 1, ..self }
+    }
 }
 
 /// A day, an id, and whether the message was refused: a refusal must not displace a good message.

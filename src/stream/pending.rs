@@ -34,7 +34,8 @@ impl Intake {
                 is_open.then(|| level.value / universe[factor].split_between(level.day, date));
             times[factor.index()] = is_open.then_some(level.at);
         }
-        Some(PendingTicks { levels: Close::new(date, values), times })
+        let levels = Close { date, values, remarks: self.remarks_of_unconfirmed().collect() };
+        Some(PendingTicks { levels, times })
     }
 
     /// Judges the first ticks by the levels of the last close.

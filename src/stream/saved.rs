@@ -12,6 +12,7 @@ use super::old_prices::LastTickAges;
 use super::open_days::{OpenDays, OpenPosition, Order};
 use super::tombstones::DatedRemark;
 use super::{Bookmark, Cut, Intake, Layout, RejectKey, Source, StreamRules};
+use crate::basics::BookPath;
 use crate::desk::Desk;
 use crate::error::Problem;
 use jiff::Timestamp;
@@ -41,6 +42,8 @@ pub(crate) struct SavedIntake {
     positions_read_at: Option<Timestamp>,
     #[serde(default)]
     outage_remarks: Vec<DatedRemark>,
+    #[serde(default)]
+    unconfirmed: BTreeMap<BookPath, BTreeSet<Arc<str>>>,
     #[serde(default)]
     last_tick_ages: LastTickAges,
 }
@@ -86,6 +89,7 @@ impl SavedIntake {
             outage_remarks: self.outage_remarks,
             last_tick_ages: self.last_tick_ages,
             held: Default::default(),
+            unconfirmed: self.unconfirmed,
             desk,
             rules,
             history_end,
@@ -129,6 +133,7 @@ impl Intake {
             topic_ids: self.topic_ids.clone(),
             positions_read_at: self.positions_read_at,
             outage_remarks: self.outage_remarks.clone(),
+            unconfirmed: self.unconfirmed.clone(),
             last_tick_ages: self.last_tick_ages.clone(),
             stored_rejects,
         }

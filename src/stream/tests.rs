@@ -75,6 +75,22 @@ impl Rig {
         self.settle();
     }
 
+    /// A record of the positions topic that was written at a time of day 0. No payload is a tombstone.
+    fn send_keyed(&mut self, partition: PartitionId, key: &[u8], time: &str, payload: Option<String>) {
+        let offset = self.intake.next_offset(partition).unwrap();
+        let payload = payload.as_deref().map(str::as_bytes);
+        self.intake.take_in(
+            &Record { partition, offset, timestamp: Some(at(0, time)), key: Some(key), payload },
+            self.now,
+        );
+    }
+
+    /// The quantity that an id's messages leave, or the reason why the last was refused.
+    fn held(&mut self, id: &str) -> Result<Option<f64>, String> {
+        let (_, last) = self.intake.pending_positions()[id].last().cloned().unwrap();
+        last.read(&self.intake.desk).map(|held| held.map(|held| held.quantity)).map_err(|(_, reason)| reason)
+    }
+
     fn settle(&mut self) {
         self.days.extend(std::iter::from_fn(|| self.intake.close_next()));
     }
@@ -294,4 +310,70 @@ fn a_position_that_the_topic_has_lost_is_removed_and_the_closes_of_the_outage_sa
         day.close.iter().flat_map(|close| &close.remarks).flat_map(|remark| remark.book.clone()).collect()
     };
     assert_eq!(Vec::from_iter(rig.days.iter().map(books)), [vec!["/B"], vec!["/B"], vec![]]);
+}
+
+#[test]
+fn a_tombstone_and_a_message_go_by_their_offsets_if_only_clocks_put_them_otherwise() {
+    let mut rig = Rig::new(&[A, P]);
+    rig.send_keyed(P, b"p", "12:00:00", Some(position(0, "12:00:02", 1.0)));
+    rig.send_keyed(P, b"p", "12:00:01", None);
+    assert_eq!(rig.held("p"), Ok(None));
+    rig.send_keyed(P, b"p", "12:00:03", Some(position(0, "12:00:00", 5.0)));
+    assert_eq!(rig.held("p"), Ok(Some(5.0)));
+    rig.send_keyed(P, b"p", "13:00", None);
+    rig.send_keyed(P, b"p", "13:01", Some(position(0, "12:30", 7.0)));
+    assert_eq!(rig.held("p"), Ok(None), "that message is older than any clock is wrong");
+}
+
+#[test]
+fn a_position_that_changes_its_key_stays_however_the_partitions_interleave() {
+    let other = PartitionId { index: 1, ..P };
+    for place_of_new in 0..3 {
+        let mut rig = Rig::new(&[A, P, other]);
+        let mut records =
+            vec![(P, b"old", "10:00", Some(position(0, "10:00", 1.0))), (P, b"old", "11:01", None)];
+        records.insert(place_of_new, (other, b"new", "11:00", Some(position(0, "11:00", 2.0))));
+        records
+            .into_iter()
+            .for_each(|(partition, key, time, payload)| rig.send_keyed(partition, key, time, payload));
+        assert_eq!(rig.held("p"), Ok(Some(2.0)), "{place_of_new}");
+        rig.send_keyed(other, b"new", "12:00", None);
+        assert_eq!(rig.held("p"), Ok(None));
+    }
+}
+
+#[test]
+fn binary_keys_stay_apart_and_an_unreadable_message_counts_against_what_its_key_set() {
+    let mut rig = Rig::new(&[A, P]);
+    // As text, 9 and 10 would both be spaces.
+    rig.send_keyed(P, &9_u64.to_be_bytes(), "10:00", Some(position(0, "10:00", 1.0)));
+    rig.send_keyed(P, &10_u64.to_be_bytes(), "10:01", None);
+    assert_eq!(rig.held("p"), Ok(Some(1.0)));
+    rig.send_keyed(P, &9_u64.to_be_bytes(), "10:02", Some("{broken".into()));
+    assert!(rig.held("p").is_err());
+}
+
+#[test]
+fn a_position_timed_in_seconds_is_refused() {
+    let mut rig = Rig::new(&[A, P]);
+    rig.send(P, r#"{"ts":1578312000,"id":"p","book":"B","type":"cash","currency":"USD","quantity":9}"#);
+    assert_eq!(rig.reasons(), [Reason::TooEarly]);
+}
+
+#[test]
+fn after_a_loss_a_position_is_in_doubt_until_it_is_sent_again() {
+    let mut rig = Rig::new(&[A, P]);
+    rig.send(A, tick(0, "10:00", "X", 1.0));
+    rig.send(P, position(0, "10:00", 1.0));
+    rig.intake.doubt_all_held();
+    let mut rig = Rig::resume(&[A, P], rig.intake.save(), Vec::new(), Vec::new());
+    rig.intake.start_holding(std::iter::empty());
+    let doubted = |rig: &Rig| {
+        Vec::from_iter(
+            rig.intake.pending_ticks().unwrap().levels.remarks.into_iter().flat_map(|remark| remark.book),
+        )
+    };
+    assert_eq!(doubted(&rig), ["/B"]);
+    rig.send(P, position(0, "11:00", 1.0));
+    assert!(doubted(&rig).is_empty());
 }

@@ -1,4 +1,4 @@
-//! Positions whose tombstones were compacted away before they were read.
+//! Positions whose later messages were never read: a tombstone that was compacted away, or offsets that were lost.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -7,6 +7,7 @@ use jiff::Timestamp;
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
+use super::framing::unframe;
 use super::message::{Envelope, decode};
 use super::open_days::Order;
 use super::{Intake, PositionMessage, Record, keys};
@@ -16,13 +17,21 @@ use crate::market::Remark;
 
 /// The keys and the ids of the messages that the positions topic has now.
 #[derive(Default)]
-pub(crate) struct NamesInTopic(BTreeSet<Arc<str>>);
+pub(crate) struct NamesInTopic {
+    keys: BTreeSet<Vec<u8>>,
+    ids: BTreeSet<Arc<str>>,
+}
 
 impl NamesInTopic {
     pub fn add(&mut self, record: &Record<'_>) {
-        self.0.extend(record.key.and_then(keys::as_text));
+        self.keys.extend(record.key.map(Vec::from));
         // A checkpoint of the first format has only the ids of its positions.
-        self.0.extend(record.payload.and_then(|payload| decode::<Envelope<'_>>(payload).ok()?.id(None)));
+        self.ids.extend(record.payload.and_then(|payload| decode::<Envelope<'_>>(payload).ok()?.id(None)));
+    }
+
+    /// The ids of the schemas that its keys are framed with.
+    pub fn key_schemas(&self) -> BTreeSet<u32> {
+        self.keys.iter().filter_map(|key| unframe(key)).map(|(id, _)| id).filter(|id| *id != 0).collect()
     }
 }
 
@@ -36,20 +45,49 @@ pub(super) struct DatedRemark {
 impl Intake {
     /// Notes the positions that the topic had set by the last close, and follows the messages since.
     pub fn start_holding(&mut self, held: impl Iterator<Item = (Arc<str>, BookPath)>) {
+        // These messages are older than any loss, and confirm nothing.
+        let unconfirmed = std::mem::take(&mut self.unconfirmed);
         self.held = held.collect();
         for (_, message) in self.open.positions_through(Some(Date::MAX)) {
             if let Ok(position) = message.read(&self.desk) {
                 self.note_holding(&message.id, position.map(|position| position.book));
             }
         }
+        self.unconfirmed = unconfirmed;
     }
 
     /// `book` is `None` for a position that has been closed.
     pub(super) fn note_holding(&mut self, id: &Arc<str>, book: Option<BookPath>) {
-        match book {
+        let earlier = match book {
             Some(book) => self.held.insert(id.clone(), book),
             None => self.held.remove(id),
         };
+        if let Some(book) = earlier
+            && let Some(ids) = self.unconfirmed.get_mut(&book)
+            && ids.remove(id)
+            && ids.is_empty()
+        {
+            self.unconfirmed.remove(&book);
+        }
+    }
+
+    /// After messages were lost, any position may have changed or ended. It is in doubt until it is sent again.
+    pub fn doubt_all_held(&mut self) {
+        for (id, book) in &self.held {
+            self.unconfirmed.entry(book.clone()).or_default().insert(id.clone());
+        }
+    }
+
+    pub(super) fn remarks_of_unconfirmed(&self) -> impl Iterator<Item = Remark> {
+        self.unconfirmed.iter().filter_map(|(book, ids)| {
+            let cause = format!(
+                "{} position(s), first {}, have not been sent again since messages were lost",
+                ids.len(),
+                quoted(ids.first()?)
+            );
+            let book = Some(book.to_string());
+            Some(Remark { caveat: Caveat::UnconfirmedPosition, factors: Vec::new(), book, cause })
+        })
     }
 
     pub fn holds_any(&self) -> bool {
@@ -58,9 +96,10 @@ impl Intake {
 
     /// The ids of the held positions of which the topic has no message left, in order.
     pub fn missing_from(&self, names: &NamesInTopic) -> Vec<Arc<str>> {
-        let is_missing = |id: &&Arc<str>| {
-            !names.0.contains(*id) && self.keys.key_of(id).is_none_or(|key| !names.0.contains(key))
-        };
+        let keys: BTreeSet<Arc<str>> =
+            names.keys.iter().filter_map(|key| keys::as_text(&self.schemas.key(key))).collect();
+        let is_missing =
+            |id: &&Arc<str>| !names.ids.contains(*id) && !keys.contains(self.keys.key_of(id).unwrap_or(id));
         BTreeSet::from_iter(self.held.keys().filter(is_missing).cloned()).into_iter().collect()
     }
 
@@ -74,16 +113,15 @@ impl Intake {
         let before = if self.rules.wall_clock { today } else { calendar.day_after(first_open) };
         let mut by_book = std::collections::BTreeMap::<_, Vec<_>>::new();
         for id in ids {
-            by_book.entry(self.held.remove(id).unwrap_or_else(BookPath::root)).or_default().push(id);
+            by_book.entry(self.held.get(id).cloned().unwrap_or_else(BookPath::root)).or_default().push(id);
+            self.note_holding(id, None);
             self.keys.set(id, None);
             // It follows the position's last message, and so comes before any that is yet to be read.
             let (day, order) = self
                 .open
                 .messages_of(id, Some(Date::MAX))
                 .last()
-                .map_or((first_open, Order::FIRST), |last| {
-                    (first_open.max(last.day), Order { offset: last.order.offset + 1, ..last.order })
-                });
+                .map_or((first_open, Order::FIRST), |last| (first_open.max(last.day), last.order.next()));
             let tombstone = PositionMessage {
                 id: id.clone(),
                 payload: None,
@@ -108,6 +146,10 @@ impl Intake {
     /// The remarks that an outage has left for a day's close.
     pub(super) fn remarks_of_outage(&mut self, date: Date) -> Vec<Remark> {
         self.outage_remarks.retain(|dated| date < dated.before);
-        self.outage_remarks.iter().map(|dated| dated.remark.clone()).collect()
+        self.outage_remarks
+            .iter()
+            .map(|dated| dated.remark.clone())
+            .chain(self.remarks_of_unconfirmed())
+            .collect()
     }
 }

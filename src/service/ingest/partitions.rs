@@ -13,7 +13,7 @@ use crate::error::{Error, Result};
 use crate::service::feed::{Break, Feed, client_failed};
 use crate::service::kafka::Throttle;
 use crate::service::survey::{Known, Setback, Surveyed, messages_lost};
-use crate::stream::PartitionId;
+use crate::stream::{PartitionId, Source};
 
 pub(super) type Survey = JoinHandle<Result<Surveyed, Setback>>;
 
@@ -77,6 +77,12 @@ impl Ingest<'_> {
         }
         for (index, ends) in ends {
             self.backlog.saw(PartitionId { source: feed.source, index }, ends, began_at);
+        }
+        let saved = self.intake.saved_bookmarks(feed.source);
+        if feed.source == Source::Positions
+            && saved.iter().any(|(index, saved)| found.get(index) != Some(saved))
+        {
+            self.intake.doubt_all_held();
         }
         if !found.is_empty() {
             let starts = found.iter().map(|(index, bookmark)| (*index, bookmark.next_offset));

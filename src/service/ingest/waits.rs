@@ -66,17 +66,20 @@ impl Ingest<'_> {
 
     /// Fetches the schemas that a batch needs. False if told to stop first.
     pub(super) async fn fetch_schemas(&mut self, batch: &Batch<'_>) -> bool {
-        let Some(registry) = &self.settings.registry else { return true };
+        if self.settings.registry.is_none() {
+            return true;
+        }
         let mut ids = BTreeSet::new();
         for (feed, event) in batch {
             if let Ok(message) = event {
                 ids.extend(self.intake.missing_schemas(&kafka::record(feed.source, message)));
             }
         }
-        if ids.is_empty() {
-            return true;
-        }
-        let registry = registry.clone();
+        self.fetch_schemas_by_id(ids).await
+    }
+
+    async fn fetch_schemas_by_id(&mut self, ids: BTreeSet<u32>) -> bool {
+        let Some(registry) = self.settings.registry.clone().filter(|_| !ids.is_empty()) else { return true };
         let fetch = move || Registry(&registry).fetch_all(&ids);
         let Some(schemas) = self.wait_for("the schema registry", fetch).await else { return false };
         schemas.into_iter().for_each(|(id, schema)| self.intake.schemas.learn(id, schema));
@@ -124,6 +127,13 @@ impl Ingest<'_> {
             let Some(found) = self.wait_for(&format!("topic {topic:?}"), scan).await else {
                 return Ok(false);
             };
+            let key_schemas = found.iter().flat_map(|found| found.names.key_schemas());
+            if !self
+                .fetch_schemas_by_id(key_schemas.filter(|id| !self.intake.schemas.knows(*id)).collect())
+                .await
+            {
+                return Ok(false);
+            }
             let missing =
                 found.as_ref().map(|found| self.intake.missing_from(&found.names)).unwrap_or_default();
             if let Some(first) = missing.first() {
@@ -135,7 +145,9 @@ impl Ingest<'_> {
                 if !found.is_some_and(|found| found.has_lost_start) {
                     tracing::warn!("{what}; their tombstones expired during an outage, so they are removed");
                     self.intake.remove_missing(&missing, Timestamp::now());
-                } else if !self.options.accept_loss {
+                } else if self.options.accept_loss {
+                    self.intake.doubt_all_held();
+                } else {
                     return Err(Error::failed(
                         format!("{what}, and either a tombstone or retention may have removed them"),
                         "set the topic's cleanup.policy to compact alone, and send each of them or its tombstone again; to keep them, start once with `run --accept-loss`",
