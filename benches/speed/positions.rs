@@ -86,7 +86,7 @@ fn latencies(service: &Service, sent_at: &Mutex<Vec<Instant>>, messages: Range<u
         let sent_at = sent_at.lock().unwrap();
         seconds.extend(shown.map(|message| sent_at[message].elapsed().as_secs_f64()));
         drop(sent_at);
-        sleep(Duration::from_millis(2));
+        sleep(Duration::from_millis(1));
     }
     json!({ "most": seconds.iter().copied().fold(0.0, f64::max), "median": median(seconds) })
 }
@@ -107,6 +107,10 @@ pub fn run(config: &str, positions: &str) -> Value {
     create_topic("positions", 1, "compact");
     let book = book(positions);
     let producer = producer();
+    // A producer's first message to a topic waits for its metadata. This one changes no position.
+    producer
+        .send(BaseRecord::<_, ()>::to("positions").key("none").timestamp(START.as_millisecond()))
+        .unwrap();
     send_tick(&producer, START);
     let topics = "ticks_topic = 'position-ticks', positions_topic = 'positions'";
     let mut service = Service::start(&std::fs::read_to_string(config).unwrap(), topics);
@@ -126,7 +130,7 @@ pub fn run(config: &str, positions: &str) -> Value {
         [0..TIMED, MESSAGES - TIMED..MESSAGES].map(|messages| latencies(&service, &sent_at, messages))
     });
     let rate = MESSAGES as f64 / started.elapsed().as_secs_f64();
-    assert_eq!(service.metric("riskstream_position_updates_total"), Some(MESSAGES as f64));
+    assert_eq!(service.metric("riskstream_position_updates_total"), Some(MESSAGES as f64 + 1.0));
     let memory = service.megabytes();
     let open = checkpoint_size(&mut service, &producer, time_of(MESSAGES));
 
