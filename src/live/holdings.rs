@@ -67,7 +67,7 @@ impl LiveHoldings {
             portfolio: Arc::new(LivePortfolio::unchanged(opening.clone())),
             base,
             date,
-            pending: PendingPositions::new(),
+            pending: PendingPositions::default(),
             as_of: None,
             opening,
             opening_places: None,

@@ -5,8 +5,9 @@ use std::sync::Arc;
 use super::tracker::Tracker;
 use super::{Amended, LivePortfolio, Situation};
 use crate::desk::Desk;
+use crate::market::Market;
 use crate::models::Products;
-use crate::pricing::{Portfolio, Prices};
+use crate::pricing::{BuiltCurves, Portfolio, Prices};
 use crate::report::Report;
 use crate::risk::{Sets, Snapshot};
 
@@ -17,6 +18,9 @@ struct Kept {
     /// For the positions in force, and for those of the close.
     trackers: [Tracker; 2],
     closing_portfolio: Arc<LivePortfolio>,
+    /// The sums of the close's positions, and the market in which they hold.
+    closing_sums: Option<(Portfolio, Market)>,
+    curves: BuiltCurves,
 }
 
 pub(crate) struct Rounds {
@@ -44,14 +48,17 @@ impl Rounds {
         let fresh = || Kept {
             since: situation.clone(),
             products: Products::default(),
+            closing_sums: None,
+            curves: BuiltCurves::default(),
             closing_portfolio: Arc::new(LivePortfolio::unchanged(situation.base.portfolio.clone())),
             trackers: std::array::from_fn(|_| Tracker::new(snapshot.market, snapshot.universe.len())),
         };
         let kept = self.kept.take().filter(holds).unwrap_or_else(fresh);
-        let Kept { products, trackers: [present, opening], closing_portfolio, .. } = self.kept.insert(kept);
+        let Kept { products, trackers: [present, opening], closing_portfolio, closing_sums, curves, .. } =
+            self.kept.insert(kept);
         let snapshot = Snapshot { memo: Some(products), ..snapshot };
 
-        let prices = Prices::new(snapshot.universe, snapshot.market, situation.date);
+        let prices = Prices::reusing(snapshot.universe, snapshot.market, situation.date, curves);
         let unamended = Amended::nothing();
         let summed = |tracker: &mut Tracker, portfolio, sets| {
             Portfolio::of_sums(tracker.sums(portfolio, snapshot.market, &prices, &sets), Arc::default())
@@ -61,10 +68,13 @@ impl Rounds {
             (&situation.portfolio, amended),
             Sets::new(snapshot, &desk.measures, &desk.stress),
         );
-        let opening = snapshot
-            .opening
-            .map(|_| summed(opening, (&*closing_portfolio, &unamended), Sets::new(snapshot, &[], &[])));
-        let snapshot = Snapshot { opening: opening.as_ref(), ..snapshot };
+        closing_sums.take_if(|(_, market)| market != snapshot.market);
+        let sum_closing = || {
+            let sums = summed(opening, (&*closing_portfolio, &unamended), Sets::new(snapshot, &[], &[]));
+            (sums, snapshot.market.clone())
+        };
+        let opening = snapshot.opening.map(|_| &closing_sums.get_or_insert_with(sum_closing).0);
+        let snapshot = Snapshot { opening, ..snapshot };
         (Report::new(situation.date, desk.clone(), Arc::new(portfolio), snapshot), products.lend())
     }
 }

@@ -106,12 +106,12 @@ fn any_messages_and_ticks_leave_the_positions_and_sums_of_a_fresh_valuation() {
             holdings: engine.holdings.clone(),
         });
         let closed = base.learnt.snapshot(&base.desk);
-        let mut live = LiveHoldings::new(base.clone(), day(5), PendingPositions::new());
-        let mut pending = PendingPositions::new();
+        let mut live = LiveHoldings::new(base.clone(), day(5), PendingPositions::default());
+        let mut pending = PendingPositions::default();
         let mut levels = Close::new(day(5), vec![None; closed.universe.len()]);
         let mut tracker = Tracker::new(closed.market, closed.universe.len());
         for round in 0..300 {
-            let mut changed = PendingPositions::new();
+            let mut changed = PendingPositions::default();
             for _ in 0..random.random_range(0..4) {
                 let message = message(&mut random);
                 let own = pending.entry(message.id.clone()).or_default();

@@ -37,7 +37,7 @@ pub(crate) use pool::Pool;
 pub(crate) use portfolio::{Portfolio, Refusal, in_book_order};
 pub(crate) use position::{POSITION_COLUMNS, Position, PositionCells};
 pub(crate) use pricer::{Pricer, Worth};
-pub(crate) use prices::{Prices, Unpriced};
+pub(crate) use prices::{BuiltCurves, Prices, Unpriced};
 pub(crate) use revaluation::Revaluation;
 pub(crate) use source::{Cause, SOURCE_COLUMNS};
 pub(crate) use sums::{BookSums, Deltas, Gammas, Sums, Totals};

@@ -56,6 +56,13 @@ const DAYS_A_PAGE: usize = 32;
 /// Fifty years.
 const PAGES: usize = 50 * 366 / DAYS_A_PAGE;
 
+/// The curves of an earlier market, with the levels of all factors that they were built from.
+#[derive(Default)]
+pub(crate) struct BuiltCurves {
+    levels: Vec<Option<f64>>,
+    curves: Vec<Arc<Zeros>>,
+}
+
 pub(crate) struct Prices<'a> {
     pub universe: &'a Universe,
     pub date: Date,
@@ -70,8 +77,17 @@ impl<'a> Prices<'a> {
         Self::of(universe, universe.ids().map(|factor| market[factor].level).collect(), date)
     }
 
+    /// Like `new`, but takes from `built` each curve whose quotes have not moved, and leaves its own curves there.
+    pub fn reusing(universe: &'a Universe, market: &Market, date: Date, built: &mut BuiltCurves) -> Self {
+        let levels = universe.ids().map(|factor| market[factor].level).collect();
+        let prices = Self::of_levels(universe, date, levels, &built.levels, &built.curves);
+        built.levels.clone_from(&prices.levels);
+        built.curves.clone_from(&prices.curves);
+        prices
+    }
+
     pub fn of(universe: &'a Universe, levels: Vec<Option<f64>>, date: Date) -> Self {
-        Self::of_levels(universe, date, levels, None)
+        Self::of_levels(universe, date, levels, &[], &[])
     }
 
     /// The same day, after a change `x` in some factors.
@@ -82,14 +98,15 @@ impl<'a> Prices<'a> {
                 .iter_mut()
                 .for_each(|level| *level += self.universe[factor].shift.movement(*level, x));
         }
-        Self::of_levels(self.universe, self.date, levels, Some(self))
+        Self::of_levels(self.universe, self.date, levels, &self.levels, &self.curves)
     }
 
     fn of_levels(
         universe: &'a Universe,
         date: Date,
         levels: Vec<Option<f64>>,
-        before: Option<&Self>,
+        earlier_levels: &[Option<f64>],
+        earlier_curves: &[Arc<Zeros>],
     ) -> Self {
         let mut prices = Self { universe, date, levels, fx: vec![Ok(1.0)], curves: Vec::new() };
         for (_, leg) in universe.fx.legs() {
@@ -101,13 +118,12 @@ impl<'a> Prices<'a> {
             prices.fx.push(rate);
         }
         for (id, curve) in universe.curves.iter().enumerate() {
-            let unchanged = before.filter(|before| {
-                curve.nodes.iter().all(|node| before.level(node.factor) == prices.level(node.factor))
-            });
-            prices.curves.push(
-                unchanged
-                    .map_or_else(|| Arc::new(prices.bootstrap(curve)), |before| before.curves[id].clone()),
-            );
+            let is_unmoved =
+                |factor: FactorId| earlier_levels[factor.index()] == prices.levels[factor.index()];
+            let unchanged =
+                earlier_curves.get(id).filter(|_| curve.nodes.iter().all(|node| is_unmoved(node.factor)));
+            let zeros = unchanged.cloned().unwrap_or_else(|| Arc::new(prices.bootstrap(curve)));
+            prices.curves.push(zeros);
         }
         prices
     }

@@ -1,12 +1,13 @@
 //! What has arrived since the last close, for live figures.
 
+use std::sync::Arc;
+
 use jiff::Timestamp;
 use jiff::civil::Date;
 
 use super::{Intake, PositionMessage};
+use crate::basics::Map;
 use crate::market::Close;
-use std::collections::BTreeMap;
-use std::sync::Arc;
 
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct PendingTicks {
@@ -17,7 +18,7 @@ pub(crate) struct PendingTicks {
 }
 
 /// By id, all of a position's messages since the last close in the order in which they apply, with their event times.
-pub(crate) type PendingPositions = BTreeMap<Arc<str>, Vec<(Timestamp, PositionMessage)>>;
+pub(crate) type PendingPositions = Map<Arc<str>, Vec<(Timestamp, PositionMessage)>>;
 
 impl Intake {
     pub fn pending_ticks(&self) -> Option<PendingTicks> {
@@ -61,7 +62,7 @@ impl Intake {
     /// The messages up to that day. From now on, `changed_positions` follows them.
     pub fn pending_positions(&mut self) -> PendingPositions {
         self.open.changed_ids = Some(Default::default());
-        let mut pending = PendingPositions::new();
+        let mut pending = PendingPositions::default();
         for (at, message) in self.open.positions_through(self.live_horizon()) {
             pending.entry(message.id.clone()).or_default().push((at, message));
         }
