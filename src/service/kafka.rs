@@ -48,17 +48,10 @@ fn client_config(
     let own = settings.properties.iter().map(|(key, value, _)| (key.as_str(), value.as_str()));
     let mut config = ClientConfig::new();
     config.set("bootstrap.servers", &settings.brokers).set("client.id", "riskstream");
-    // The built-in OpenSSL would look for the system's certificates only under /usr/local/ssl.
-    let names_certificates =
-        ["SSL_CERT_FILE", "SSL_CERT_DIR"].iter().any(|name| std::env::var_os(name).is_some());
-    if !names_certificates && settings.property("ssl.ca.pem").is_none() {
-        config.set("ssl.ca.location", "probe");
-    }
+    super::authorities::trust_by_default(&mut config, settings, "ssl");
     if super::login::fetches_tokens(settings) {
         config.set("sasl.oauthbearer.method", "oidc");
-        if !names_certificates && settings.property("https.ca.pem").is_none() {
-            config.set("https.ca.location", "probe");
-        }
+        super::authorities::trust_by_default(&mut config, settings, "https");
     }
     for (key, value) in defaults.iter().copied().chain(own).chain(needs.iter().copied()) {
         config.set(key, value);

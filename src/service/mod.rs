@@ -3,6 +3,7 @@
 //! One thread serves HTTP and hears signals. One reads Kafka into the intake. One owns the engine, and takes
 //! closed days and checkpoints from a bounded queue. Those in `live` follow them, and hold up neither.
 
+mod authorities;
 mod backlog;
 mod board;
 mod closer;

@@ -40,6 +40,16 @@ def test_ssl_cert_dir_is_honoured(desk, kafka, monkeypatch):
     desk.start().wait_for_value(101)
 
 
+def test_both_variables_count_and_folders_may_be_several(desk, kafka, monkeypatch):
+    store = desk.folder / "authorities"
+    store.mkdir()
+    shutil.copy(kafka.folder / "ca.crt", store)
+    subprocess.run(["openssl", "rehash", store], check=True)
+    monkeypatch.setenv("SSL_CERT_FILE", str(kafka.folder / "stranger.crt"))
+    monkeypatch.setenv("SSL_CERT_DIR", f"{desk.folder / 'absent'}:{store}")
+    desk.start().wait_for_value(101)
+
+
 def test_the_configuration_wins_over_the_environment(desk, kafka, monkeypatch):
     monkeypatch.setenv("SSL_CERT_FILE", str(kafka.folder / "ca.crt"))
     desk.configure(login=desk.scram(authority="stranger"))
