@@ -101,6 +101,8 @@ impl Surveyor {
     pub fn survey(&self, known: &Known, accept_loss: bool) -> Result<Surveyed, Setback> {
         let began_at = Instant::now();
         self.drain();
+        // Each client caches the partitions' leaders, and would go on believing for minutes that one has none.
+        self.consumer.fetch_metadata(Some(&self.topic), REQUEST_TIMEOUT)?;
         let metadata = self.uncommitted.fetch_metadata(Some(&self.topic), REQUEST_TIMEOUT)?;
         self.drain();
         let topic = metadata

@@ -31,6 +31,7 @@ def test_no_day_closes_while_a_partition_has_no_leader(desk, kafka):
     assert service.get("/")[0] == 200
 
     kafka.nodes[2].start()
+    wait_until("the leader to return", lambda: kafka.topics()["ticks"].partitions[1].leader == 2)
     desk.wait_for_close(service, TUESDAY)
     service.wait_until_ready()
     service.wait_for_metric("ready", 1)
