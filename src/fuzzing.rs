@@ -3,10 +3,11 @@
 use jiff::Timestamp;
 
 use crate::Engine;
-use crate::error::Place;
-use crate::input::{self, FACTORS_SHAPE, POSITIONS_SHAPE, SeriesFile, Shape, Table};
-use crate::store::{Checkpoint, SavedModels};
-use crate::stream::{PartitionId, Record, SavedIntake, Source, StreamRules};
+use crate::basics::error::Place;
+use crate::io::config::{Source, StreamRules};
+use crate::io::input::{self, FACTORS_SHAPE, POSITIONS_SHAPE, SeriesFile, Shape, Table};
+use crate::service::store::{Checkpoint, SavedModels};
+use crate::service::stream::{PartitionId, Record, SavedIntake};
 
 const CONFIG: &str = "base_currency = 'USD'\ncurve.C.quotes = 'par'\ncalendar.timezone = 'UTC'
 measure = [{ name = 'n', method = 'delta-normal', confidence = 0.99 }, { name = 'h', method = 'historical', confidence = 0.9 }]";
@@ -18,14 +19,14 @@ fn engine() -> Option<Engine> {
 
 /// Lets a panic pass that the product itself turns into an error.
 pub fn silence_expected_panics() {
-    crate::error::silence_expected_panics();
+    crate::basics::error::silence_expected_panics();
 }
 
 /// Any file, as each kind of table.
 pub fn table(bytes: &[u8]) {
     let Some(engine) = engine() else { return };
     let parse = |shape| Table::parse(Place::named("file"), bytes.to_vec(), shape, &Default::default());
-    let universe = &engine.desk.universe;
+    let universe = &engine.settings.universe;
     for shape in [Shape::Dated, Shape::Series] {
         let _ = parse(shape).and_then(SeriesFile::of).and_then(|file| file.series(None));
     }
@@ -39,12 +40,14 @@ pub fn table(bytes: &[u8]) {
 /// Takes lines as ticks and as positions, closes what they allow, and reports on it.
 fn play(mut engine: Engine, saved: SavedIntake, lines: &[u8]) {
     let now = Timestamp::constant(1_800_000_000, 0);
-    let rules =
-        StreamRules { positions: Some(crate::stream::Topic::plain("positions")), ..StreamRules::default() };
-    let Ok(mut intake) = saved.resume(engine.desk.clone(), rules, None, [], Vec::new()) else { return };
+    let rules = StreamRules {
+        positions: Some(crate::io::config::Topic::plain("positions")),
+        ..StreamRules::default()
+    };
+    let Ok(mut intake) = saved.resume(engine.settings.clone(), rules, None, [], Vec::new()) else { return };
     let partitions = [Source::Ticks(0), Source::Positions].map(|source| PartitionId { source, index: 0 });
     partitions.iter().for_each(|id| {
-        intake.assign(*id, intake.saved_bookmarks(id.source).remove(&0).unwrap_or_default(), now)
+        intake.assign(*id, intake.saved_partition_positions(id.source).remove(&0).unwrap_or_default(), now)
     });
     intake.stop_at_end(now);
     for (payload, offset) in lines.split(|byte| *byte == b'\n').take(20).zip(0..) {

@@ -21,9 +21,10 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-// Each module uses only those above it.
-mod error;
+// Live figures and the Kafka settings are always compiled, but only the service reaches them.
+#![cfg_attr(not(feature = "service"), allow(dead_code, unused_imports))]
 
+// Each module uses only those above it.
 mod basics;
 mod numerics;
 
@@ -33,29 +34,23 @@ mod models;
 
 mod scenarios;
 
+mod products;
+
 mod pricing;
 
 mod risk;
 
-mod desk;
-mod horizon;
-
-mod report;
-mod stream;
-
-mod backtest;
 mod engine;
 
-mod html;
-mod live;
+mod io;
 
-mod input;
-
-mod config;
-mod store;
+mod backtest;
 
 mod jobs;
 
+mod horizon;
+
+#[cfg(feature = "service")]
 mod service;
 
 mod cli;
@@ -66,17 +61,19 @@ pub mod fuzzing;
 #[cfg(feature = "probes")]
 #[doc(hidden)]
 pub mod probes;
-#[cfg(test)]
+#[cfg(all(test, feature = "service"))]
 mod schemas;
 #[cfg(test)]
 mod testing;
 
 pub use jiff::civil::Date;
 
+pub use crate::basics::error::InputError;
 pub use crate::basics::{Caveat, Caveats, Quality};
 #[doc(hidden)]
 pub use crate::cli::main;
 pub use crate::engine::Engine;
-pub use crate::error::InputError;
-pub use crate::report::{CaveatRow, ContributionRow, FactorRow, LimitRow, Report, RiskRow, StressRow};
+pub use crate::engine::report::{
+    CaveatRow, ContributionRow, FactorRow, LimitRow, Report, RiskRow, StressRow,
+};
 pub use crate::risk::LimitStatus;

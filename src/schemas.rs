@@ -1,4 +1,4 @@
-//! Keeps `schemas/` true. `UPDATE_SCHEMAS=1 cargo test schemas` rewrites it from the code.
+//! Tests that the files in `schemas/` match the code. `UPDATE_SCHEMAS=1 cargo test schemas` rewrites them.
 
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -7,11 +7,11 @@ use serde_json::{Map, Value, json};
 
 use crate::backtest::{DayRow, RegulatoryRow, SummaryRow};
 use crate::basics::{Column, Kind};
-use crate::config::ConfigFile;
+use crate::engine::report::*;
+use crate::io::config::ConfigFile;
+use crate::io::store::Manifest;
 use crate::market::FACTOR_COLUMNS;
-use crate::pricing::POSITION_COLUMNS;
-use crate::report::*;
-use crate::store::Manifest;
+use crate::products::POSITION_COLUMNS;
 
 const TICK_FIELDS: &[Column] = &[
     Column::required("factor", Kind::Text, "A name from the factors file."),
@@ -22,6 +22,7 @@ fn required(fields: &[Column]) -> Vec<&str> {
     fields.iter().filter(|field| !field.optional).map(|field| field.name).collect()
 }
 
+/// The JSON schema of a Kafka message that has these fields and a `ts`.
 fn message(title: &str, description: &str, fields: &[Column]) -> Value {
     let mut properties = Map::new();
     let ts = "RFC 3339 with an offset, or epoch milliseconds. Default: the Kafka record's timestamp.";
@@ -45,25 +46,29 @@ fn message(title: &str, description: &str, fields: &[Column]) -> Value {
     })
 }
 
+/// The description of a table: each column's name, type and meaning.
 fn columns(description: &str, columns: &[Column]) -> Value {
     let column =
         |c: &Column| json!({ "name": c.name, "type": c.kind, "nullable": c.optional, "description": c.doc });
     json!({ "description": description, "columns": columns.iter().map(column).collect::<Vec<_>>() })
 }
 
+/// The file name and description of an output table.
 fn table<R: Row>() -> (String, Value) {
     (format!("tables/{}.json", R::TABLE), columns(R::DOC, &dated_columns::<R>()))
 }
 
+/// The file name and description of a table's intraday snapshots.
 fn intraday<R: Row>() -> (String, Value) {
     (format!("tables/intraday-{}.json", R::TABLE), table::<Snapped<Timed<R>>>().1)
 }
 
+/// The contents of every file, by its path in `schemas/`.
 fn all() -> BTreeMap<String, Value> {
     let about =
         "Replaces the position whose id is given here or as the key. Quantity 0 or a tombstone removes it.";
     let mut position =
-        message("riskstream position", about, &[POSITION_COLUMNS, crate::pricing::SOURCE_COLUMNS].concat());
+        message("riskstream position", about, &[POSITION_COLUMNS, crate::products::SOURCE_COLUMNS].concat());
     position["required"] = json!(["quantity"]);
     position["if"] = json!({ "properties": { "quantity": { "const": 0 } } });
     position["else"] = json!({ "required": required(POSITION_COLUMNS)[1..] });
@@ -78,7 +83,7 @@ fn all() -> BTreeMap<String, Value> {
         ("factors-file.json".into(), columns("The factors file.", FACTOR_COLUMNS)),
         table::<RiskRow<'_>>(),
         table::<ContributionRow<'_>>(),
-        table::<crate::report::CaveatRow<'_>>(),
+        table::<crate::engine::report::CaveatRow<'_>>(),
         table::<StressRow<'_>>(),
         table::<LimitRow<'_>>(),
         table::<FactorRow<'_>>(),
@@ -93,7 +98,7 @@ fn all() -> BTreeMap<String, Value> {
         table::<StressMoveRow<'_>>(),
         table::<ModelRow<'_>>(),
         table::<RejectRow<'_>>(),
-        table::<crate::live::LimitEventRow<'_>>(),
+        table::<crate::engine::live::LimitEventRow<'_>>(),
         intraday::<RiskRow<'_>>(),
         intraday::<StressRow<'_>>(),
         intraday::<LimitRow<'_>>(),

@@ -8,8 +8,8 @@ use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 
 use crate::basics::Currency;
-use crate::error::Place;
-use crate::input::{FACTORS_SHAPE, Table, read_factors};
+use crate::basics::error::Place;
+use crate::io::input::{FACTORS_SHAPE, Table, read_factors};
 use crate::market::{Calendar, Universe};
 
 /// The same cases on every run.
@@ -84,4 +84,18 @@ pub fn on_each_instruction_set(check: impl Fn()) {
         FORCED_ARCH.set(set);
         check();
     }
+}
+
+/// The text itself, and each that differs from it by one character.
+pub(crate) fn one_edit_from(text: &str) -> Vec<String> {
+    let edits = |(at, old): (usize, char)| {
+        let pieces = [
+            "", "\"", "\\", ",", ":", "}", "0", "9", "6", ".", "-", "+", "e", " ", "\n", "\u{c}", "é",
+            "\u{1}",
+        ];
+        pieces.into_iter().flat_map(move |new| {
+            [0, old.len_utf8()].map(|cut| [&text[..at], new, &text[at + cut..]].concat())
+        })
+    };
+    text.char_indices().flat_map(edits).collect()
 }

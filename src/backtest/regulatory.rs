@@ -2,11 +2,18 @@
 
 use jiff::civil::Date;
 
-use super::attribution::attribution;
-use super::traffic_light::multipliers;
-use super::{Day, FrtbEs, Series, WINDOW, Zone, capital};
+use super::attribution::{PnlAttribution, attribution};
+use super::capital;
+use super::frtb::FrtbEs;
+use super::outcome::{BacktestSeries, Observation};
+use super::traffic_light::{WINDOW, Zone, multipliers};
+use crate::basics::display::money;
 use crate::basics::{Acceptances, BookPath, Caveat, Caveats, Quality, Subject};
-use crate::report::table;
+use crate::engine::report::table;
+
+/// FRTB's desk test fails with more exceptions than these in 250 days, at 99% and at 97.5%.
+const MOST_EXCEPTIONS_99: usize = 12;
+const MOST_EXCEPTIONS_975: usize = 30;
 
 table! {
     /// One book's regulatory figures at the end of the backtest. One that lacks its measure or its days is null.
@@ -51,9 +58,9 @@ table! {
         frtb_worst_from: Option<Date>,
         /// That of the last.
         frtb_worst_to: Option<Date>,
-                /// The worst quality of the forecasts behind the capital charges.
+        /// The worst quality of the forecasts behind the capital charges.
         capital_quality: Option<Quality>,
-/// The codes of these figures' caveats, between commas.
+        /// The codes of these figures' caveats, between commas.
         caveats: Caveats,
     }
 }
@@ -61,9 +68,12 @@ table! {
 impl RegulatoryRow<'_> {
     /// An amount, with its quality if that is not `ok`.
     pub fn in_words(amount: Option<f64>, quality: Option<Quality>) -> String {
-        let flag = quality.filter(|quality| *quality != Quality::Ok && amount.is_some());
-        crate::basics::display::money(amount)
-            + &flag.map_or_else(String::new, |quality| format!(" ({quality})"))
+        match quality {
+            Some(quality) if quality != Quality::Ok && amount.is_some() => {
+                format!("{} ({quality})", money(amount))
+            }
+            _ => money(amount),
+        }
     }
 
     /// The charges for VaR and stressed VaR, and then FRTB's current, stressed and worst ES.
@@ -85,41 +95,69 @@ impl RegulatoryRow<'_> {
     }
 }
 
-fn last_window(series: &Series) -> &[Day] {
+/// The last 250 observations, or all if they are fewer.
+fn last_window(series: &BacktestSeries) -> &[Observation] {
     &series.days[series.days.len().saturating_sub(WINDOW)..]
 }
 
-/// `all` are the book's series, and `stressed` names those that have a fixed window.
+/// Sets full revaluation against the best other P&L that `days` have. Returns that P&L's name, and the test if the days
+/// fill the window.
+fn attribution_test(days: &[Observation]) -> (&'static str, Option<PnlAttribution>) {
+    type PnlOf = fn(&Observation) -> Option<f64>;
+    let supplied: [(&str, PnlOf); 2] =
+        [("hypothetical", |day| day.supplied_hypothetical), ("actual", |day| day.actual)];
+    let (name, other_pnl) = supplied
+        .into_iter()
+        .find(|(_, pnl)| days.iter().any(|day| pnl(day).is_some()))
+        .unwrap_or(("sensitivity", |day| day.sensitivity));
+    let (revalued, other): (Vec<f64>, Vec<f64>) =
+        days.iter().filter_map(|day| day.hypothetical.zip(other_pnl(day))).unzip();
+    (name, attribution(&revalued, &other).filter(|_| days.len() == WINDOW))
+}
+
+/// FRTB's desk test. Either count can fail it, but a pass needs both.
+fn desk_test(exceptions_99: Option<usize>, exceptions_975: Option<usize>) -> Option<&'static str> {
+    if exceptions_99 > Some(MOST_EXCEPTIONS_99) || exceptions_975 > Some(MOST_EXCEPTIONS_975) {
+        Some("fail")
+    } else {
+        exceptions_99.and(exceptions_975).map(|_| "pass")
+    }
+}
+
+/// One book's row, from all its series. `stressed_measures` names the measures that have a fixed window.
 pub(super) fn regulatory<'a>(
     book: &'a BookPath,
-    all: &'a [Series],
-    stressed: &[&str],
+    book_series: &'a [BacktestSeries],
+    stressed_measures: &[&str],
     frtb: Option<&FrtbEs>,
     accepted: &Acceptances,
 ) -> RegulatoryRow<'a> {
-    let is_stressed = |series: &Series| stressed.contains(&series.measure.as_str());
-    let daily = |level| all.iter().find(|series| series.is_daily_at(level) && !is_stressed(series));
-    let var = daily(0.99);
-    let stressed = all.iter().find(|series| is_stressed(series) && series.confidence.level() == 0.99);
-    let [at_99, at_975] = [0.99, 0.975].map(|level| daily(level).and_then(Series::last_window));
-    let [var_capital, stressed_var_capital] =
-        [var, stressed].map(|series| capital::charge(series?, multipliers(at_99?).0));
+    let is_stressed = |series: &BacktestSeries| stressed_measures.contains(&series.measure.as_str());
+    let daily_at =
+        |level| book_series.iter().find(|series| series.is_daily_at(level) && !is_stressed(series));
+    let var = daily_at(0.99);
+    let var_975 = daily_at(0.975);
+    let stressed = book_series.iter().find(|series| is_stressed(series) && series.confidence.level() == 0.99);
+    let exceptions_99 = var.and_then(BacktestSeries::exceptions_in_last_window);
+    let exceptions_975 = var_975.and_then(BacktestSeries::exceptions_in_last_window);
 
-    let recent = var.or(all.iter().find(|series| series.horizon_days == 1)).map_or(&[][..], last_window);
-    type Pnl = fn(&Day) -> Option<f64>;
-    let comparisons: [(&str, Pnl); 2] =
-        [("hypothetical", |day| day.supplied_hypothetical), ("actual", |day| day.actual)];
-    let supplied = comparisons.into_iter().find(|(_, pnl)| recent.iter().any(|day| pnl(day).is_some()));
-    let (attribution_to, other_pnl) = supplied.unwrap_or(("sensitivity", |day| day.linear));
-    let (ours, other): (Vec<f64>, Vec<f64>) =
-        recent.iter().filter_map(|day| day.hypothetical.zip(other_pnl(day))).unzip();
-    let attribution = attribution(&ours, &other).filter(|_| recent.len() == WINDOW);
+    // The exceptions of the unstressed VaR set the multiplier of both charges.
+    let charge = |series: Option<&BacktestSeries>| {
+        let (basel_multiplier, _) = multipliers(exceptions_99?);
+        capital::charge(series?, basel_multiplier)
+    };
+    let var_capital = charge(var);
+    let stressed_var_capital = charge(stressed);
+
+    let any_daily = var.or(book_series.iter().find(|series| series.horizon_days == 1));
+    let (attribution_to, attribution) = attribution_test(any_daily.map(last_window).unwrap_or_default());
 
     let is_mild = var_capital.zip(stressed_var_capital).is_some_and(|(plain, stressed)| stressed < plain);
-    let of_forecasts =
-        [var, stressed, daily(0.975)].into_iter().flatten().flat_map(last_window).map(|day| day.caveats);
-    let caveats = of_forecasts.chain(frtb.map(|es| es.caveats)).collect::<Caveats>()
-        | accepted.open(Caveats::when(is_mild, Caveat::MildStress), Subject::Book(book));
+    let forecast_caveats =
+        [var, stressed, var_975].into_iter().flatten().flat_map(last_window).map(|day| day.caveats);
+    let mut caveats: Caveats = forecast_caveats.chain(frtb.map(|es| es.caveats)).collect();
+    caveats |= accepted.open(Caveats::when(is_mild, Caveat::MildStress), Subject::Book(book));
+
     let worst = frtb.and_then(|es| es.worst);
     RegulatoryRow {
         book: book.as_str(),
@@ -131,13 +169,9 @@ pub(super) fn regulatory<'a>(
         frtb_es: frtb.and_then(|es| es.recent),
         frtb_stressed_es: frtb.and_then(|es| es.stressed),
         frtb_es_quality: frtb.map(|es| es.quality),
-        exceptions_99: at_99.map(|count| count as i64),
-        exceptions_975: at_975.map(|count| count as i64),
-        desk_test: if at_99 > Some(12) || at_975 > Some(30) {
-            Some("fail")
-        } else {
-            at_99.and(at_975).map(|_| "pass")
-        },
+        exceptions_99: exceptions_99.map(|count| count as i64),
+        exceptions_975: exceptions_975.map(|count| count as i64),
+        desk_test: desk_test(exceptions_99, exceptions_975),
         attribution_to,
         attribution_spearman: attribution.map(|test| test.spearman),
         attribution_ks: attribution.map(|test| test.kolmogorov_smirnov),

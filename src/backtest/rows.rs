@@ -1,15 +1,11 @@
-//! The backtest's tables, and the verdicts that fill them.
+//! The rows of the backtest's `days` and `summary` tables.
 
 use jiff::civil::Date;
-use rayon::prelude::*;
 
-use super::coverage::{DynamicQuantile, independence, kupiec, p_value};
-use super::regulatory::{RegulatoryRow, regulatory};
-use super::shortfall::acerbi_szekely;
-use super::traffic_light::{are_enough, multipliers, rolling};
-use super::{Day, FrtbEs, Outcomes, Series, WINDOW, Zone};
-use crate::basics::{Acceptances, BookPath, Caveats, Map, Quality};
-use crate::report::table;
+use super::outcome::BacktestSeries;
+use super::traffic_light::Zone;
+use crate::basics::{BookPath, Caveats, Quality};
+use crate::engine::report::table;
 
 table! {
     /// One forecast and the P&L that followed. The date is that of the P&L, or the last of its days.
@@ -118,7 +114,7 @@ table! {
 }
 
 impl SummaryRow<'_> {
-    /// The count, or both if there are two.
+    /// The number of exceptions. If actual P&L was supplied, the numbers by both kinds of P&L.
     pub fn exceptions_in_words(&self) -> String {
         match self.hypothetical_exceptions.zip(self.actual_exceptions) {
             Some((hypothetical, actual)) => format!("{hypothetical} hypothetical, {actual} actual"),
@@ -127,290 +123,29 @@ impl SummaryRow<'_> {
     }
 }
 
-/// `(α − [exception]) (pnl + VaR)`, which is least on average for the true quantile.
-fn quantile_loss(series: &Series, rivals: &[&Series]) -> Option<f64> {
-    let has_figure = |rival: &&Series, date| {
-        rival.days.binary_search_by_key(&date, |day| day.date).is_ok_and(|i| rival.days[i].var.is_some())
-    };
-    let shared = series.days.iter().filter(|day| rivals.iter().all(|rival| has_figure(rival, day.date)));
-    let losses: Vec<f64> = shared
-        .filter_map(|day| {
-            Some((series.confidence.tail() - f64::from(day.is_exception())) * (day.pnl()? + day.var?))
-        })
-        .collect();
-    (!losses.is_empty()).then(|| losses.iter().sum::<f64>() / losses.len() as f64)
-}
-
-impl Series {
-    /// For each day, the exceptions in the window that ends with it, by the P&L that has more.
-    pub fn rolling_exceptions(&self) -> Vec<usize> {
-        let [judged, hypothetical] =
-            [self, &self.hypothetical()].map(|series| rolling(&series.exceptions(), self.days.len()));
-        judged.into_iter().zip(hypothetical).map(|(a, b)| a.max(b)).collect()
-    }
-
-    pub(super) fn is_daily_at(&self, level: f64) -> bool {
-        self.horizon_days == 1 && self.confidence.level() == level
-    }
-
-    /// The exceptions in the last window, if it is full.
-    pub(super) fn last_window(&self) -> Option<usize> {
-        self.rolling_exceptions()
-            .pop()
-            .filter(|_| self.days.len() >= WINDOW && are_enough(self.testing_days(WINDOW), self.confidence))
-    }
-
+impl BacktestSeries {
+    /// One row of the `days` table for each observation, with the date of its P&L.
     pub fn rows<'a>(&'a self, book: &'a BookPath) -> impl Iterator<Item = (Date, DayRow<'a>)> {
-        self.days.iter().zip(self.rolling_exceptions()).map(|(day, rolling)| {
-            let Day { date, forecast_date, var, es, quality, hypothetical, linear, actual, .. } = *day;
+        self.days.iter().zip(self.rolling_exceptions()).map(|(day, rolling_exceptions)| {
             let row = DayRow {
                 book: book.as_str(),
                 measure: &self.measure,
-                var,
-                es,
+                var: day.var,
+                es: day.es,
                 pnl: day.pnl(),
                 exception: day.is_exception(),
-                rolling_exceptions: rolling as i64,
-                forecast_date,
-                quality,
+                rolling_exceptions: rolling_exceptions as i64,
+                forecast_date: day.forecast_date,
+                quality: day.quality,
                 confidence: self.confidence.level(),
                 horizon_days: self.horizon_days,
-                hypothetical_pnl: hypothetical,
-                sensitivity_pnl: linear,
-                actual_pnl: actual,
+                hypothetical_pnl: day.hypothetical,
+                sensitivity_pnl: day.sensitivity,
+                actual_pnl: day.actual,
                 supplied_hypothetical_pnl: day.supplied_hypothetical,
                 caveats: day.caveats,
             };
-            (date, row)
+            (day.date, row)
         })
-    }
-
-    /// `all` are the book's series, this one among them.
-    fn summary<'a>(&'a self, book: &'a str, all: &[Series]) -> SummaryRow<'a> {
-        let stricter = self.stricter();
-        // Too few days can reject a measure, but cannot pass it.
-        let shown = |p: Option<f64>| {
-            p.filter(|p| *p < 0.05 || are_enough(self.testing_days(usize::MAX), self.confidence))
-        };
-        let (hits, days, tail, rolling) =
-            (stricter.exceptions(), self.days.len(), self.confidence.tail(), self.rolling_exceptions());
-        let (kupiec_lr, independence_lr) = (kupiec(hits.len(), days, tail), independence(&hits, days));
-        let test = DynamicQuantile::new(
-            &self.days.iter().map(|day| day.var.unwrap_or(0.0)).collect::<Vec<_>>(),
-            tail,
-        );
-        let dynamic_quantile = test.as_ref().and_then(|test| test.statistic(&hits));
-        let rivals: Vec<&Series> = all
-            .iter()
-            .filter(|rival| (rival.confidence, rival.horizon_days) == (self.confidence, self.horizon_days))
-            .collect();
-        let loss = quantile_loss(self, &rivals);
-        let shortfall = acerbi_szekely(&stricter.days, tail);
-        let (recent, worst) =
-            (rolling.last().copied().unwrap_or(0), rolling.iter().copied().max().unwrap_or(0));
-        let (basel_multiplier, frtb_multiplier) =
-            self.last_window().filter(|_| self.is_daily_at(0.99)).map(multipliers).unzip();
-        SummaryRow {
-            book,
-            measure: &self.measure,
-            confidence: self.confidence.level(),
-            horizon_days: self.horizon_days,
-            days: days as i64,
-            exceptions: hits.len() as i64,
-            expected_exceptions: days as f64 * tail,
-            flagged_days: self
-                .days
-                .iter()
-                .filter(|day| day.quality != Quality::Ok || day.var.is_none())
-                .count() as i64,
-            kupiec_lr,
-            kupiec_p: shown(p_value(kupiec_lr, 1)),
-            independence_lr,
-            independence_p: shown(p_value(independence_lr, 1)),
-            conditional_coverage_lr: kupiec_lr + independence_lr,
-            conditional_coverage_p: shown(p_value(kupiec_lr + independence_lr, 2)),
-            dynamic_quantile,
-            dynamic_quantile_p: shown(
-                test.zip(dynamic_quantile).map(|(test, statistic)| test.p_value(statistic)),
-            ),
-            acerbi_szekely_z1: shortfall.depth.0,
-            acerbi_szekely_z1_p: shortfall.depth.1,
-            acerbi_szekely_z2: shortfall.total.0,
-            acerbi_szekely_z2_p: shown(shortfall.total.1),
-            quantile_loss: loss,
-            rank: loss.map(|_| {
-                1 + rivals.iter().filter(|rival| quantile_loss(rival, &rivals) < loss).count() as i64
-            }),
-            recent_exceptions: recent as i64,
-            zone: Zone::if_shown(recent, self.testing_days(WINDOW), self.confidence),
-            worst_exceptions: worst as i64,
-            worst_zone: Zone::if_shown(worst, self.testing_days(usize::MAX).min(WINDOW), self.confidence),
-            basel_multiplier,
-            frtb_multiplier,
-            hypothetical_exceptions: Some(self.hypothetical().exceptions().len() as i64),
-            actual_exceptions: self.has_actual().then(|| self.exceptions().len() as i64),
-            caveats: self.days.iter().map(|day| day.caveats).collect(),
-        }
-    }
-}
-
-pub(crate) struct Verdicts<'a> {
-    pub summary: Vec<SummaryRow<'a>>,
-    pub regulatory: Vec<RegulatoryRow<'a>>,
-}
-
-impl Verdicts<'_> {
-    pub fn caveats(&self) -> Caveats {
-        self.summary
-            .iter()
-            .map(|row| row.caveats)
-            .chain(self.regulatory.iter().map(|row| row.caveats))
-            .collect()
-    }
-}
-
-impl Outcomes {
-    /// `stressed` names the measures that have a fixed window.
-    pub fn verdicts(
-        &self,
-        stressed: &[&str],
-        frtb: &Map<BookPath, FrtbEs>,
-        accepted: &Acceptances,
-    ) -> Verdicts<'_> {
-        let all: Vec<_> = self.iter().collect();
-        Verdicts {
-            summary: all
-                .par_iter()
-                .map(|(book, series)| series.summary(book.as_str(), &self.0[*book]))
-                .collect(),
-            regulatory: self
-                .0
-                .iter()
-                .map(|(book, all)| regulatory(book, all, stressed, frtb.get(book), accepted))
-                .collect(),
-        }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use rand::{RngExt, SeedableRng};
-
-    use super::*;
-    use crate::basics::{Acceptances, Confidence};
-    use crate::risk::Risk;
-    use crate::testing::{assert_near, day, normals};
-
-    /// 2,500 days of a normal forecast at 97.5%, against P&L in units of its standard deviation.
-    fn series(pnl: &[f64]) -> Series {
-        let confidence = Confidence::new(0.975).unwrap();
-        let one = |(t, pnl): (usize, &f64)| {
-            let deviation = 2.0 + (t as f64 / 40.0).sin();
-            let (Risk { var, es }, pnl) =
-                (Risk::of_normal(confidence).scaled(deviation), Some(pnl * deviation));
-            Day {
-                date: day(t + 1),
-                forecast_date: day(t),
-                var: Some(var),
-                es: Some(es),
-                quality: Quality::Ok,
-                hypothetical: pnl,
-                linear: pnl,
-                actual: None,
-                supplied_hypothetical: None,
-                caveats: Caveats::NONE,
-            }
-        };
-        Series {
-            measure: "m".into(),
-            confidence,
-            horizon_days: 1,
-            days: pnl.iter().enumerate().map(one).collect(),
-        }
-    }
-
-    /// How often Kupiec, independence, conditional coverage, dynamic quantile, Z1 and Z2 reject at 5%.
-    fn rejections(runs: u64, pnl: impl Fn(u64) -> Vec<f64> + Sync) -> [f64; 6] {
-        let one = |seed| {
-            let all = [series(&pnl(seed))];
-            let row = all[0].summary("/", &all);
-            [
-                row.kupiec_p,
-                row.independence_p,
-                row.conditional_coverage_p,
-                row.dynamic_quantile_p,
-                row.acerbi_szekely_z1_p,
-                row.acerbi_szekely_z2_p,
-            ]
-        };
-        let all: Vec<_> = (0..runs).into_par_iter().map(one).collect();
-        std::array::from_fn(|test| {
-            all.iter().filter(|p| p[test].unwrap() <= 0.05).count() as f64 / runs as f64
-        })
-    }
-
-    #[test]
-    fn each_test_rejects_a_right_model_at_about_its_nominal_rate() {
-        // Three standard errors of a 5% rate over 600 runs.
-        rejections(600, |seed| normals(seed, 2500))
-            .into_iter()
-            .for_each(|rate| assert_near(rate, 0.05, 0.027));
-    }
-
-    #[test]
-    fn each_test_nearly_always_rejects_the_fault_that_it_is_made_for() {
-        let [kupiec, _, coverage, dynamic, _, total] =
-            rejections(60, |seed| normals(seed, 2500).iter().map(|z| z / 0.7).collect());
-        assert!([kupiec, coverage, dynamic, total].iter().all(|rate| *rate > 0.95), "volatility 30% too low");
-
-        let sticky = |seed| {
-            normals(seed, 2500)
-                .into_iter()
-                .scan(0.0, |last: &mut f64, z| Some(std::mem::replace(last, 0.6 * *last + 0.8 * z)))
-                .collect()
-        };
-        let [_, independence, coverage, dynamic, ..] = rejections(60, sticky);
-        assert!([independence, coverage, dynamic].iter().all(|rate| *rate > 0.95), "clustered exceptions");
-
-        // Student's t with four degrees has the variance, and nearly the 97.5% quantile, of the forecast.
-        let fat = |seed| {
-            rand::rngs::StdRng::seed_from_u64(seed)
-                .sample_iter(rand_distr::StudentT::new(4.0).unwrap())
-                .take(2500)
-                .map(|t: f64| t / 2_f64.sqrt())
-                .collect()
-        };
-        assert!(rejections(60, fat)[4] > 0.95, "a thin tail");
-    }
-
-    #[test]
-    fn capital_and_the_desk_test_follow_the_last_250_days() {
-        let with = |measure: &str, level, var: f64, exceptions: usize| {
-            let mut series = Series {
-                measure: measure.into(),
-                confidence: Confidence::new(level).unwrap(),
-                ..series(&[0.0; 300])
-            };
-            for (t, day) in series.days.iter_mut().enumerate() {
-                (day.var, day.hypothetical) = (
-                    Some(if t == 299 { 7.0 * var } else { var }),
-                    Some(if t < 50 + exceptions { -99.0 } else { 0.0 }),
-                );
-            }
-            series
-        };
-        let (root, mut all) = (
-            BookPath::root(),
-            vec![with("s", 0.99, 3.0, 0), with("v", 0.99, 1.0, 6), with("e", 0.975, 1.0, 30)],
-        );
-        let row = regulatory(&root, &all, &["s"], None, &Acceptances::default());
-        assert_near(row.var_capital.unwrap(), 7.0 * 10_f64.sqrt(), 1e-12);
-        assert_near(row.basel_capital.unwrap(), 28.0 * 10_f64.sqrt(), 1e-12);
-        assert_eq!((row.exceptions_99, row.desk_test), (Some(6), Some("pass")));
-        all[1].days[299].var = Some(1.0);
-        all[2] = with("e", 0.975, 1.0, 31);
-        let row = regulatory(&root, &all, &["s"], None, &Acceptances::default());
-        assert_near(row.var_capital.unwrap(), 3.5 * 10_f64.sqrt(), 1e-12);
-        assert_eq!(row.desk_test, Some("fail"));
     }
 }

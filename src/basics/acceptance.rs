@@ -1,9 +1,9 @@
-//! Caveats that a desk has looked into and accepted. They no longer mark its figures.
+//! Caveats that the configuration accepts, in `[[accept]]` sections. An accepted caveat marks no figure.
 
 use jiff::civil::Date;
 use wildmatch::WildMatch;
 
-use super::{BookPath, Caveat};
+use super::{BookPath, Caveat, Caveats};
 
 /// What a caveat is about.
 #[derive(Debug, Clone, Copy)]
@@ -12,7 +12,7 @@ pub(crate) enum Subject<'a> {
         id: &'a str,
         book: &'a BookPath,
     },
-    /// With the day of the doubtful value, if it has one.
+    /// `date` is that of the suspect close, if the caveat is about one.
     Factor {
         name: &'a str,
         date: Option<Date>,
@@ -20,7 +20,7 @@ pub(crate) enum Subject<'a> {
     Book(&'a BookPath),
 }
 
-/// One `[[accept]]` section. What it leaves open matches everything.
+/// One `[[accept]]` section. A key that the section leaves out matches everything.
 #[derive(Debug, Clone)]
 pub(crate) struct Acceptance {
     pub caveat: Caveat,
@@ -42,11 +42,12 @@ impl Acceptance {
     }
 }
 
+/// All `[[accept]]` sections, in the order of the configuration.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Acceptances(pub Vec<Acceptance>);
 
 impl Acceptances {
-    /// The desk's reason, if it has accepted this caveat on this subject.
+    /// The reason of the first section that accepts this caveat on this subject.
     pub fn reason(&self, caveat: Caveat, subject: Subject<'_>) -> Option<&str> {
         let found = self.0.iter().find(|rule| rule.caveat == caveat && rule.covers(subject));
         found.map(|rule| rule.reason.as_str())
@@ -56,9 +57,9 @@ impl Acceptances {
         self.reason(caveat, subject).is_some()
     }
 
-    /// Those of some caveats that are not accepted.
+    /// `caveats` less those that are accepted on this subject.
     #[inline]
-    pub fn open(&self, caveats: super::Caveats, subject: Subject<'_>) -> super::Caveats {
+    pub fn open(&self, caveats: Caveats, subject: Subject<'_>) -> Caveats {
         let accepted = self.0.iter().filter(|rule| caveats.contains(rule.caveat) && rule.covers(subject));
         accepted.fold(caveats, |open, rule| open.without(rule.caveat))
     }

@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 use std::fmt;
 use std::sync::Arc;
 
-use crate::error::{Problem, quoted};
+use crate::basics::error::{Problem, quoted};
 
 /// Each position has a contribution row under every book above it, so depth multiplies the output.
 const MAX_DEPTH: usize = 256;
@@ -18,6 +18,7 @@ impl BookPath {
         Self("/".into())
     }
 
+    /// Outer and repeated slashes, and spaces around a name, are dropped: ` FX // G10/` is `/FX/G10`.
     pub fn parse(text: &str) -> Result<Self, Problem> {
         if text.trim().is_empty() {
             return Err(Problem::new("the book is blank", "write a path such as FX/G10, or / for the top"));
@@ -55,7 +56,7 @@ impl BookPath {
 
 impl Ord for BookPath {
     fn cmp(&self, other: &Self) -> Ordering {
-        // Name by name, which is byte by byte with the slash first.
+        // Comparing bytes, with the slash before all others, compares the paths name by name.
         let key = |byte: u8| (byte != b'/', byte);
         let differing = self.0.bytes().zip(other.0.bytes()).find(|(own, other)| own != other);
         differing.map_or(self.0.len().cmp(&other.0.len()), |(own, other)| key(own).cmp(&key(other)))

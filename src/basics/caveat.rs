@@ -64,7 +64,7 @@ super::keywords! {
 }
 
 impl Caveat {
-    /// What it means and what to do about it, for any subject.
+    /// What the caveat means and what to do about it, in words that fit any subject.
     pub(crate) fn advice(self) -> &'static str {
         match self {
             Self::NoPositions => "Nothing is held, so every figure is zero. Check the source of positions.",
@@ -149,7 +149,7 @@ impl Caveats {
         Caveat::ALL.iter().copied().filter(move |caveat| self.contains(*caveat))
     }
 
-    /// That one if the condition holds, and otherwise none.
+    /// The set of `caveat` alone if the condition `holds`, and otherwise the empty set.
     pub(crate) fn when(holds: bool, caveat: Caveat) -> Self {
         if holds { caveat.into() } else { Self::NONE }
     }
@@ -164,6 +164,7 @@ impl Caveats {
     }
 }
 
+/// A caveat's bit is its place in the enum. The bits are stored, so new caveats go last.
 impl From<Caveat> for Caveats {
     fn from(caveat: Caveat) -> Self {
         Self(1 << caveat as u32)

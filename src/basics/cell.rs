@@ -1,96 +1,11 @@
-//! One value of a table, on the way in or out, and the description of a column.
+//! One value of a table, on the way in or out.
 
 use std::fmt;
 
 use jiff::civil::{Date, DateTime};
 use jiff::tz::Offset;
 
-use crate::error::{Problem, quoted};
-
-super::keywords! {
-    /// The type of a column.
-    pub(crate) enum Kind {
-        Text = "string",
-        Number = "double",
-        Integer = "int64",
-        Switch = "boolean",
-        Date = "date",
- Time = "timestamp",
-        Bytes = "binary",
-    }
-}
-
-/// A column's name without its letter case, stray spaces or choice of word separator.
-pub(crate) fn fold(name: &str) -> String {
-    name.split(|c: char| c.is_whitespace() || matches!(c, '_' | '-' | '<' | '>'))
-        .filter(|word| !word.is_empty())
-        .collect::<Vec<_>>()
-        .join("_")
-        .to_lowercase()
-}
-
-/// A name's letters and digits alone, in lower case: `marketvalue` for `Market Value ($)`.
-pub(crate) fn letters(name: &str) -> String {
-    name.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
-}
-
-/// Whether a word is in a list that has spaces between its words.
-pub(crate) fn is_among(list: &str, word: &str) -> bool {
-    list.split_ascii_whitespace().any(|known| known == word)
-}
-
-/// A column of an input file, a message or an output table.
-#[derive(Debug, Clone, Copy)]
-pub(crate) struct Column {
-    pub name: &'static str,
-    pub kind: Kind,
-    pub optional: bool,
-    #[cfg_attr(not(test), expect(dead_code, reason = "read when `schemas/` is generated"))]
-    pub doc: &'static str,
-}
-
-impl Column {
-    pub const fn required(name: &'static str, kind: Kind, doc: &'static str) -> Self {
-        Self { name, kind, optional: false, doc }
-    }
-
-    pub const fn optional(name: &'static str, kind: Kind, doc: &'static str) -> Self {
-        Self { name, kind, optional: true, doc }
-    }
-
-    /// Refuses a name among `given` that looks like a slip for this column, which is missing: ignoring a
-    /// `multipler` would give a wrong figure in silence.
-    pub fn refuse_slips<'a>(
-        &self,
-        mut given: impl Iterator<Item = &'a str>,
-        known: &[Self],
-    ) -> Result<(), Problem> {
-        let slips = match self.name.len() {
-            ..5 => 0,
-            5..9 => 1,
-            _ => 2,
-        };
-        let stem = self.name.trim_end_matches("_pct").trim_end_matches("_bp");
-        let is_other_form = |name: &str| {
-            let mut words = name.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty());
-            let first = words.next().unwrap_or_default();
-            let is_short = first.len() >= 4 && stem.starts_with(first) && !stem.contains('_');
-            (is_short || first.strip_suffix("imum") == Some(stem))
-                && words.all(|word| ["bp", "bps", "pct", "percent", "factor", "date"].contains(&word))
-        };
-        let is_slip = |name: &&str| {
-            let is_near = || {
-                name.len().abs_diff(self.name.len()) <= slips
-                    && strsim::osa_distance(&name.to_lowercase(), self.name) <= slips
-            };
-            !known.iter().any(|column| column.name == *name)
-                && (is_near() || is_other_form(&name.to_lowercase()))
-        };
-        given.find(is_slip).map_or(Ok(()), |name| {
-            Err(Problem::unknown("column", name, [self.name], "give it a name that is less alike"))
-        })
-    }
-}
+use crate::basics::error::{Problem, quoted};
 
 /// A date and a time as a file gives them, with the offset from UTC if it says.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -105,6 +20,7 @@ impl From<Date> for Moment {
     }
 }
 
+/// One value of a row or a message, with the type that its source gave it.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Cell<'a> {
     Empty,
@@ -113,15 +29,17 @@ pub(crate) enum Cell<'a> {
     /// 2.5 for a cell that shows 2.5%.
     Percent(f64),
     Integer(i64),
+    /// A boolean.
     Switch(bool),
     Date(Date),
     Moment(Moment),
     Bytes(&'a [u8]),
-    /// Written as text.
+    /// Written as the caveats' codes between commas.
     Caveats(super::Caveats),
 }
 
 impl Cell<'_> {
+    /// The cell as a finite number. Text is parsed, and a percentage is refused.
     #[inline]
     pub fn number(self) -> Result<f64, Problem> {
         match self {
@@ -144,6 +62,7 @@ impl Cell<'_> {
         .ok_or_else(|| self.is_not("a date", "write it as 2024-12-31"))
     }
 
+    /// The problem that this cell is not what was `expected`, such as "a date".
     pub fn is_not(self, expected: &str, remedy: &str) -> Problem {
         Problem::new(format!("{} is not {expected}", quoted(&self.to_string())), remedy)
     }

@@ -1,10 +1,12 @@
 //! Confidence levels with an exact tail.
 
-use crate::error::Problem;
+use crate::basics::error::Problem;
 
+/// A probability of one, in trillionths.
 const ONE: u64 = 1_000_000_000_000;
 
-/// A confidence level, held as a decimal: in floating point, 500 × (1 − 0.99) exceeds 5.
+/// A confidence level, held as an exact decimal. In floating point 500 × (1 − 0.99) exceeds 5, which would
+/// make VaR the sixth worst loss and not the fifth.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Confidence {
     tail_in_trillionths: u64,

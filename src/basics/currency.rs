@@ -2,9 +2,9 @@
 
 use std::fmt;
 
-use crate::error::{Problem, quoted};
+use crate::basics::error::{Problem, quoted};
 
-/// A code of three to eight letters or digits, in upper case.
+/// A code of three to eight letters or digits, in upper case. Unused bytes are zero.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct Currency([u8; 8]);
 
@@ -15,7 +15,7 @@ impl Currency {
             return Ok(Self([a, b, c, 0, 0, 0, 0, 0]));
         }
         let text = text.trim();
-        // Vendors write hundredths this way. Folding the case would value them as whole units.
+        // Vendors write pence as `GBp`. Putting that in upper case would value them as pounds.
         if let Some(advice) = Self::minor_unit_advice(text).filter(|_| text.ends_with(char::is_lowercase)) {
             return Err(advice);
         }
@@ -40,6 +40,7 @@ impl Currency {
         }
     }
 
+    /// If a code stands for hundredths of a currency, the problem that says what to write instead.
     pub fn minor_unit_advice(code: &str) -> Option<Problem> {
         let (major, name) = Self::major_unit(code)?;
         Some(Problem::new(
@@ -48,7 +49,8 @@ impl Currency {
         ))
     }
 
-    /// Whether a code is in use, or still stands in long tables of exchange rates.
+    /// Whether a code is that of a common currency, or of a former one that long histories of exchange rates
+    /// have.
     pub fn is_known(code: &str) -> bool {
         const CODES: &str = "USD EUR JPY GBP CHF AUD CAD NZD SEK NOK DKK ISK PLN CZK HUF RON BGN HRK RUB UAH TRY ZAR ILS SAR \
         AED QAR KWD EGP NGN KES MAD CNY CNH HKD TWD KRW SGD MYR THB IDR PHP VND INR PKR BRL MXN CLP COP PEN ARS KZT \

@@ -17,6 +17,7 @@ pub(crate) fn significant(value: f64) -> String {
     if rounded == 0.0 || rounded.abs() >= 1e-4 { rounded.to_string() } else { format!("{rounded:e}") }
 }
 
+/// A share as a whole percentage: `80%` for 0.8. Adding zero turns `-0` into `0`.
 pub(crate) fn percent(share: Option<f64>) -> String {
     share.map_or("n/a".into(), |share| format!("{:.0}%", (100.0 * share).round() + 0.0))
 }

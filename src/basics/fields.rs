@@ -5,13 +5,14 @@ use std::borrow::Cow;
 use jiff::civil::Date;
 
 use super::{Cell, Keyword};
-use crate::error::{FieldError, Problem};
+use crate::basics::error::{FieldError, Problem};
 
 /// The cells of one record that are not empty. Its methods are inlined, which makes comparing a name cheap.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Fields<'a>(Vec<(&'static str, Cell<'a>)>);
 
 impl<'a> Fields<'a> {
+    /// Adds a field that the record does not have yet. An empty cell is left out.
     #[inline(always)]
     pub fn set(&mut self, name: &'static str, cell: Cell<'a>) {
         if !matches!(cell, Cell::Empty) {
@@ -71,6 +72,7 @@ impl<'a> Fields<'a> {
         self.cell(name).map(|cell| cell.date().map_err(|problem| problem.of(name))).transpose()
     }
 
+    /// The field as a boolean: true, yes, y or 1, or their opposites, in any letter case.
     pub fn switch(&self, name: &'static str) -> Result<Option<bool>, FieldError> {
         self.parsed(name, |text| match text.to_lowercase().as_str() {
             "true" | "yes" | "y" | "1" => Ok(true),

@@ -5,11 +5,11 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use crate::error::{Problem, quoted};
+use crate::basics::error::{Problem, quoted};
 
 const MOST_SHARDS: u32 = 10_000;
 
-/// Written `I/N`, with I from 1.
+/// Shard `number` of `count`. It is written `I/N`, with I from 1.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) struct Shard {
     pub number: u32,
@@ -41,10 +41,12 @@ impl Shard {
             (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3)
         });
         let mixed = (hash ^ (hash >> 32)).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32;
-        (mixed * u64::from(self.count)) >> 32 == u64::from(self.number - 1)
+        // `mixed` has 32 bits, so this is `⌊count × mixed / 2³²⌋`.
+        let shard_index = (mixed * u64::from(self.count)) >> 32;
+        shard_index == u64::from(self.number - 1)
     }
 
-    /// Its share of so many steps.
+    /// This shard's consecutive share of `0..steps`.
     pub fn of(self, steps: usize) -> Range<usize> {
         let edge = |number: u32| steps * number as usize / self.count as usize;
         edge(self.number - 1)..edge(self.number)

@@ -1,21 +1,22 @@
-//! Commands and flags.
+//! Commands and flags. The doc comments on them are the text of `--help`.
 
 use std::path::PathBuf;
 
-use clap::{Args, Parser, Subcommand, ValueEnum};
+use clap::{Args, Parser, Subcommand};
 use jiff::civil::Date;
 
+use super::fail_on::{FailOn, FailOnEither, FailOnZone};
 use super::print::Format;
+use crate::backtest::job::{BacktestOptions, Verdict};
 use crate::basics::Shard;
-use crate::input::Dialect;
-use crate::jobs::PositionsFrom;
-use crate::jobs::backtest::{BacktestOptions, Verdict};
+use crate::basics::error::Result;
+use crate::horizon::job::ModelOptions;
+use crate::io::PositionsFrom;
+use crate::io::config::Config;
+use crate::io::input::Dialect;
 use crate::jobs::fit::FitOptions;
-use crate::jobs::horizon::ModelOptions;
 use crate::jobs::init::InitOptions;
 use crate::jobs::shards::Job;
-use crate::service::RunOptions;
-use crate::service::publish::PublishOptions;
 
 /// Streaming market risk: ticks in; VaR, expected shortfall, stress results and limit use out
 #[derive(Parser)]
@@ -45,62 +46,6 @@ pub(super) struct DeskArgs {
     pub output: Option<PathBuf>,
 }
 
-#[derive(Clone, Copy, PartialEq, ValueEnum)]
-pub(super) enum FailOn {
-    /// A limit is in breach
-    Breach,
-    /// A figure has a caveat that the desk has not accepted
-    Caveat,
-}
-
-#[derive(Clone, Copy, PartialEq, ValueEnum)]
-pub(super) enum FailOnZone {
-    /// The last 250 periods of any book and measure are in the red zone
-    Red,
-    /// A forecast or a regulatory figure has a caveat that the desk has not accepted
-    Caveat,
-}
-
-#[derive(Clone, Copy, PartialEq, ValueEnum)]
-pub(super) enum FailOnEither {
-    /// For `eod`: a limit is in breach
-    Breach,
-    /// For `backtest`: any book and measure is in the red zone
-    Red,
-    /// For either: a figure has a caveat that the desk has not accepted
-    Caveat,
-}
-
-/// Which of the conditions of `--fail-on` hold.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Seen {
-    pub breach: bool,
-    pub caveat: bool,
-    pub red: bool,
-}
-
-impl Seen {
-    pub fn fails(self, asked: &[impl Copy + Into<FailOnEither>]) -> bool {
-        asked.iter().any(|condition| match (*condition).into() {
-            FailOnEither::Breach => self.breach,
-            FailOnEither::Red => self.red,
-            FailOnEither::Caveat => self.caveat,
-        })
-    }
-}
-
-impl From<FailOn> for FailOnEither {
-    fn from(condition: FailOn) -> Self {
-        if condition == FailOn::Breach { Self::Breach } else { Self::Caveat }
-    }
-}
-
-impl From<FailOnZone> for FailOnEither {
-    fn from(condition: FailOnZone) -> Self {
-        if condition == FailOnZone::Red { Self::Red } else { Self::Caveat }
-    }
-}
-
 #[derive(Subcommand)]
 pub(super) enum Command {
     /// Write an example desk, run it on real exchange rates, and print its risk
@@ -124,11 +69,12 @@ pub(super) enum Command {
     Init(InitOptions),
     /// Run the service: read Kafka, close each day, write tables and serve metrics
     #[command(after_help = "Example: riskstream run desk/riskstream.toml")]
+    #[cfg(feature = "service")]
     Run {
         #[command(flatten)]
         desk: DeskArgs,
         #[command(flatten)]
-        options: RunOptions,
+        options: crate::service::RunOptions,
         /// Exit with code 3 if any of these holds
         #[arg(long, value_enum, value_delimiter = ',', requires = "until_end")]
         fail_on: Vec<FailOn>,
@@ -185,6 +131,7 @@ pub(super) enum Command {
     },
     /// Create the desk's Kafka topics with the settings that they need, and check those that exist
     #[command(after_help = "Example: riskstream topics desk/riskstream.toml")]
+    #[cfg(feature = "service")]
     Topics {
         /// The desk's TOML file
         config: PathBuf,
@@ -193,11 +140,12 @@ pub(super) enum Command {
     },
     /// Send history to the ticks topic, in time order and keyed by factor
     #[command(after_help = "Example: riskstream publish desk/riskstream.toml --from 2015-01-02")]
+    #[cfg(feature = "service")]
     Publish {
         /// The desk's TOML file
         config: PathBuf,
         #[command(flatten)]
-        options: PublishOptions,
+        options: crate::service::publish::PublishOptions,
     },
     /// Show risk and limit use before and after proposed trades, and each trade's best size
     #[command(after_help = "Example: riskstream what-if desk/riskstream.toml trades.csv --fail-on breach")]
@@ -307,4 +255,21 @@ pub(super) enum Command {
         /// The shell
         shell: clap_complete::Shell,
     },
+}
+
+impl DeskArgs {
+    /// Gives the flags precedence over the file.
+    pub fn apply(&self, config: Config) -> Config {
+        Config { output: self.output.clone().unwrap_or(config.output), ..config }
+    }
+
+    /// Reads the configuration and the positions.
+    pub fn load(&self) -> Result<Config> {
+        Ok(self.apply(Config::load(&self.config)?))
+    }
+
+    /// Reads the configuration without the positions.
+    pub fn open(&self) -> Result<Config> {
+        Ok(self.apply(Config::open(&self.config)?))
+    }
 }

@@ -2,14 +2,13 @@
 
 use indicatif::{ProgressBar, ProgressStyle};
 
-use super::args::Seen;
 use super::caveats::{causes, grid_with_caveats};
+use super::fail_on::Seen;
 use super::print::{self, Format, money, words};
+use crate::backtest::job::Backtest;
 use crate::backtest::{Verdicts, Zone};
-use crate::error::Result;
-use crate::jobs::backtest::Backtest;
-use crate::report::json_rows;
-use crate::{jobs, service};
+use crate::basics::error::Result;
+use crate::engine::report::json_rows;
 
 const MOST_ROWS: usize = 60;
 
@@ -19,8 +18,12 @@ pub(super) fn with_progress<T>(work: impl FnOnce(&dyn Fn(usize, usize)) -> T) ->
         ProgressStyle::with_template("{bar:40} {pos}/{len} closes, {eta} left")
             .unwrap_or_else(|_| ProgressStyle::default_bar()),
     );
-    let outcome =
-        work(&|done, all| bar.update(|state| (state.set_len(all as u64), state.set_pos(done as u64)).1));
+    let outcome = work(&|done, all| {
+        bar.update(|state| {
+            state.set_len(all as u64);
+            state.set_pos(done as u64);
+        });
+    });
     bar.finish_and_clear();
     outcome
 }
@@ -31,13 +34,13 @@ pub(super) fn finish(
     textfile: Option<&std::path::Path>,
     format: Format,
 ) -> Result<Seen> {
-    let (verdicts, date) = (backtest.verdicts(), backtest.last_date());
+    let verdicts = backtest.verdicts();
+    let date = backtest.last_date();
     backtest.write(&verdicts)?;
     if let Some(path) = textfile {
-        jobs::write_whole(
-            path,
-            service::backtest_metrics(&verdicts, backtest.desk.calendar.close_of(date))?.as_bytes(),
-        )?;
+        let closed_at = backtest.settings.calendar.close_of(date);
+        let metrics = crate::backtest::metrics::backtest_metrics(&verdicts, closed_at)?;
+        crate::io::write_whole(path, metrics.as_bytes())?;
     }
     print::out(&match format {
         Format::Table => format!(
@@ -59,6 +62,7 @@ pub(super) fn finish(
     Ok(Seen { red, caveat: !verdicts.caveats().is_empty(), breach: false })
 }
 
+/// Two tables: the tests of each book and measure, and the regulatory figures of each book.
 fn table(Verdicts { summary, regulatory }: &Verdicts<'_>, title: &str) -> String {
     let p = |p: Option<f64>| p.map_or("n/a".into(), |p| format!("{p:.3}"));
     let tests = summary.iter().take(MOST_ROWS).map(|row| {

@@ -2,9 +2,9 @@
 
 use super::print::{grid, money, words};
 use crate::basics::{Caveats, Quality};
-use crate::report::CaveatRow;
+use crate::engine::report::CaveatRow;
 
-/// For each caveat.
+/// How many positions, factors or books are listed under one caveat.
 const MOST_LISTED: usize = 5;
 
 /// An amount with its quality, unless that is `ok`, and a star if it has caveats.
@@ -44,7 +44,9 @@ pub(super) fn causes<'a>(rows: impl IntoIterator<Item = CaveatRow<'a>>) -> Strin
             .map(|row| [row.subject(), row.cause].into_iter().chain(row.accepted).map(String::from).collect())
             .collect();
         let unlisted = first.subjects as usize - listed.len();
-        listed.extend((unlisted > 0).then(|| vec![format!("and {unlisted} more")]));
+        if unlisted > 0 {
+            listed.push(vec![format!("and {unlisted} more")]);
+        }
         let subject = match first {
             CaveatRow { position: Some(_), .. } => "Position",
             CaveatRow { factor: Some(_), .. } => "Factor",

@@ -3,9 +3,9 @@
 use jiff::civil::Date;
 
 use super::print::{self, Format, csv_text, grid, words};
-use crate::error::Result;
+use crate::basics::error::Result;
+use crate::io::coverage::{Coverage, Jump};
 use crate::jobs::check::Findings;
-use crate::jobs::coverage::Coverage;
 
 /// Per factor and kind of finding. JSON has them all.
 const MOST_LISTED: usize = 5;
@@ -14,6 +14,7 @@ fn day(date: Option<Date>) -> String {
     date.map_or_else(String::new, |date| date.to_string())
 }
 
+/// A factor's row in the table of coverage.
 fn cells(factor: &Coverage, name: String) -> Vec<String> {
     let counts =
         [factor.observations, factor.missing, factor.gaps.len(), factor.stale_runs.len(), factor.jumps.len()];
@@ -29,7 +30,10 @@ pub(super) fn render(findings: &Findings, format: Format) -> Result<String> {
     match format {
         Format::Json => return print::json(findings),
         Format::Csv => {
-            warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
+            // CSV holds one table, so the rest goes to the log.
+            for warning in warnings {
+                tracing::warn!("{warning}");
+            }
             for row in report.iter().flat_map(|report| report.caveats()).filter(|row| row.accepted.is_none())
             {
                 tracing::warn!("caveat {} on {:?}: {}", row.caveat, row.subject(), row.cause);
@@ -39,6 +43,7 @@ pub(super) fn render(findings: &Findings, format: Format) -> Result<String> {
         }
         Format::Table => {}
     }
+    // The first few `rows` of each factor, with its name in front.
     let listed = |rows: &dyn Fn(&Coverage) -> Vec<Vec<String>>| {
         let named = |factor: &Coverage| {
             rows(factor)
@@ -66,7 +71,7 @@ pub(super) fn render(findings: &Findings, format: Format) -> Result<String> {
             .collect()
     });
     let jumps = listed(&|own| {
-        let cells = |jump: &crate::jobs::coverage::Jump| {
+        let cells = |jump: &Jump| {
             vec![
                 jump.date.to_string(),
                 jump.from.to_string(),

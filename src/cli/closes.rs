@@ -4,12 +4,13 @@ use std::sync::Arc;
 
 use serde_json::Value;
 
-use super::args::Seen;
+use super::fail_on::Seen;
 use super::print::{self, Format};
 use super::terminal;
-use crate::error::Result;
-use crate::report::{Report, RiskRow, json_rows};
+use crate::basics::error::Result;
+use crate::engine::report::{Report, RiskRow, json_rows};
 
+/// The JSON output: the rows of every day.
 #[derive(Default, serde::Serialize)]
 struct Tables {
     risk: Vec<Value>,
@@ -18,10 +19,12 @@ struct Tables {
     caveats: Vec<Value>,
 }
 
+/// The output so far. Only the field of the chosen format is filled, and only the last report is kept.
 pub(super) struct Closes {
     format: Format,
     json: Tables,
     csv: String,
+    /// For a table, each day's line of the summary.
     days: Vec<Vec<String>>,
     last: Option<Arc<Report>>,
     pub seen: Seen,

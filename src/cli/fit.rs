@@ -3,7 +3,7 @@
 use serde_json::Value;
 
 use super::print::{self, Format, csv_text, grid, significant, words};
-use crate::error::Result;
+use crate::basics::error::Result;
 use crate::jobs::fit::Fit;
 
 fn number(value: Option<&Value>) -> String {
@@ -34,14 +34,13 @@ fn table(fit: &Fit) -> String {
     });
     let tests = fit.diagnostics.iter().map(|(name, test)| {
         let both = [Some(test), fit.residual_diagnostics.get(name)];
-        let cells = both.into_iter().flat_map(|test| {
-            test.map_or_else(
-                || words(["", ""]),
-                |test| vec![significant(test.statistic), format!("{:.4}", test.p_value)],
-            )
+        let cells = both.into_iter().flat_map(|test| match test {
+            Some(test) => vec![significant(test.statistic), format!("{:.4}", test.p_value)],
+            None => words(["", ""]),
         });
         std::iter::once(format!("{name}({})", test.degrees_of_freedom)).chain(cells).collect()
     });
+    // The first ten steps of the forecast, and the last.
     let steps = fit.forecast.iter().zip(1..).filter(|(_, step)| *step <= 10 || *step == fit.forecast.len());
     print::sections([
         grid(

@@ -3,12 +3,13 @@
 use std::io::{IsTerminal, Write};
 
 use super::print::{self, Format, csv_text, grid, words};
-use crate::error::Result;
-use crate::jobs::init::{Holdings, NewDesk, Override, Question, Understood};
+use crate::basics::error::Result;
+use crate::jobs::init::{HistoryFile, Holdings, NewDesk, Override, Question};
 
 const MOST_SERIES: usize = 60;
 
-fn rows(file: &Understood) -> impl Iterator<Item = Vec<String>> {
+/// A row for each series of a file, with what it was taken as.
+fn rows(file: &HistoryFile) -> impl Iterator<Item = Vec<String>> {
     file.series.iter().map(|guess| {
         let pair = guess
             .pair
@@ -65,6 +66,7 @@ pub(super) fn ask(question: &Question) -> Option<String> {
     std::io::stdin().lines().next()?.ok().filter(|answer| !answer.trim().is_empty())
 }
 
+/// How a list of holdings will be read, and which of them have no history.
 fn holdings(holdings: &Holdings) -> String {
     let title = format!("{}: {}; a list of holdings", holdings.file.display(), holdings.format);
     if holdings.is_native {
@@ -99,26 +101,27 @@ fn holdings(holdings: &Holdings) -> String {
 
 pub(super) fn render(desk: &NewDesk, format: Format) -> Result<String> {
     let header = || words(["column", "factor", "kind", "taken as", "first", "last", "values"]);
-    let section = |file: &Understood| {
-        let Understood { format, layout, dates, rows: count, .. } = file;
+    let section = |file: &HistoryFile| {
+        let HistoryFile { format, layout, dates, rows: count, .. } = file;
         let mut text = grid(
             &format!("{}: {format}; {layout} layout; {count} rows; {dates}", file.file.display()),
             header(),
             rows(file).take(MOST_SERIES).collect(),
             &[0, 1, 2, 3],
         );
-        text.extend(
-            (file.series.len() > MOST_SERIES)
-                .then(|| format!(" and {} more series\n", file.series.len() - MOST_SERIES)),
-        );
-        text.extend(
-            (!file.left_out.is_empty())
-                .then(|| format!(" columns not read: {}\n", file.left_out.join(", ").escape_debug())),
-        );
-        text.extend(file.notes.iter().map(|notes| format!(" {notes}\n")));
+        if file.series.len() > MOST_SERIES {
+            text += &format!(" and {} more series\n", file.series.len() - MOST_SERIES);
+        }
+        if !file.left_out.is_empty() {
+            text += &format!(" columns not read: {}\n", file.left_out.join(", ").escape_debug());
+        }
+        if let Some(notes) = &file.notes {
+            text += &format!(" {notes}\n");
+        }
         text
     };
-    let (program, config) = (print::program(), desk.config.display());
+    let program = print::program();
+    let config = desk.config.display();
     let samples = if desk.holdings.is_none() { " and sample positions" } else { "" };
     let mut ending = format!(
         "Wrote {config}, with factors.csv{samples} beside it. Kinds and units are guesses:\ncheck them."

@@ -7,8 +7,8 @@ use jiff::civil::Date;
 
 use crate::basics::Cell;
 pub(super) use crate::basics::display::{money, percent, significant};
-use crate::error::{Error, Result};
-use crate::report::{Row, dated_columns};
+use crate::basics::error::{Error, Result};
+use crate::engine::report::{Row, dated_columns};
 
 #[derive(Debug, Clone, Copy, PartialEq, clap::ValueEnum)]
 pub(super) enum Format {
@@ -21,7 +21,7 @@ fn cannot_print(cause: impl std::fmt::Display) -> Error {
     Error::failed(format!("cannot print the result: {cause}"), "check where standard output goes")
 }
 
-/// A reader that has gone away, as `head` does, is no error.
+/// Prints to standard output. A reader that has gone away, as `head` does, is no error.
 pub(super) fn out(text: &str) -> Result<()> {
     let mut stdout = std::io::stdout().lock();
     match stdout.write_all(text.as_bytes()).and_then(|()| stdout.flush()) {
@@ -34,7 +34,7 @@ pub(super) fn json(value: &impl serde::Serialize) -> Result<String> {
     Ok(serde_json::to_string_pretty(value).map_err(cannot_print)? + "\n")
 }
 
-/// Text that a spreadsheet would run as a formula gets an apostrophe in front.
+/// A CSV cell, quoted if need be. Text that a spreadsheet would run as a formula gets an apostrophe in front.
 pub(super) fn csv_text(text: &str) -> String {
     let guard = if text.starts_with(['=', '+', '-', '@', '\t', '\r']) { "'" } else { "" };
     if text.contains([',', ';', '"', '\n', '\r', '\t']) {
@@ -64,7 +64,7 @@ pub(super) fn csv<R: Row>(date: Date, rows: impl Iterator<Item = R>) -> String {
     std::iter::once(csv_header::<R>()).chain(rows.map(|row| csv_row(date, &row))).collect()
 }
 
-/// Joins those that are not empty.
+/// Joins the sections that are not empty, with a blank line between them.
 pub(super) fn sections(sections: impl IntoIterator<Item = String>) -> String {
     sections.into_iter().filter(|section| !section.is_empty()).collect::<Vec<_>>().join("\n")
 }

@@ -3,7 +3,7 @@
 use serde_json::Value;
 
 use super::print::{self, Format, csv_text, grid};
-use crate::error::Result;
+use crate::basics::error::Result;
 use crate::jobs::query::Answer;
 
 pub(super) fn render(Answer { columns, rows }: Answer, format: Format) -> Result<String> {

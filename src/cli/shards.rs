@@ -2,17 +2,19 @@
 
 use std::path::PathBuf;
 
-use super::args::{DeskArgs, FailOnEither};
+use super::args::DeskArgs;
 use super::closes::Closes;
+use super::fail_on::FailOnEither;
 use super::print::{self, Format};
+use crate::backtest::job::{BacktestOptions, Verdict};
 use crate::basics::Shard;
-use crate::config::Config;
-use crate::error::{Place, Problem, Result};
-use crate::jobs::PositionsFrom;
-use crate::jobs::backtest::{BacktestOptions, Verdict};
+use crate::basics::error::{Place, Problem, Result};
+use crate::io::PositionsFrom;
+use crate::io::config::Config;
 use crate::jobs::eod::Days;
 use crate::jobs::shards::{self, Job, Merged};
 
+/// Where new files go. `config.output` is left as it is, since stored days are still read from there.
 fn output(args: &DeskArgs, config: &Config) -> PathBuf {
     args.output.clone().unwrap_or_else(|| config.output.clone())
 }
@@ -50,15 +52,13 @@ pub(super) fn backtest(
 ) -> Result<()> {
     let config = Config::load(&args.config)?;
     let output = output(args, &config);
-    print_files(
-        &[super::backtest::with_progress(|progress| {
-            shards::run_backtest(config, options, shard, &output, progress)
-        })?],
-        format,
-    )
+    let path = super::backtest::with_progress(|progress| {
+        shards::run_backtest(config, options, shard, &output, progress)
+    })?;
+    print_files(&[path], format)
 }
 
-/// Whether the `--fail-on` condition holds.
+/// Merges shards, and returns whether a `--fail-on` condition holds.
 pub(super) fn merge(
     args: &DeskArgs,
     folders: &[PathBuf],
@@ -82,7 +82,8 @@ pub(super) fn merge(
             .at(Place::named("merge"))
             .into());
     }
-    let (config, mut closes) = (Config::open(&args.config)?, Closes::new(format));
+    let config = Config::open(&args.config)?;
+    let mut closes = Closes::new(format);
     let output = output(args, &config);
     let seen = match shards::merge(config, folders, (job, verdict), &output, |report| closes.add(report))? {
         Merged::Backtest(backtest) => {
@@ -90,7 +91,8 @@ pub(super) fn merge(
         }
         Merged::Closes => {
             let seen = closes.seen;
-            print::out(&closes.finish()?).map(|()| seen)?
+            print::out(&closes.finish()?)?;
+            seen
         }
     };
     Ok(seen.fails(fail_on))

@@ -3,20 +3,24 @@
 use serde_json::Value;
 
 use super::print::{self, Format, csv_text, grid};
-use crate::error::Result;
-use crate::jobs::horizon::Sheet;
+use crate::basics::error::Result;
+use crate::horizon::job::Sheet;
+
+pub(super) fn print(sheets: &[Sheet], format: Format) -> Result<()> {
+    print::out(&render(sheets, format)?)
+}
 
 /// JSON has every table, and CSV the first that has rows.
-pub(super) fn render(sheets: &[Sheet], format: Format) -> Result<String> {
+fn render(sheets: &[Sheet], format: Format) -> Result<String> {
     let table = |sheet: &Sheet| {
         let (header, rows, text) = sheet.for_reading();
         grid(sheet.title, header, rows, &text)
     };
     let csv = |sheet: &Sheet| {
-        let (header, rows, _) = sheet.cells(|value| {
-            value
-                .as_str()
-                .map_or_else(|| if value.is_null() { String::new() } else { value.to_string() }, csv_text)
+        let (header, rows, _) = sheet.cells(|value| match value {
+            Value::Null => String::new(),
+            Value::String(text) => csv_text(text),
+            other => other.to_string(),
         });
         std::iter::once(header.iter().map(|name| csv_text(name)).collect())
             .chain(rows)

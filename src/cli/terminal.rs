@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::caveats::{causes, flagged, grid_with_caveats};
 use super::print::{grid, money, percent, words};
-use crate::report::{ContributionRow, Report, RiskRow};
+use crate::engine::report::{ContributionRow, Report, RiskRow};
 use crate::risk::LimitStatus;
 
 const MOST_BOOKS: usize = 40;
@@ -22,36 +22,36 @@ fn whole_portfolio(report: &Report) -> impl Iterator<Item = RiskRow<'_>> {
 
 /// A day's line in the summary of several.
 pub(super) fn day_row(report: &Report) -> Vec<String> {
-    let rank = |status| {
-        [LimitStatus::Ok, LimitStatus::Warning, LimitStatus::Unknown]
-            .iter()
-            .position(|s| *s == status)
-            .unwrap_or(3)
+    let severity = |status| match status {
+        LimitStatus::Ok => 0,
+        LimitStatus::Warning => 1,
+        LimitStatus::Unknown => 2,
+        LimitStatus::Breach => 3,
     };
     let fullest = report.limits().max_by(|a, b| {
-        rank(a.status)
-            .cmp(&rank(b.status))
-            .then(a.utilisation.unwrap_or(0.0).total_cmp(&b.utilisation.unwrap_or(0.0)))
+        let by_use = a.utilisation.unwrap_or(0.0).total_cmp(&b.utilisation.unwrap_or(0.0));
+        severity(a.status).cmp(&severity(b.status)).then(by_use)
     });
     let mut row = vec![report.date().to_string()];
     row.extend(
         whole_portfolio(report).take(MOST_MEASURES).map(|row| flagged(row.var, row.quality, row.caveats)),
     );
-    row.extend(
-        fullest
-            .into_iter()
-            .flat_map(|limit| [limit.name.into(), percent(limit.utilisation), status(limit.status)]),
-    );
+    if let Some(limit) = fullest {
+        row.extend([limit.name.into(), percent(limit.utilisation), status(limit.status)]);
+    }
     row
 }
 
+/// The `last` close in full, after a summary of the `days` if there are several. Each day is a `day_row`.
 pub(super) fn render(last: &Report, mut days: Vec<Vec<String>>) -> String {
     let mut sections = Vec::new();
     if days.len() > 1 {
         let mut header = words(["Close"]);
         header.extend(whole_portfolio(last).take(MOST_MEASURES).map(|row| format!("{}\nVaR", row.measure)));
         let limit = header.len();
-        header.extend(last.limits().take(1).flat_map(|_| words(["Fullest limit", "Used", "Status"])));
+        if last.limits().next().is_some() {
+            header.extend(words(["Fullest limit", "Used", "Status"]));
+        }
         let title =
             format!("Whole portfolio by day, in {}{}", last.currency(), shown("last", MOST_DAYS, days.len()));
         sections.push(grid(
@@ -67,6 +67,7 @@ pub(super) fn render(last: &Report, mut days: Vec<Vec<String>>) -> String {
     super::print::sections(sections)
 }
 
+/// A note for the title of a table that is cut short, such as " (first 40 of 95)".
 fn shown(which: &str, most: usize, count: usize) -> String {
     if count > most { format!(" ({which} {most} of {count})") } else { String::new() }
 }
@@ -93,6 +94,7 @@ fn risk(report: &Report) -> String {
     )
 }
 
+/// A measure's confidence, and its horizon if that is not one day.
 fn terms(row: &RiskRow<'_>) -> String {
     let days = if row.horizon_days == 1 { String::new() } else { format!(" {}d", row.horizon_days) };
     format!("{}{days}", crate::basics::display::level(row.confidence))
@@ -123,10 +125,12 @@ fn by_book(report: &Report) -> String {
     grid_with_caveats(&title, header, books.take(MOST_BOOKS).map(line).collect(), &[0])
 }
 
+/// The positions with the largest shares of the whole portfolio's first measure.
 fn contributors(report: &Report) -> Option<String> {
     let measure = whole_portfolio(report).next()?.measure;
     let parts = report.contributions().take_while(|row| row.book == "/" && row.measure == measure);
-    let (size, mut largest) = (|row: &ContributionRow<'_>| row.share.unwrap_or(0.0).abs(), Vec::new());
+    let size = |row: &ContributionRow<'_>| row.share.unwrap_or(0.0).abs();
+    let mut largest = Vec::new();
     for row in parts.filter(|row| row.dimension == "position" && row.share.is_some()) {
         largest.insert(largest.partition_point(|known| size(known) >= size(&row)), row);
         largest.truncate(MOST_CONTRIBUTORS);
@@ -205,7 +209,7 @@ fn stress(report: &Report) -> Option<String> {
     let books: Vec<_> = rows.chunk_by(|a, b| a.book == b.book).take(6).collect();
     let header =
         std::iter::once("Scenario").chain(books.iter().map(|rows| rows[0].book)).map(String::from).collect();
-    let line = |(i, first): (usize, &crate::report::StressRow<'_>)| {
+    let line = |(i, first): (usize, &crate::engine::report::StressRow<'_>)| {
         std::iter::once(first.scenario.to_owned())
             .chain(books.iter().map(|rows| flagged(rows[i].pnl, rows[i].quality, rows[i].caveats)))
             .collect()
@@ -236,8 +240,11 @@ fn limits(report: &Report) -> String {
     grid_with_caveats("Limits", header, rows, &[0, 1, 2, 6])
 }
 
+/// The demo's tables, between an introduction and what to try next.
 pub(super) fn demo_story(tables: &str, config: &Path, output: &Path) -> String {
-    let (program, config, output) = (super::print::program(), config.display(), output.display());
+    let program = super::print::program();
+    let config = config.display();
+    let output = output.display();
     format!(
         "A dollar desk that borrows Swiss francs, on European Central Bank reference rates.\n\
          On 15 January 2015 the Swiss National Bank gave up its cap on the franc.\n\n\

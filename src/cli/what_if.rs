@@ -4,11 +4,12 @@ use super::caveats::{causes, flagged, grid_with_caveats};
 use super::print::{self, Format, grid, money, percent, words};
 use super::terminal::status;
 use crate::basics::Caveats;
-use crate::error::Result;
-use crate::report::WhatIf;
+use crate::basics::error::Result;
+use crate::engine::what_if::WhatIf;
 
 pub(super) fn render(what_if: &WhatIf, format: Format) -> Result<String> {
-    let (date, currency) = (what_if.date(), what_if.currency());
+    let date = what_if.date();
+    let currency = what_if.currency();
     match format {
         Format::Json => return print::json(&what_if.answer(None)),
         Format::Csv => return Ok(print::csv(date, what_if.risk())),

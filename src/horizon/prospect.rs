@@ -4,7 +4,9 @@ use crate::models::distribution::Class;
 use crate::numerics::search;
 use crate::risk::log_mean_exp;
 
+/// The distribution of the size of one gain or loss: its severity.
 pub(crate) enum Amount {
+    /// A histogram, uniform within each class.
     Classes(Vec<Class>),
     Normal {
         mean: f64,
@@ -18,7 +20,7 @@ pub(crate) enum Amount {
     },
 }
 
-/// How many independent amounts there are.
+/// The distribution of the number of independent amounts: their frequency.
 pub(crate) enum Count {
     Binomial {
         trials: f64,
@@ -34,9 +36,12 @@ pub(crate) enum Count {
     },
 }
 
+/// The sum of a random number of independent amounts.
 pub(crate) struct Prospect {
     pub amount: Amount,
+    /// `None` means exactly one amount.
     pub count: Option<Count>,
+    /// Whether the amounts are paid rather than received.
     pub is_loss: bool,
 }
 
@@ -49,12 +54,17 @@ fn log_gamma_integral(k: f64, y: f64) -> f64 {
         return -y - (k - 1.0 - y).ln();
     }
     let ratio = |n: f64| if y >= 0.0 { y / (k + n) } else { -y * (k + n - 1.0) / (n * (k + n)) };
-    let (mut term, mut sum, mut log_unit) = (1.0 / k, 1.0 / k, -y.max(0.0));
+    let mut term = 1.0 / k;
+    let mut sum = term;
+    // `term` and `sum` are in units of `exp(log_unit)`, which is raised before they can overflow.
+    let mut log_unit = -y.max(0.0);
     for n in (1..).map(f64::from) {
         term *= ratio(n);
         sum += term;
         if sum > 1e200 {
-            (term, log_unit, sum) = (term / sum, log_unit + sum.ln(), 1.0);
+            term /= sum;
+            log_unit += sum.ln();
+            sum = 1.0;
         }
         if term.is_nan() || term < 1e-17 * sum {
             break;
@@ -78,17 +88,18 @@ impl Amount {
         }
     }
 
-    /// `ln E[e^(sX)]`, which may be infinite.
+    /// The cumulant generating function `ln E[e^(sX)]`, which may be infinite.
     fn cumulant(&self, s: f64) -> f64 {
         match *self {
             Self::Classes(ref classes) => log_mean_exp(classes.iter().map(|class| {
                 let half = (0.5 * s * (class.high - class.low)).abs();
-                let spread = if half < 1e-3 {
+                // A uniform class adds `ln(sinh(half) / half)` to the cumulant of its midpoint.
+                let width_term = if half < 1e-3 {
                     half * half / 6.0
                 } else {
                     half + (-(-2.0 * half).exp_m1() / (2.0 * half)).ln()
                 };
-                (class.probability, s * class.low.midpoint(class.high) + spread)
+                (class.probability, s * class.low.midpoint(class.high) + width_term)
             })),
             Self::Normal { mean, deviation } => s * mean + 0.5 * (s * deviation).powi(2),
             Self::Gamma { shape, scale, cap: None } => -shape * (-s * scale).max(-1.0).ln_1p(),
@@ -101,7 +112,7 @@ impl Amount {
 }
 
 impl Prospect {
-    /// The size of its amounts, near whose inverse aversion begins to matter.
+    /// A typical size of one amount. Risk aversion begins to matter near `1 / scale`.
     pub fn scale(&self) -> f64 {
         let size = match self.amount {
             Amount::Classes(ref classes) => classes
@@ -115,7 +126,8 @@ impl Prospect {
         if size > 0.0 { size } else { 1.0 }
     }
 
-    /// The certainty equivalent. For a loss it is minus the risk-adjusted cost.
+    /// The certainty equivalent `−ln E[e^(−rX)] / r` of the total gain `X` at aversion `r`, which is the mean
+    /// at `r = 0`. For a loss it is minus the risk-adjusted cost.
     pub fn value(&self, aversion: f64) -> f64 {
         let sign = if self.is_loss { -1.0 } else { 1.0 };
         if aversion == 0.0 {
@@ -125,42 +137,46 @@ impl Prospect {
             });
             return sign * events * self.amount.mean();
         }
-        let one = self.amount.cumulant(-sign * aversion);
-        let all = match self.count {
-            None => one,
+        let of_one = self.amount.cumulant(-sign * aversion);
+        // The cumulant of a compound sum is that of the count, taken at the cumulant of one amount.
+        let of_total = match self.count {
+            None => of_one,
             Some(Count::Binomial { trials, probability }) => {
-                trials * log_mean_exp([(1.0 - probability, 0.0), (probability, one)].into_iter())
+                trials * log_mean_exp([(1.0 - probability, 0.0), (probability, of_one)].into_iter())
             }
-            Some(Count::Poisson { mean }) => mean * one.exp_m1(),
+            Some(Count::Poisson { mean }) => mean * of_one.exp_m1(),
             Some(Count::NegativeBinomial { mean, size }) => {
-                -size * (-mean / size * one.exp_m1()).max(-1.0).ln_1p()
+                -size * (-mean / size * of_one.exp_m1()).max(-1.0).ln_1p()
             }
         };
-        -all / aversion
+        -of_total / aversion
     }
 
+    /// The certainty equivalent of `share × X`, which is `share` times that of `X` at `share` times the
+    /// aversion.
     pub fn value_of_share(&self, share: f64, aversion: f64) -> f64 {
         share * self.value(share * aversion)
     }
 }
 
-/// The aversions, of either sign, at which `gap` changes sign. `scale` is the size of the amounts in it.
+/// The aversions, of either sign and in rising order, at which `gap(aversion)` changes sign. `scale` is a
+/// typical size of the amounts that `gap` compares.
 pub(crate) fn crossings(gap: impl Fn(f64) -> f64, scale: f64) -> Vec<f64> {
-    let sizes = || (-36..=24).map(|i| 10_f64.powf(f64::from(i) / 6.0) / scale);
+    // Six points a decade, from `1e-6 / scale` to `1e4 / scale`.
+    let magnitudes = || (-36..=24).map(|i| 10_f64.powf(f64::from(i) / 6.0) / scale);
+    let aversions = magnitudes().rev().map(|r| -r).chain(magnitudes());
     // A gap that is lost in rounding has no sign.
-    let signs: Vec<(f64, f64)> = sizes()
-        .rev()
-        .map(|r| -r)
-        .chain(sizes())
-        .map(|r| (r, gap(r)))
-        .filter(|(_, gap)| gap.abs() > 1e-12 * scale)
-        .collect();
-    let bounded = |r: f64| (gap(r) / scale).atan();
-    signs
-        .windows(2)
-        .filter(|pair| pair[0].1.signum() != pair[1].1.signum())
-        .filter_map(|pair| search::root(bounded, pair[0].0, pair[1].0))
-        .collect()
+    let grid: Vec<(f64, f64)> =
+        aversions.map(|r| (r, gap(r))).filter(|(_, gap)| gap.abs() > 1e-12 * scale).collect();
+    // The gap may be infinite. Its arctangent is finite, and has the same roots.
+    let bounded_gap = |r: f64| (gap(r) / scale).atan();
+    let mut roots = Vec::new();
+    for (&(low, gap_at_low), &(high, gap_at_high)) in grid.iter().zip(grid.iter().skip(1)) {
+        if gap_at_low.signum() != gap_at_high.signum() {
+            roots.extend(search::root(bounded_gap, low, high));
+        }
+    }
+    roots
 }
 
 #[cfg(test)]

@@ -1,81 +1,85 @@
-//! Validates a desk and reports on its data, writing nothing.
+//! The `check` command: validates a configuration and reports on its data, writing nothing.
 
+use jiff::civil::Date;
 use rayon::prelude::*;
 use serde::Serialize;
 
-use super::Past;
-use super::coverage::{Coverage, implausible_unit};
 use crate::basics::Quality;
-use crate::config::Config;
-use crate::desk::Desk;
-use crate::error::Result;
+use crate::basics::error::Result;
+use crate::engine::Settings;
+use crate::engine::report::{Report, json_rows};
+use crate::io::config::Config;
+use crate::io::coverage::{Coverage, implausible_unit};
+use crate::io::store::Store;
+use crate::io::{KnownCloses, align_positions};
 use crate::market::{Close, FactorId};
-use crate::report::Report;
-use crate::store::Store;
 
+/// What `check` prints.
 #[derive(Debug, Serialize)]
 pub(crate) struct Findings {
+    /// How many closes are known.
     pub closes: usize,
+    /// How many rows of the positions file hold a position.
     pub positions: usize,
     pub factors: Vec<Coverage>,
     pub warnings: Vec<String>,
     /// The rows of the `caveats` table at the last close.
     caveats: Vec<serde_json::Value>,
-    /// The last close's.
+    /// The report of the last close, if there is any history.
     #[serde(skip)]
     pub report: Option<Report>,
 }
 
 pub(crate) fn run(mut config: Config) -> Result<Findings> {
     let store = Store::at(&config.output);
-    let closes = Past::read(&mut config, &store)?.closes_after(None, &config.desk, &store)?;
-    let (desk, positions) = (config.desk.clone(), config.schedule.positions().count());
-    super::align_positions(
-        &mut config,
-        &closes,
-        closes.last().map_or(jiff::civil::Date::MAX, |close| close.date),
-        &store,
-    )?;
+    let closes = KnownCloses::read(&mut config, &store)?.closes_after(None, &config.settings, &store)?;
+    let settings = config.settings.clone();
+    let universe = &settings.universe;
+    let positions = config.schedule.positions().count();
+    let last_day = closes.last().map_or(Date::MAX, |close| close.date);
+    align_positions(&mut config, &closes, last_day, &store)?;
+
     let mut engine = config.engine();
     engine.advance(&closes);
     let report = engine.report();
     let market = engine.snapshot().market;
-    let factors: Vec<_> = (0..desk.universe.len())
+    let factors: Vec<_> = (0..universe.len())
         .into_par_iter()
-        .map(|i| Coverage::new(&desk, FactorId::new(i), &closes, market))
+        .map(|i| Coverage::new(&settings, FactorId::new(i), &closes, market))
         .collect();
-    let no_history =
-        || vec!["there is no history, so figures will be short_history until enough days have closed".into()];
-    let sparse = desk.universe.ids().filter(|id| market[*id].is_sparse()).map(|id| {
-        let name = &desk.universe[id].name;
-        format!(
+
+    let mut warnings = Vec::new();
+    warnings.extend(universe.ids().filter_map(|factor| implausible_unit(&settings, factor, &closes)));
+    warnings.extend(factors.iter().flat_map(|factor| factor.warnings(&settings)));
+    for id in universe.ids().filter(|id| market[*id].is_sparse()) {
+        let name = &universe[id].name;
+        warnings.push(format!(
             "factor {name:?} is not a daily series, so its changes are not one day's; give it daily values"
-        )
-    });
-    let misdated = desk
-        .universe
-        .misdated
-        .iter()
-        .map(|(id, cause)| format!("factor {:?}: {cause}", desk.universe[*id].name));
-    let warnings = (desk.universe.ids().filter_map(|factor| implausible_unit(&desk, factor, &closes)))
-        .chain(factors.iter().flat_map(|factor| factor.warnings(&desk)))
-        .chain(sparse)
-        .chain(thin_tails(&desk))
-        .chain(holes(&desk, &closes))
-        .chain(misdated)
-        .chain(super::lags::warnings(&desk, &closes))
-        .chain(report.as_ref().map_or_else(no_history, doubts))
-        .collect();
-    let caveats = report
-        .as_ref()
-        .map(|report| crate::report::json_rows(report.date(), report.caveats()))
-        .unwrap_or_default();
+        ));
+    }
+    warnings.extend(too_few_scenarios(&settings));
+    warnings.extend(gaps_in_all_factors(&settings, &closes));
+    for (id, cause) in &universe.misdated {
+        warnings.push(format!("factor {:?}: {cause}", universe[*id].name));
+    }
+    warnings.extend(super::lags::warnings(&settings, &closes));
+    let mut caveats = Vec::new();
+    if let Some(report) = &report {
+        warnings.extend(flagged_figures(report));
+        caveats = json_rows(report.date(), report.caveats());
+    } else {
+        warnings.push(
+            "there is no history, so figures will be short_history until enough days have closed".into(),
+        );
+    }
     Ok(Findings { closes: closes.len(), positions, warnings, factors, caveats, report })
 }
 
-fn thin_tails(desk: &Desk) -> impl Iterator<Item = String> {
-    desk.measures.iter().filter_map(|measure| {
-        let (name, fewest) = (&measure.name, measure.fewest_scenarios());
+/// A warning for each measure whose window or number of paths is too small for its confidence.
+fn too_few_scenarios(settings: &Settings) -> impl Iterator<Item = String> {
+    settings.measures.iter().filter_map(|measure| {
+        let name = &measure.name;
+        let fewest = measure.fewest_scenarios();
         let count = measure.scenario_count().filter(|count| *count < fewest)?;
         Some(format!(
             "measure {name:?} will always be short_history: it needs {fewest} scenarios, and has {count}"
@@ -83,26 +87,33 @@ fn thin_tails(desk: &Desk) -> impl Iterator<Item = String> {
     })
 }
 
-fn holes(desk: &Desk, closes: &[Close]) -> impl Iterator<Item = String> {
+/// A warning for each run of more than `stale_after` business days with no close.
+fn gaps_in_all_factors(settings: &Settings, closes: &[Close]) -> impl Iterator<Item = String> {
     closes.windows(2).filter_map(|pair| {
         let (from, to) = (pair[0].date, pair[1].date);
-        let missed = Some(desk.calendar.days_between(from, to)).filter(|missed| *missed > desk.model.stale_after as usize)?;
-        Some(format!("the {missed} business days between {from} and {to} have no value at all, so the models take the move across them as one day's"))
+        let missed = settings.calendar.days_between(from, to);
+        (missed > settings.model.stale_after as usize).then(|| {
+            format!(
+                "the {missed} business days between {from} and {to} have no value at all, so the models take the \
+                 move across them as one day's"
+            )
+        })
     })
 }
 
-/// What is not `ok` for the whole portfolio at the last close.
-fn doubts(report: &Report) -> Vec<String> {
+/// A warning for each figure of the whole portfolio whose quality is not `ok`, and for each position left out.
+fn flagged_figures(report: &Report) -> Vec<String> {
     let date = report.date();
     let measures = report.risk().map(|row| (row.book, "measure", row.measure, row.quality));
     let stress = report.stress().map(|row| (row.book, "stress", row.scenario, row.quality));
-    let flagged =
-        measures.chain(stress).filter(|(book, .., quality)| *book == "/" && *quality != Quality::Ok);
-    let left_out = report
-        .positions_left_out()
-        .map(|(id, _, why)| format!("position {id:?} is not in the figures of {date}: {why}"));
-    flagged
-        .map(|(_, noun, name, quality)| format!("{noun} {name:?} is {quality} on {date}"))
-        .chain(left_out)
-        .collect()
+    let mut warnings = Vec::new();
+    for (book, noun, name, quality) in measures.chain(stress) {
+        if book == "/" && quality != Quality::Ok {
+            warnings.push(format!("{noun} {name:?} is {quality} on {date}"));
+        }
+    }
+    for (id, _, why) in report.positions_left_out() {
+        warnings.push(format!("position {id:?} is not in the figures of {date}: {why}"));
+    }
+    warnings
 }

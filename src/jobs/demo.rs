@@ -4,8 +4,8 @@ use std::path::{Path, PathBuf};
 
 use jiff::civil::Date;
 
-use super::eod::Days;
-use crate::error::Result;
+use crate::basics::error::Result;
+use crate::jobs::eod::Days;
 
 /// The days up to the one on which the Swiss National Bank let the franc go.
 pub(crate) const DAYS: Days =
@@ -25,6 +25,6 @@ pub(crate) fn write(folder: &Path) -> Result<PathBuf> {
         "give `demo` another folder, or run your own desk with `riskstream eod {}`",
         config.display()
     );
-    super::write_new_files(folder, &FILES, &remedy)?;
+    crate::io::write_new_files(folder, &FILES, &remedy)?;
     Ok(config)
 }

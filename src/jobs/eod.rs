@@ -1,67 +1,74 @@
-//! Closes days from files.
+//! The `eod` command: computes closes from the history and positions files, and stores them.
 
 use std::ops::Range;
 use std::sync::Arc;
 
 use jiff::civil::Date;
 
-use super::stored_positions::StoredPositions;
-use super::{Past, PositionsFrom};
 use crate::basics::Shard;
-use crate::config::Config;
+use crate::basics::error::{Error, InputError, Place, Problem, Result};
+use crate::engine::report::Report;
 use crate::engine::{Engine, Holdings};
-use crate::error::{Error, InputError, Place, Problem, Result};
+use crate::io::config::Config;
+use crate::io::store::{Manifest, Store};
+use crate::io::{KnownCloses, PositionsFrom, StoredPositions};
 use crate::market::Close;
-use crate::report::Report;
-use crate::store::{Manifest, Store};
 
+/// The closes that a command is asked for.
 #[derive(Debug, Clone, Copy)]
 pub(crate) enum Days {
     Last,
     One(Date),
+    /// Both ends are included. `None` is the first or the last close that is known.
     Between(Option<Date>, Option<Date>),
 }
 
-/// The closes, and an engine that has seen those before the chosen ones.
-pub(super) struct Warmed {
+/// An engine whose models have seen every close before the chosen ones.
+pub(super) struct WarmStart {
+    /// Every known close.
     pub closes: Vec<Close>,
+    /// The indices in `closes` of the days to compute.
     pub chosen: Range<usize>,
+    /// The days that the service closed and stored.
     pub streamed: Vec<Manifest>,
     pub engine: Engine,
 }
 
-impl Warmed {
+impl WarmStart {
     pub fn new(config: &mut Config, store: &Store, days: Days) -> Result<Self> {
-        let past = Past::read(config, store)?;
+        let past = KnownCloses::read(config, store)?;
         let streamed = past.streamed.clone();
-        let closes = past.closes_after(None, &config.desk, store)?;
-        let (chosen, mut engine) = (choose(&closes, days, &config.file)?, config.engine());
+        let closes = past.closes_after(None, &config.settings, store)?;
+        let chosen = choose(&closes, days, &config.file)?;
+        let mut engine = config.engine();
         engine.advance(&closes[..chosen.start]);
         Ok(Self { closes, chosen, streamed, engine })
     }
 
-    /// The same for a configuration that is only open. Its positions are read meanwhile.
+    /// For a configuration from `Config::open`: reads the positions file while the models warm up.
     pub fn with_positions(
         config: &mut Config,
         store: &Store,
         days: Days,
         shard: Option<Shard>,
     ) -> Result<Self> {
-        let (file, desk) = (config.positions.clone(), config.desk.clone());
-        let (positions, warmed) = rayon::join(|| file.read(&desk, shard), || Self::new(config, store, days));
+        let file = config.positions.clone();
+        let settings = config.settings.clone();
+        let (positions, warmed) =
+            rayon::join(|| file.read(&settings, shard), || Self::new(config, store, days));
         let (positions, mut warmed) = match (positions, warmed) {
             (Err(first), Err(Error::Input(second))) => return Err(first.and(second).into()),
             (positions, warmed) => (positions?, warmed?),
         };
-        config.hold(positions);
-        super::align_positions(config, &warmed.closes, warmed.closes[warmed.chosen.start].date, store)?;
-        warmed.engine.holdings = Holdings::new(config.desk.clone(), config.schedule.clone());
+        config.set_positions(positions);
+        crate::io::align_positions(config, &warmed.closes, warmed.closes[warmed.chosen.start].date, store)?;
+        warmed.engine.holdings = Holdings::new(config.settings.clone(), config.schedule.clone());
         Ok(warmed)
     }
 }
 
-/// Writes the chosen days of an open configuration, and passes each report on. All input is validated before
-/// anything is written.
+/// Stores the chosen days, and passes each report to `each`. `config` comes from `Config::open`. All input is validated
+/// before anything is written.
 pub(crate) fn run(
     mut config: Config,
     days: Days,
@@ -69,49 +76,57 @@ pub(crate) fn run(
     mut each: impl FnMut(Report),
 ) -> Result<()> {
     let mut store = Store::at(&config.output);
+    // Stored days must not change while they are read. A new folder is locked only once the input is known to be valid.
     if !store.dates()?.is_empty() {
         store.lock()?;
     }
-    let Warmed { closes, chosen, streamed, mut engine } =
-        Warmed::with_positions(&mut config, &store, days, None)?;
+    let WarmStart { closes, chosen, streamed, mut engine } =
+        WarmStart::with_positions(&mut config, &store, days, None)?;
     let stored = StoredPositions::new(&config, &streamed, matches!(days, Days::Between(..)), positions_from);
     let last_streamed = streamed.last().map(|manifest| manifest.date);
-    closes[chosen.clone()].iter().try_for_each(|close| stored.on(close.date, &store).map(drop))?;
+    // Stored positions that cannot be read must stop the run before it writes a day.
+    for close in &closes[chosen.clone()] {
+        stored.on(close.date, &store)?;
+    }
     let last = closes[chosen.end - 1].date;
     if stored.on(last, &store)?.is_none() {
         config.positions.refuse_if_none_by(last, &config.schedule)?;
     }
-    if let Some(until) = config.history_until.filter(|until| {
-        !config.history.is_empty() && Some(*until) < last_streamed && *until < closes[chosen.end - 1].date
-    }) {
+    if let Some(until) = config.history_until
+        && !config.history.is_empty()
+        && Some(until) < last_streamed
+        && until < last
+    {
         tracing::warn!("history_until hides any correction after {until}; remove it to apply one");
     }
     store.lock()?;
-    let (mut told, mut restated) = (false, None);
+    let mut has_warned = false;
+    let mut has_restated = false;
     for close in &closes[chosen] {
         engine.advance(std::slice::from_ref(close));
         let from_file = engine.holdings.on(close.date);
         let stored = stored.on(close.date, &store)?.filter(|(_, stored)| *stored != *from_file);
-        if let Some((day, _)) = stored.as_ref().filter(|_| !std::mem::replace(&mut told, true)) {
+        if let Some((day, _)) = &stored
+            && !has_warned
+        {
+            has_warned = true;
             tracing::warn!(
                 "using the positions stored for {day}, which differ from the file's; `--positions file` replaces them"
             );
         }
-        let Some(report) = engine.report_on(stored.map_or(from_file, |(_, stored)| Arc::new(stored))) else {
-            continue;
-        };
+        let portfolio = stored.map_or(from_file, |(_, stored)| Arc::new(stored));
+        let Some(report) = engine.report_on(portfolio) else { continue };
         let before = store.manifest(close.date)?.map(|manifest| manifest.revision);
         let revision = store.write_day(&report, &config.inputs, None)?.revision;
         if before.is_some_and(|before| before < revision) {
             tracing::info!("restated {} as revision {revision}", close.date);
-            restated = Some(close.date);
+            has_restated = true;
         }
         each(report);
     }
-    store.prune(&config.retention, config.desk.calendar.day_of(jiff::Timestamp::now()))?;
-    if let Some(later) =
-        store.dates()?.into_iter().find(|date| restated.is_some() && Some(*date) > engine.date())
-    {
+    store.prune(&config.retention, config.settings.calendar.day_of(jiff::Timestamp::now()))?;
+    let first_later_day = store.dates()?.into_iter().find(|date| Some(*date) > engine.date());
+    if has_restated && let Some(later) = first_later_day {
         tracing::warn!(
             "stored days from {later} on were not restated; `eod --from {later}` brings them up to date"
         );
@@ -119,6 +134,7 @@ pub(crate) fn run(
     Ok(())
 }
 
+/// The indices in `closes` of the `days`, of which there must be one. `file` is the configuration, for the error.
 pub(super) fn choose(closes: &[Close], days: Days, file: &Place) -> Result<Range<usize>, InputError> {
     let (Some(first), Some(last)) = (closes.first(), closes.last()) else {
         let remedy = "add a [[history]] section with values for the factors, or check `history_until`";

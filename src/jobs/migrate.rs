@@ -4,11 +4,12 @@ use std::path::Path;
 
 use crate::backtest::{DayRow, RegulatoryRow, SummaryRow};
 use crate::basics::Column;
-use crate::error::{Place, Problem, Result};
-use crate::live::LimitEventRow;
-use crate::report::{LimitRow, PositionRow, RiskRow, Row, Snapped, StressRow, Timed, dated_columns};
-use crate::store::{Migrated, Store};
+use crate::basics::error::{Place, Problem, Result};
+use crate::engine::live::LimitEventRow;
+use crate::engine::report::{LimitRow, PositionRow, RiskRow, Row, Snapped, StressRow, Timed, dated_columns};
+use crate::io::store::{Migrated, Store};
 
+/// The folder of a table, and the columns that this release gives it.
 fn table<R: Row>() -> (&'static str, Vec<Column>) {
     (R::TABLE, dated_columns::<R>())
 }
@@ -30,7 +31,8 @@ pub(crate) fn run(output: &Path) -> Result<Migrated> {
         table::<PositionRow<'_>>(),
     ];
     store.migrate_days(&daily, &mut migrated)?;
-    let loose = [
+    // No manifest lists the files of these tables.
+    let unlisted = [
         ("exceptions", dated_columns::<DayRow<'_>>()),
         table::<LimitEventRow<'_>>(),
         ("intraday/risk", dated_columns::<Snapped<Timed<RiskRow<'_>>>>()),
@@ -38,7 +40,7 @@ pub(crate) fn run(output: &Path) -> Result<Migrated> {
         ("intraday/limits", dated_columns::<Snapped<Timed<LimitRow<'_>>>>()),
     ];
     // A crash may have left a day's table without its manifest.
-    for (folder, columns) in loose.iter().chain(&daily) {
+    for (folder, columns) in unlisted.iter().chain(&daily) {
         store.migrate_files(&store.files_in(folder)?, columns, &mut migrated)?;
     }
     let mut backtest = Store::at(&output.join("backtest"));
@@ -49,9 +51,9 @@ pub(crate) fn run(output: &Path) -> Result<Migrated> {
             ("summary.parquet", dated_columns::<SummaryRow<'_>>()),
             ("regulatory.parquet", dated_columns::<RegulatoryRow<'_>>()),
         ];
-        tables.iter().try_for_each(|(name, columns)| {
-            backtest.migrate_files(&[(*name).into()], columns, &mut migrated)
-        })?;
+        for (name, columns) in &tables {
+            backtest.migrate_files(&[(*name).into()], columns, &mut migrated)?;
+        }
     }
     Ok(migrated)
 }

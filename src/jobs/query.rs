@@ -4,8 +4,9 @@ use std::path::Path;
 
 use serde_json::Value;
 
-use crate::error::{Place, Problem, Result};
+use crate::basics::error::{Place, Problem, Result};
 
+/// The result of a query: the names of its columns, and a value for each in every row.
 pub(crate) struct Answer {
     pub columns: Vec<String>,
     pub rows: Vec<Vec<Value>>,
@@ -23,7 +24,7 @@ pub(crate) fn run(_output: &Path, _sql: &str) -> Result<Answer> {
 pub(crate) fn run(output: &Path, sql: &str) -> Result<Answer> {
     use polars::prelude::{AnyValue, DataFrame, LazyFrame, PlRefPath, PolarsResult, ScanArgsParquet};
 
-    let tables = crate::store::Store::at(output).table_files()?;
+    let tables = crate::io::store::Store::at(output).table_files()?;
     let execute = || -> PolarsResult<DataFrame> {
         let mut context = polars::sql::SQLContext::new();
         for (name, files) in &tables {
@@ -40,7 +41,7 @@ pub(crate) fn run(output: &Path, sql: &str) -> Result<Answer> {
         }
         context.execute(sql)?.collect()
     };
-    let frame = crate::error::without_panics(execute)
+    let frame = crate::basics::error::without_panics(execute)
         .map_or(Err("polars cannot run it".into()), |frame| frame.map_err(|cause| cause.to_string()));
     let frame = frame.map_err(|cause| {
         let names = tables.keys().map(String::as_str).collect::<Vec<_>>().join(", ");

@@ -7,10 +7,11 @@ use jiff::civil::{Date, Time, Weekday};
 use jiff::tz::TimeZone;
 
 use crate::basics::Moment;
-use crate::error::Problem;
+use crate::basics::error::Problem;
 
 #[derive(Debug, Clone)]
 pub(crate) struct Calendar {
+    /// The time of day at which a business day closes, in `zone`.
     close: Time,
     zone: TimeZone,
     weekend: Vec<Weekday>,
@@ -45,11 +46,12 @@ impl Calendar {
         self.weekend.contains(&day)
     }
 
-    /// The date that the calendar's own clock shows at an instant.
+    /// The date at `instant` in the calendar's time zone.
     pub fn local_date(&self, instant: Timestamp) -> Date {
         self.zone.to_datetime(instant).date()
     }
 
+    /// The next business day after `date`.
     pub fn day_after(&self, date: Date) -> Date {
         self.roll_forward(date.tomorrow().unwrap_or(date))
     }
@@ -61,24 +63,26 @@ impl Calendar {
             .count()
     }
 
-    /// The closing time on `date`. If the clocks skip it, it moves on by the length of the skip; if they
-    /// show it twice, it is the first.
+    /// The instant at which `date` closes. If daylight saving skips the closing time, the close is later by the
+    /// length of the skip. If that time comes twice, the close is the first.
     pub fn close_of(&self, date: Date) -> Timestamp {
         self.instant_of(Moment { local: date.to_datetime(self.close), offset: None })
     }
 
-    /// A time with no offset is on the calendar's own clock.
+    /// The instant of a date and time. One with no UTC offset is read in the calendar's time zone.
     pub fn instant_of(&self, Moment { local, offset }: Moment) -> Timestamp {
         let beyond_range = if local.year() < 0 { Timestamp::MIN } else { Timestamp::MAX };
-        offset
-            .map_or_else(|| self.zone.to_timestamp(local), |offset| offset.to_timestamp(local))
-            .unwrap_or(beyond_range)
+        let instant = match offset {
+            Some(offset) => offset.to_timestamp(local),
+            None => self.zone.to_timestamp(local),
+        };
+        instant.unwrap_or(beyond_range)
     }
 
     /// The first business day whose close is at or after `instant`.
     pub fn day_of(&self, instant: Timestamp) -> Date {
         // A clock change can push yesterday's close past midnight.
-        let local = self.zone.to_datetime(instant).date();
+        let local = self.local_date(instant);
         let mut day = self.roll_forward(local.yesterday().unwrap_or(local));
         while self.close_of(day) < instant {
             day = self.day_after(day);

@@ -2,7 +2,7 @@
 
 use super::{Factor, FactorId};
 use crate::basics::Currency;
-use crate::error::Problem;
+use crate::basics::error::Problem;
 
 /// A currency's index in [`FxRoutes`]. Each comes after the currency it converts through.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -16,10 +16,12 @@ impl CurrencyId {
     }
 }
 
-/// One step towards the base: a currency is worth `toward` times the factor raised to `sign`.
+/// One step towards the base currency: a unit of a currency is worth `factor ^ sign` units of `toward`.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Leg {
+    /// The quoted exchange rate between the two currencies.
     pub factor: FactorId,
+    /// 1 if that rate is quoted in units of `toward`, and −1 if it is quoted the other way round.
     pub sign: f64,
     pub toward: CurrencyId,
 }
@@ -28,14 +30,14 @@ pub(crate) struct Leg {
 #[derive(Debug, Clone)]
 pub(crate) struct FxRoutes {
     codes: Vec<Currency>,
-    /// The same as text, which a large table asks for in every row.
+    /// `codes` as text, kept because a large result table needs one in every row.
     names: Vec<String>,
-    /// The leg of each currency after the base.
+    /// Currency `i`'s leg is at `i − 1`, as the base has none.
     legs: Vec<Leg>,
 }
 
 impl FxRoutes {
-    /// Searches breadth first. Between equally short routes, the order of the factors decides.
+    /// Builds the tree breadth first. Between equally short routes, the order of the factors decides.
     pub fn new(base: Currency, factors: &[Factor]) -> Self {
         let pairs: Vec<_> = factors
             .iter()
@@ -43,17 +45,17 @@ impl FxRoutes {
             .filter_map(|(i, factor)| Some((FactorId::new(i), factor.pair?)))
             .collect();
         let mut routes = Self { codes: vec![base], names: Vec::new(), legs: Vec::new() };
-        let mut reached = 0;
-        while let Some(&known) = routes.codes.get(reached) {
+        let mut next_to_visit = 0;
+        while let Some(&known) = routes.codes.get(next_to_visit) {
             for &(factor, pair) in &pairs {
                 for (near, far, sign) in [(pair.quote, pair.unit, 1.0), (pair.unit, pair.quote, -1.0)] {
                     if near == known && !routes.codes.contains(&far) {
                         routes.codes.push(far);
-                        routes.legs.push(Leg { factor, sign, toward: CurrencyId(reached as u32) });
+                        routes.legs.push(Leg { factor, sign, toward: CurrencyId(next_to_visit as u32) });
                     }
                 }
             }
-            reached += 1;
+            next_to_visit += 1;
         }
         Self { names: routes.codes.iter().map(Currency::to_string).collect(), ..routes }
     }
@@ -70,18 +72,22 @@ impl FxRoutes {
         &self.names[currency.index()]
     }
 
+    /// The index of a currency, or an error if no chain of quoted pairs joins it to the base.
     pub fn find(&self, code: Currency) -> Result<CurrencyId, Problem> {
-        self.codes.iter().position(|known| *known == code).map(|i| CurrencyId(i as u32)).ok_or_else(|| {
-            let base = self.base();
-            Currency::minor_unit_advice(code.as_str()).unwrap_or_else(|| {
-                Problem::new(
-                    format!("currency \"{code}\" has no route to the base currency {base}"),
-                    format!("add an fx factor such as {code}{base} to the factors file"),
-                )
-            })
-        })
+        if let Some(index) = self.codes.iter().position(|known| *known == code) {
+            return Ok(CurrencyId(index as u32));
+        }
+        if let Some(advice) = Currency::minor_unit_advice(code.as_str()) {
+            return Err(advice);
+        }
+        let base = self.base();
+        Err(Problem::new(
+            format!("currency \"{code}\" has no route to the base currency {base}"),
+            format!("add an fx factor such as {code}{base} to the factors file"),
+        ))
     }
 
+    /// The first step from `currency` towards the base. `None` for the base itself.
     pub fn leg(&self, currency: CurrencyId) -> Option<Leg> {
         currency.index().checked_sub(1).map(|i| self.legs[i])
     }

@@ -1,27 +1,45 @@
 //! What is observed: factors, currencies, business days, closes and the changes between them.
 
+mod anomaly;
+mod bracket;
 mod calendar;
+mod close;
 mod curve;
-mod doubt;
+mod dependency;
 mod factor;
+mod factor_row;
+mod factor_state;
 mod fx;
 mod jumps;
+mod market_data;
 mod remark;
 mod screen;
 mod state;
+mod step;
 mod tenor;
+mod underlying;
 mod universe;
+mod unpriced;
+mod view;
 mod window;
+mod zero_curve;
 
+pub(crate) use anomaly::{Doubt, Lookback};
+pub(crate) use bracket::Bracket;
 pub(crate) use calendar::Calendar;
-pub(crate) use curve::{Bracket, Curve, CurveId, CurveSettings, Node, Quotes};
-pub(crate) use doubt::{Doubt, Lookback};
-pub(crate) use factor::{
-    FACTOR_COLUMNS, Factor, FactorId, FactorKind, LIQUIDITY_HORIZONS, Pair, Shift, UNSETTLED, Unit,
-};
+pub(crate) use close::{Changes, Close};
+pub(crate) use curve::{Curve, CurveId, CurveSettings, Node, Quotes};
+pub(crate) use dependency::Dependency;
+pub(crate) use factor::{Factor, FactorId, FactorKind, LIQUIDITY_HORIZONS, Pair, Shift, Unit};
+pub(crate) use factor_row::{FACTOR_COLUMNS, UNSETTLED};
 pub(crate) use fx::{CurrencyId, FxRoutes};
+pub(crate) use market_data::{BuiltCurves, MarketData};
 pub(crate) use remark::Remark;
-pub(crate) use state::{Changes, Close, Market};
+pub(crate) use state::Market;
 pub(crate) use tenor::Tenor;
+pub(crate) use underlying::Underlying;
 pub(crate) use universe::Universe;
+pub(crate) use unpriced::Unpriced;
+pub(crate) use view::{MarketState, MarketView, Rate, VolSource, Volatility};
 pub(crate) use window::Window;
+pub(crate) use zero_curve::Deltas;

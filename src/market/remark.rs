@@ -1,4 +1,4 @@
-//! What the stream knows against a close that its values do not show.
+//! Caveats on a close that only the stream can know of, as the closing values do not show them.
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -18,7 +18,7 @@ pub(crate) struct Remark {
 }
 
 impl Remark {
-    /// The same for only some of its factors. `None` if none is left.
+    /// This remark, narrowed to the factors that `is_kept` accepts. `None` if none is left.
     pub fn for_factors(&self, is_kept: impl Fn(&str) -> bool) -> Option<Self> {
         let factors: Vec<String> = self.factors.iter().filter(|name| is_kept(name)).cloned().collect();
         (!factors.is_empty()).then(|| Self { factors, book: None, cause: self.cause.clone(), ..*self })

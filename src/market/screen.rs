@@ -6,46 +6,34 @@
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
-use super::jumps::{WILD_FALL, WILD_RISE, explain_gap, explain_jump, explain_wild, ratio_of};
+use super::jumps::{EXTREME_RATIO, EXTREME_RISE, explain_extreme, explain_gap, explain_jump, ratio_of};
+use super::step::Step;
 use super::{Factor, FactorKind, Shift};
 use crate::basics::Caveat;
 use crate::basics::display::significant;
 
 /// The decay of the averages that say what is usual for a factor.
 const DECAY: f64 = 0.94;
-/// The fewest changes from which its usual move is known.
+/// The fewest changes from which a factor's usual move, the root mean square of its changes, is known.
 const FEWEST_CHANGES: u32 = 5;
-/// A move of this many usual ones is looked into.
+/// A move of more than this many usual moves is large, and is looked into.
 const JUMP_DEVIATIONS: f64 = 10.0;
-/// After a split the next closes are as calm as before. If these many are over three times as wild, it was a crash.
+/// After a split the next closes are as calm as before. If this many move over three times as much, it was a crash.
 const CLOSES_AFTER_SPLIT: u32 = 3;
 /// After this many suspect values in a row, the new level is believed.
 const SUSPECT_FOR: u32 = 20;
-/// The fewest repeats of a value that are doubted, and the number that is doubted even of a very calm price.
+/// The fewest repeats of a value that can be flagged.
 const FEWEST_REPEATS: u32 = 9;
+/// This many repeats are flagged even for a very calm price.
 const MOST_REPEATS: u32 = 60;
-/// So many runs of about one length, one after another, are a weekly or a monthly value that was filled in.
+/// This many runs of repeats in a row, all of about one length, mean a weekly or monthly value that was filled in.
 const EVEN_RUNS: u32 = 6;
 /// A move of this many usual ones may be the gap between two futures contracts.
 const ROLL_DEVIATIONS: f64 = 4.5;
 
-/// One observed change of a factor.
-#[derive(Clone, Copy)]
-pub(super) struct Step {
-    pub date: Date,
-    pub from: f64,
-    pub to: f64,
-    /// The business days that it spans, if they are too many for one day's change.
-    pub long_gap: Option<u32>,
-    /// What `from` was divided by, for the splits in between.
-    pub split: f64,
-    /// How many changes the factor has had, this one included.
-    pub count: u32,
-}
-
-/// What a step shows.
+/// What the screen makes of a step.
 pub(super) enum Finding {
-    /// A new doubt, which starts on a date.
+    /// An anomaly that starts on `from`. Its `weight` is in usual days' worth of variance.
     Doubt { caveat: Caveat, from: Date, weight: f64, cause: String },
     /// The jump on that date was a real move after all.
     Withdrawn(Date),
@@ -55,29 +43,34 @@ pub(super) enum Finding {
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 struct LargeMove {
     date: Date,
+    /// The level before the move.
     from: f64,
-    /// The usual move before it.
+    /// The factor's usual move at that time.
     usual: f64,
+    /// Whether it was flagged for its shape alone, so that turbulent closes after it withdraw the flag.
     is_like_split: bool,
     closes_since: u32,
+    /// The sum of the squared changes of those closes.
     squares_since: f64,
 }
 
 /// What is remembered of a factor in order to judge its next close.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Screen {
-    /// While the level is suspect: the last one that was not, and how many values have come since.
+    /// While the level is suspect: the last trusted level, and how many values have come since.
     pub suspect: Option<(f64, u32)>,
     /// The largest absolute level so far.
     pub largest: f64,
-    /// Moving sums of squared changes, of changes that are zero, and of their weights. Doubted jumps and the
+    /// Exponentially weighted sums of `x²`, of `[x = 0]` and of 1, over the changes `x`. Flagged jumps and the
     /// present run of repeats are left out.
     squares: f64,
     zeros: f64,
     weights: f64,
-    judged: u32,
+    /// How many changes those sums have taken in.
+    #[serde(rename = "judged")]
+    sample_size: u32,
     large_move: Option<LargeMove>,
-    /// The first repeat of the present value, and how many there have been.
+    /// The date on which the present value first repeated, and how many repeats there have been.
     repeats: Option<(Date, u32)>,
     /// Runs of about one length that follow one another: where they start, the repeats in the first, and their number.
     even_runs: Option<(Date, u32, u32)>,
@@ -85,78 +78,85 @@ pub(crate) struct Screen {
     rolls: [Option<(Date, u32)>; 4],
 }
 
-/// A rate's move as a decimal, and zero for other factors.
+/// The size of a rate's move as a decimal (0.01 is a percentage point), and zero for other factors.
 fn rate_move(factor: &Factor, from: f64, to: f64) -> f64 {
-    (to - from).abs()
-        * factor.unit.filter(|_| factor.kind == FactorKind::Rate).map_or(0.0, |unit| unit.size())
+    (to - from).abs() * factor.rate_unit().map_or(0.0, |unit| unit.size())
 }
 
 impl Screen {
     /// The root mean square of recent changes, once there are enough.
     fn usual_move(&self) -> Option<f64> {
-        (self.judged >= FEWEST_CHANGES).then(|| (self.squares / self.weights).sqrt())
+        (self.sample_size >= FEWEST_CHANGES).then(|| (self.squares / self.weights).sqrt())
     }
 
-    fn learn(&mut self, x: f64) {
+    /// Adds a change to the sums that say what is usual.
+    fn add_usual_change(&mut self, x: f64) {
         self.squares = DECAY * self.squares + x * x;
         self.zeros = DECAY * self.zeros + f64::from(x == 0.0);
         self.weights = DECAY * self.weights + 1.0;
-        self.judged += 1;
+        self.sample_size += 1;
     }
 
-    /// Rescales the levels that it remembers, for a split of so many new shares for one old.
-    pub(super) fn split(&mut self, ratio: f64) {
-        self.suspect.iter_mut().for_each(|(sound, _)| *sound /= ratio);
-        self.large_move.iter_mut().for_each(|large| large.from /= ratio);
+    /// Restates the remembered levels for a split of `ratio` new shares for one old.
+    pub(super) fn apply_split(&mut self, ratio: f64) {
+        if let Some((trusted, _)) = &mut self.suspect {
+            *trusted /= ratio;
+        }
+        if let Some(large) = &mut self.large_move {
+            large.from /= ratio;
+        }
     }
 
-    /// Takes in a step, and returns what it shows.
-    pub(super) fn judge(&mut self, factor: &Factor, step: Step) -> Option<Finding> {
+    /// Takes in a step, and returns at most one finding: a spike or a jump comes before any other.
+    pub(super) fn check(&mut self, factor: &Factor, step: Step) -> Option<Finding> {
         if step.from == step.to {
             self.count_suspect(step.to);
-            return self.judge_repeat(factor, step);
+            return self.check_repeats(factor, step);
         }
-        let filled = self.judge_even_runs(factor);
+        let filled_in = self.check_even_runs(factor);
         if let Some((_, repeats)) = self.repeats.take() {
             // A long run says nothing of the moves that will follow it.
-            (0..repeats.min(FEWEST_REPEATS)).for_each(|_| self.learn(0.0));
+            for _ in 0..repeats.min(FEWEST_REPEATS) {
+                self.add_usual_change(0.0);
+            }
         }
         let x = factor.shift.change(step.from, step.to);
-        if let Some(spike) = self.judge_return(factor, step) {
-            (self.large_move, self.suspect) = (None, None);
+        if let Some(spike) = self.check_spike(factor, step) {
+            self.large_move = None;
+            self.suspect = None;
             return Some(spike);
         }
         let was_suspect = self.suspect.is_some();
         self.count_suspect(step.to);
         let usual = self.usual_move();
         let is_large = usual.is_some_and(|usual| x.abs() > JUMP_DEVIATIONS * usual);
-        let is_wild = self.is_wild(factor, step, is_large);
-        let likely = match step.long_gap {
-            Some(days) => explain_gap(factor, step, days, usual, is_wild),
+        let is_extreme = self.is_extreme(factor, step, is_large);
+        let explanation = match step.long_gap {
+            Some(days) => explain_gap(factor, step, days, usual, is_extreme),
             None => usual.filter(|_| is_large).and_then(|usual| explain_jump(factor, step, usual)),
         };
-        if is_wild && !was_suspect {
+        if is_extreme && !was_suspect {
             self.suspect = Some((step.from, 1));
         }
-        let withdrawn = self.judge_aftermath(x);
-        if is_large || is_wild {
+        let withdrawn = self.check_aftermath(x);
+        if is_large || is_extreme {
             self.large_move = Some(LargeMove {
                 date: step.date,
                 from: step.from,
                 usual: usual.unwrap_or(0.0),
-                is_like_split: likely.is_some() && !is_wild && step.long_gap.is_none(),
+                is_like_split: explanation.is_some() && !is_extreme && step.long_gap.is_none(),
                 closes_since: 0,
                 squares_since: 0.0,
             });
         }
-        if likely.is_some() || is_wild {
-            let likely = likely.or_else(|| explain_wild(factor, step));
+        if explanation.is_some() || is_extreme {
+            let explanation = explanation.or_else(|| explain_extreme(factor, step));
             let cause = format!(
                 "it goes from {} to {} on {}, which looks like {}",
                 significant(step.from),
                 significant(step.to),
                 step.date,
-                likely.as_deref().unwrap_or("a wrong value")
+                explanation.as_deref().unwrap_or("a wrong value")
             );
             return Some(Finding::Doubt {
                 caveat: Caveat::Jump,
@@ -165,15 +165,15 @@ impl Screen {
                 cause,
             });
         }
-        let roll = self.judge_roll(factor, step, x);
+        let roll = self.check_rolls(factor, step, x);
         if step.long_gap.is_none() {
-            self.learn(x);
+            self.add_usual_change(x);
         }
-        withdrawn.or(filled).or(roll)
+        withdrawn.or(filled_in).or(roll)
     }
 
-    /// Doubts a value that changes only once in so many closes. It is called as a run of repeats ends.
-    fn judge_even_runs(&mut self, factor: &Factor) -> Option<Finding> {
+    /// Flags a weekly or monthly series that was filled in to look daily. It is called whenever the value changes.
+    fn check_even_runs(&mut self, factor: &Factor) -> Option<Finding> {
         let is_quoted_daily = factor.kind != FactorKind::Rate && !factor.is_pegged;
         let run = self.repeats.filter(|(_, repeats)| is_quoted_daily && *repeats >= 3);
         self.even_runs = run.map(|(since, repeats)| match self.even_runs {
@@ -191,14 +191,17 @@ impl Screen {
         })
     }
 
-    /// A suspect level ends when the value comes back to the sound one, or has held for long enough.
+    /// A level stops being suspect when it is back within a factor of two of the trusted one, or has held for
+    /// `SUSPECT_FOR` values.
     fn count_suspect(&mut self, value: f64) {
-        let goes_on = |(sound, count): &(f64, u32)| ratio_of(*sound, value) > 2.0 && *count < SUSPECT_FOR;
-        self.suspect = self.suspect.filter(goes_on).map(|(sound, count)| (sound, count + 1));
+        if let Some((trusted, count)) = self.suspect {
+            let is_still_suspect = ratio_of(trusted, value) > 2.0 && count < SUSPECT_FOR;
+            self.suspect = is_still_suspect.then_some((trusted, count + 1));
+        }
     }
 
-    /// Whether a move is beyond what markets do.
-    fn is_wild(&self, factor: &Factor, Step { from, to, long_gap, .. }: Step, is_large: bool) -> bool {
+    /// Whether a move is beyond what markets do. `is_large` says that it is over `JUMP_DEVIATIONS` usual moves.
+    fn is_extreme(&self, factor: &Factor, Step { from, to, long_gap, .. }: Step, is_large: bool) -> bool {
         let ratio = ratio_of(from, to);
         match (factor.kind, factor.shift) {
             // Over years, a rate goes anywhere.
@@ -206,7 +209,7 @@ impl Screen {
                 is_large
                     && long_gap.is_none()
                     && rate_move(factor, from, to) >= 0.01
-                    && ratio >= WILD_FALL
+                    && ratio >= EXTREME_RATIO
                     && (to == 0.0 || ratio.is_finite())
             }
             // A level under absolute shifts may well pass through zero, as oil did.
@@ -214,24 +217,25 @@ impl Screen {
                 // One vendor marks an estimated price with a minus sign.
                 let is_mirrored = (to + from).abs() < 0.15 * from.abs()
                     && from.abs() > 0.7 * self.largest
-                    && self.judged >= FEWEST_CHANGES;
-                is_mirrored || (is_large && (to == 0.0 || (ratio.is_finite() && ratio >= WILD_FALL)))
+                    && self.sample_size >= FEWEST_CHANGES;
+                is_mirrored || (is_large && (to == 0.0 || (ratio.is_finite() && ratio >= EXTREME_RATIO)))
             }
             (FactorKind::Price, Shift::Log) if to > from => {
-                ratio >= WILD_FALL || (is_large && ratio >= WILD_RISE)
+                ratio >= EXTREME_RATIO || (is_large && ratio >= EXTREME_RISE)
             }
-            (_, Shift::Log) => ratio >= WILD_FALL,
+            (_, Shift::Log) => ratio >= EXTREME_RATIO,
         }
     }
 
-    /// A spike: this close undoes a large move, after which there were at most two calm ones.
-    fn judge_return(&self, factor: &Factor, step: Step) -> Option<Finding> {
+    /// Flags a spike: this step undoes the last large move, with at most two calm closes in between.
+    fn check_spike(&self, factor: &Factor, step: Step) -> Option<Finding> {
         let large = self.large_move?;
         let x = factor.shift.change(large.from, step.from);
-        let left = factor.shift.change(large.from, step.to).abs();
-        let is_undone = left
-            < (4.0 * large.usual).clamp(0.03 * x.abs(), 0.12 * x.abs().max(f64::MIN_POSITIVE))
-            || (self.suspect.is_some() && ratio_of(large.from, step.to) < 1.5);
+        let remainder = factor.shift.change(large.from, step.to).abs();
+        // The way back may miss by four usual moves, kept between 3% and 12% of the spike.
+        let tolerance = (4.0 * large.usual).clamp(0.03 * x.abs(), 0.12 * x.abs().max(f64::MIN_POSITIVE));
+        let is_undone =
+            remainder < tolerance || (self.suspect.is_some() && ratio_of(large.from, step.to) < 1.5);
         let ratio = ratio_of(large.from, step.from);
         let is_far = match factor.kind {
             FactorKind::Price => ratio >= 1.15,
@@ -247,6 +251,7 @@ impl Screen {
         (is_undone && is_far).then(|| Finding::Doubt {
             caveat: Caveat::Spike,
             from: large.date,
+            // A spike is two false changes: out and back.
             weight: 2.0 * weight(x, Some(large.usual)),
             cause: format!(
                 "it is {} on {}, between closes of {} and {}",
@@ -258,8 +263,8 @@ impl Screen {
         })
     }
 
-    /// Withdraws a likely split if the closes after it are as wild as those after a crash.
-    fn judge_aftermath(&mut self, x: f64) -> Option<Finding> {
+    /// Withdraws a likely split if the closes after it are as turbulent as those after a crash.
+    fn check_aftermath(&mut self, x: f64) -> Option<Finding> {
         let large = self.large_move.as_mut()?;
         large.closes_since += 1;
         large.squares_since += x * x;
@@ -268,22 +273,24 @@ impl Screen {
         (large.is_like_split && is_crash).then_some(Finding::Withdrawn(large.date))
     }
 
-    /// Doubts a run of equal values that chance does not explain, given how often the factor stands still anyway.
-    fn judge_repeat(&mut self, factor: &Factor, step: Step) -> Option<Finding> {
+    /// Flags a run of equal values that chance does not explain, given how often the factor stands still anyway.
+    fn check_repeats(&mut self, factor: &Factor, step: Step) -> Option<Finding> {
         let (since, repeats) = self.repeats.get_or_insert((step.date, 0));
         *repeats += 1;
         let (since, repeats) = (*since, *repeats);
         if factor.is_pegged || repeats < FEWEST_REPEATS {
             return None;
         }
-        // One that stands still more often than not moves in steps, as a policy rate or a share of a few cents does.
-        let still = self.zeros / self.weights;
-        let chance = if still > 0.5 { 1.0 } else { still.powf(repeats.into()) };
-        let relative = |usual: f64| usual * factor.shift.slope(step.to).abs();
-        let is_doubted = match (factor.kind, self.usual_move()) {
+        // A factor that stands still more often than not moves in steps, as a policy rate or a share of a few
+        // cents does. For any other, `chance` is the probability of so many independent zero changes in a row.
+        let share_of_zeros = self.zeros / self.weights;
+        let chance = if share_of_zeros > 0.5 { 1.0 } else { share_of_zeros.powf(repeats.into()) };
+        let in_quoted_units = |usual: f64| usual * factor.shift.slope(step.to).abs();
+        let is_flagged = match (factor.kind, self.usual_move()) {
             // A policy rate stands still for years, and a bill's yield near zero for weeks.
             (FactorKind::Rate, usual) => {
-                usual.is_some_and(|usual| rate_move(factor, 0.0, relative(usual)) > 0.0002) && chance < 1e-9
+                usual.is_some_and(|usual| rate_move(factor, 0.0, in_quoted_units(usual)) > 0.0002)
+                    && chance < 1e-9
             }
             // A whole number is an official rate, which is set less often than a market's.
             (FactorKind::Fx, _) if step.to.fract() == 0.0 => repeats >= 25,
@@ -291,10 +298,10 @@ impl Screen {
             (FactorKind::Fx, _) if repeats < 15 => false,
             (_, None) => true,
             (_, Some(usual)) => {
-                repeats >= MOST_REPEATS || (relative(usual) > 0.001 * step.to.abs() && chance < 1e-7)
+                repeats >= MOST_REPEATS || (in_quoted_units(usual) > 0.001 * step.to.abs() && chance < 1e-7)
             }
         };
-        is_doubted.then(|| Finding::Doubt {
+        is_flagged.then(|| Finding::Doubt {
             caveat: Caveat::RepeatedValue,
             from: since,
             weight: repeats.into(),
@@ -302,9 +309,11 @@ impl Screen {
         })
     }
 
-    /// Doubts four outlying moves of a price that are evenly spaced, from three weeks to a quarter apart.
-    fn judge_roll(&mut self, factor: &Factor, step: Step, x: f64) -> Option<Finding> {
-        let usual = self.usual_move().filter(|_| factor.kind == FactorKind::Price && self.judged >= 15)?;
+    /// Flags the rolls of an unadjusted futures series: four outlying moves of a price that are evenly spaced, from
+    /// three weeks to a quarter apart.
+    fn check_rolls(&mut self, factor: &Factor, step: Step, x: f64) -> Option<Finding> {
+        let usual =
+            self.usual_move().filter(|_| factor.kind == FactorKind::Price && self.sample_size >= 15)?;
         if x.abs() <= ROLL_DEVIATIONS * usual {
             return None;
         }
@@ -325,7 +334,8 @@ impl Screen {
     }
 }
 
-/// How many usual days' variance a change has. A series that has not moved yet is taken to move by a hundredth of it.
+/// `(x / usual)²`: how many usual days' variance a change has. If the series has not moved yet, its usual move is
+/// taken to be a hundredth of `x`.
 fn weight(x: f64, usual: Option<f64>) -> f64 {
     usual.filter(|usual| *usual > 0.0).map_or(1e4, |usual| (x / usual).powi(2))
 }

@@ -5,86 +5,25 @@ use std::sync::Arc;
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
-use super::screen::{Finding, Screen, Step};
-use super::{Calendar, Doubt, Factor, FactorId, Remark, Universe};
+use super::factor_state::{DailyChange, FactorState};
+use super::screen::Finding;
+use super::{Calendar, Changes, Close, Doubt, FactorId, Remark, Universe};
 use crate::basics::{Caveat, Quality};
 
-/// One business day's observations, by factor.
-#[derive(Debug, Clone, PartialEq)]
-pub(crate) struct Close {
-    pub date: Date,
-    pub values: Vec<Option<f64>>,
-    pub remarks: Vec<Remark>,
-}
-
-impl Close {
-    pub fn new(date: Date, values: Vec<Option<f64>>) -> Self {
-        Self { date, values, remarks: Vec::new() }
-    }
-}
-
-/// One close's change `x` by factor. It is unknown before a factor's second value, and through a long
-/// gap up to and including the jump that ends it, unless a proxy stands in.
-#[derive(Debug, Clone, PartialEq)]
-pub(crate) struct Changes {
-    pub date: Date,
-    pub x: Vec<Option<f64>>,
-}
-
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct FactorState {
-    pub level: Option<f64>,
-    /// The level at the close before.
-    pub previous: Option<f64>,
-    pub change: Option<f64>,
-    /// Closes since the last observation.
-    pub stale_days: u32,
-    /// Whether it has had a long gap and no change of its own since.
-    pub after_gap: bool,
-    /// How many changes it has had, its own or its proxy's. A carried value is none.
-    pub changes_seen: u32,
-    /// How many closes have given it a change, carried values included. Windows and weights go by this count.
-    pub changes_taken: u32,
-    pub screen: Screen,
-    /// Business days since the last observation, whether or not they had a close.
-    unseen: u32,
-    /// A moving average of the business days missed between observations.
-    usual_gap: f64,
-}
-
-/// A factor that usually misses more business days than this between values is not a daily series.
-const SPARSE_GAP: f64 = 1.5;
-
-impl FactorState {
-    /// One long gap, capped at a week's, does not make a series sparse; five weekly values in a row do.
-    fn count_days(&mut self, skipped: u32, is_observed: bool) {
-        self.unseen += skipped + u32::from(!is_observed);
-        if is_observed {
-            self.usual_gap += 0.1 * (f64::from(std::mem::take(&mut self.unseen).min(4)) - self.usual_gap);
-        }
-    }
-
-    pub fn is_sparse(&self) -> bool {
-        self.usual_gap > SPARSE_GAP
-    }
-
-    /// Whether its level is so far from the last sound one that it may be in other units. It is used all the same.
-    pub fn is_suspect(&self) -> bool {
-        self.screen.suspect.is_some()
-    }
-}
-
+/// The market as of the last close: each factor's level and freshness, and what is suspicious in its history.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Market {
     first_date: Option<Date>,
     date: Option<Date>,
-    /// Whether more than `stale_after` business days before this close had no close at all.
+    /// Whether more than `stale_after` business days in a row, just before the last close, had no close at all.
     follows_hole: bool,
+    /// How many closes in a row a factor may miss before it is stale.
     stale_after: u32,
     factors: Vec<FactorState>,
-    /// Every doubt so far, oldest first.
-    doubts: Arc<Vec<Doubt>>,
-    /// Those of the last close, and earlier ones about levels that still stand.
+    /// Every anomaly found so far, by the date on which it ends.
+    #[serde(rename = "doubts")]
+    anomalies: Arc<Vec<Doubt>>,
+    /// The remarks of the last close, and earlier ones about levels that are still being carried.
     #[serde(default)]
     remarks: Arc<Vec<Remark>>,
 }
@@ -98,7 +37,7 @@ impl Market {
             follows_hole: false,
             stale_after,
             factors: vec![FactorState::default(); universe.len()],
-            doubts: Arc::default(),
+            anomalies: Arc::default(),
             remarks: Arc::default(),
         }
     }
@@ -112,104 +51,98 @@ impl Market {
     }
 
     pub fn doubts(&self) -> &[Doubt] {
-        &self.doubts
+        &self.anomalies
     }
 
     pub fn remarks(&self) -> &[Remark] {
         &self.remarks
     }
 
+    /// Takes in the next close, screens it for faults, and returns the changes that the models should see.
     pub fn advance(&mut self, universe: &Universe, calendar: &Calendar, close: &Close) -> Changes {
-        let skipped = self.date.map_or(0, |last| calendar.days_between(last, close.date) as u32);
-        // Each factor's own change, and whether it was observed.
-        let mut own = Vec::with_capacity(self.factors.len());
+        let skipped_days = self.date.map_or(0, |last| calendar.days_between(last, close.date) as u32);
+        let mut own_changes = Vec::with_capacity(self.factors.len());
         let mut findings = Vec::new();
-        for ((state, id), value) in self.factors.iter_mut().zip(universe.ids()).zip(&close.values) {
+        for ((state, id), &value) in self.factors.iter_mut().zip(universe.ids()).zip(&close.values) {
             let factor = &universe[id];
-            let ratio = self.date.map_or(1.0, |last| factor.split_between(last, close.date));
-            if ratio != 1.0 {
-                state.level.iter_mut().for_each(|level| *level /= ratio);
-                state.screen.split(ratio);
+            let split = self.date.map_or(1.0, |last| factor.split_between(last, close.date));
+            if split != 1.0 {
+                state.apply_split(split);
             }
-            if let Some((from, to)) = state.level.zip(*value) {
-                let missed = state.unseen + skipped;
-                let long_gap = (missed > self.stale_after).then_some(missed + 1);
-                let step = Step {
-                    date: close.date,
-                    from,
-                    to,
-                    long_gap,
-                    split: ratio,
-                    count: state.changes_taken + 1,
-                };
-                findings.extend(state.screen.judge(factor, step).map(|finding| (id, finding)));
+            if let Some(step) = state.step_to(value, close.date, split, skipped_days, self.stale_after)
+                && let Some(finding) = state.screen.check(factor, step)
+            {
+                findings.push((id, finding));
             }
-            state.screen.largest = value.map_or(0.0, f64::abs).max(state.screen.largest);
-            if state.level.is_some() {
-                state.count_days(skipped, value.is_some());
-            }
-            state.previous = state.level;
-            own.push(match (state.level, *value) {
-                (None, _) => None,
-                (Some(_), None) => {
-                    state.stale_days += 1;
-                    // If all its real moves end long gaps, carried zeros alone would wear its variance away.
-                    (state.stale_days <= self.stale_after && !state.after_gap).then_some((0.0, false))
+            own_changes.push(state.observe(factor.shift, value, skipped_days, self.stale_after));
+        }
+
+        let x = self.fill_from_proxies(universe, &own_changes);
+        // A fault also taints every factor that took the faulty change as its proxy's.
+        for (faulty, finding) in findings {
+            for factor in universe.ids() {
+                if factor == faulty {
+                    self.record(factor, None, close.date, &finding);
+                } else if source_of_change(universe, &own_changes, factor) == Some(faulty) {
+                    self.record(factor, Some(&universe[faulty].name), close.date, &finding);
                 }
-                (Some(from), Some(to)) => {
-                    state.after_gap = std::mem::take(&mut state.stale_days) > self.stale_after;
-                    (!state.after_gap).then(|| (factor.shift.change(from, to), true))
-                }
-            });
-            state.level = value.or(state.level);
-        }
-        let mut x = Vec::with_capacity(own.len());
-        for (state, id) in self.factors.iter_mut().zip(universe.ids()) {
-            let change = universe
-                .stand_ins(id)
-                .find_map(|(id, sign)| own[id.index()].map(|(x, is_observed)| (sign * x, is_observed)));
-            state.change = change.map(|(x, _)| x);
-            state.changes_seen += u32::from(change.is_some_and(|(_, is_observed)| is_observed));
-            state.changes_taken += u32::from(change.is_some());
-            x.push(state.change);
-        }
-        for (source, finding) in findings {
-            let takes_its_change = |id: &FactorId| {
-                let mut known = universe.stand_ins(*id).filter(|(id, _)| own[id.index()].is_some());
-                *id == source
-                    || (own[id.index()].is_none() && known.next().is_some_and(|(id, _)| id == source))
-            };
-            for factor in universe.ids().filter(takes_its_change) {
-                let proxy = (factor != source).then(|| universe[source].name.as_str());
-                self.record(factor, proxy, close.date, &finding);
             }
         }
-        let is_carried = |name: &str| universe.get(name).is_some_and(|id| close.values[id.index()].is_none());
-        let standing = self.remarks.iter().filter_map(|remark| remark.for_factors(is_carried));
-        self.remarks = Arc::new(standing.chain(close.remarks.iter().cloned()).collect());
-        self.follows_hole = skipped > self.stale_after;
-        (self.first_date, self.date) = (self.first_date.or(Some(close.date)), Some(close.date));
+        self.update_remarks(universe, close);
+        self.follows_hole = skipped_days > self.stale_after;
+        self.first_date = self.first_date.or(Some(close.date));
+        self.date = Some(close.date);
         Changes { date: close.date, x }
     }
 
-    /// Keeps what the screen found in a factor, or in the `proxy` whose change it took.
+    /// Gives each factor the first known change along its chain of proxies, counts it, and returns them all.
+    fn fill_from_proxies(
+        &mut self,
+        universe: &Universe,
+        own_changes: &[Option<DailyChange>],
+    ) -> Vec<Option<f64>> {
+        let mut changes = Vec::with_capacity(own_changes.len());
+        for (state, id) in self.factors.iter_mut().zip(universe.ids()) {
+            let change = universe.stand_ins(id).find_map(|(source, sign)| {
+                let own = own_changes[source.index()]?;
+                Some(DailyChange { x: sign * own.x, ..own })
+            });
+            state.change = change.map(|change| change.x);
+            state.changes_seen += u32::from(change.is_some_and(|change| change.is_observed));
+            state.changes_taken += u32::from(change.is_some());
+            changes.push(state.change);
+        }
+        changes
+    }
+
+    /// Keeps the old remarks about factors that `close` has no value for, and adds the new ones.
+    fn update_remarks(&mut self, universe: &Universe, close: &Close) {
+        let is_carried = |name: &str| universe.get(name).is_some_and(|id| close.values[id.index()].is_none());
+        let kept = self.remarks.iter().filter_map(|remark| remark.for_factors(is_carried));
+        self.remarks = Arc::new(kept.chain(close.remarks.iter().cloned()).collect());
+    }
+
+    /// Records what the screen found in a factor, or in the `proxy` whose change that factor took.
     fn record(&mut self, factor: FactorId, proxy: Option<&str>, date: Date, finding: &Finding) {
         let changes_by_then = self[factor].changes_taken;
-        let doubts = Arc::make_mut(&mut self.doubts);
+        let anomalies = Arc::make_mut(&mut self.anomalies);
         let (Finding::Doubt { from, .. } | Finding::Withdrawn(from)) = *finding;
-        // A spike replaces the jump that it first seemed to be, and a longer run replaces its start.
+        // A finding replaces an earlier one with the same start: a spike replaces the jump that it first seemed
+        // to be, and a longer run of repeats a shorter one. Roll jumps replace only roll jumps.
+        let is_roll = matches!(finding, Finding::Doubt { caveat: Caveat::RollJumps, .. });
         let is_replaced = |known: &Doubt| {
-            let is_series = matches!(finding, Finding::Doubt { caveat: Caveat::RollJumps, .. });
-            known.factor == factor && known.from == from && (!is_series || known.caveat == Caveat::RollJumps)
+            known.factor == factor && known.from == from && (!is_roll || known.caveat == Caveat::RollJumps)
         };
-        let recent = doubts.partition_point(|known| known.to < from);
-        if let Some(place) = doubts[recent..].iter().rposition(is_replaced) {
-            doubts.remove(recent + place);
+        let first_recent = anomalies.partition_point(|known| known.to < from);
+        if let Some(place) = anomalies[first_recent..].iter().rposition(is_replaced) {
+            anomalies.remove(first_recent + place);
         }
         if let Finding::Doubt { caveat, weight, cause, .. } = finding {
-            let cause =
-                proxy.map_or_else(|| cause.clone(), |name| format!("its proxy is {name}, and {cause}"));
-            doubts.push(Doubt {
+            let cause = match proxy {
+                Some(name) => format!("its proxy is {name}, and {cause}"),
+                None => cause.clone(),
+            };
+            anomalies.push(Doubt {
                 factor,
                 caveat: *caveat,
                 from,
@@ -221,28 +154,29 @@ impl Market {
         }
     }
 
-    /// Takes in a close, and returns what each level really did. Unlike the models, P&L has the jump that ends a gap.
+    /// Takes in a close as `advance` does, but returns what each level really did, for realised P&L. That
+    /// includes the jump that ends a long gap, which the models never see.
     pub fn realise(&mut self, universe: &Universe, calendar: &Calendar, close: &Close) -> Changes {
         self.advance(universe, calendar, close);
-        let moved = |(state, factor): (&FactorState, &Factor)| {
-            Some(factor.shift.change(state.previous?, state.level?))
-        };
-        Changes { date: close.date, x: self.factors.iter().zip(universe.factors()).map(moved).collect() }
+        let states = self.factors.iter().zip(universe.factors());
+        let x = states.map(|(state, factor)| Some(factor.shift.change(state.previous?, state.level?)));
+        Changes { date: close.date, x: x.collect() }
     }
 
-    /// This close with the levels of the open day, and the changes so far. The day counts for nothing else.
+    /// A copy of the market at the intraday `levels`, and the changes since the last close. The open day is not
+    /// yet a close: it does not move the date, make a factor staler, or add to `changes_seen`.
     pub fn during_day(&self, universe: &Universe, calendar: &Calendar, levels: &Close) -> (Self, Changes) {
         let mut live = self.clone();
         let changes = live.advance(universe, calendar, levels);
         live.date = self.date;
         for (state, closed) in live.factors.iter_mut().zip(&self.factors) {
-            (state.stale_days, state.changes_seen) =
-                (state.stale_days.min(closed.stale_days), closed.changes_seen);
+            state.stale_days = state.stale_days.min(closed.stale_days);
+            state.changes_seen = closed.changes_seen;
         }
         (live, changes)
     }
 
-    /// `Stale` if today's changes span a long run of days with no close.
+    /// `Stale` if the last close's changes span a long run of days with no close.
     pub fn continuity(&self) -> Quality {
         if self.follows_hole { Quality::Stale } else { Quality::Ok }
     }
@@ -256,6 +190,15 @@ impl Market {
             Quality::Ok
         }
     }
+}
+
+/// Whose change `factor` takes: its own if that is known, and otherwise the nearest proxy's that is.
+fn source_of_change(
+    universe: &Universe,
+    own_changes: &[Option<DailyChange>],
+    factor: FactorId,
+) -> Option<FactorId> {
+    universe.stand_ins(factor).map(|(source, _)| source).find(|source| own_changes[source.index()].is_some())
 }
 
 impl std::ops::Index<FactorId> for Market {
@@ -288,7 +231,8 @@ mod tests {
     #[test]
     fn a_short_gap_is_carried_and_the_jump_after_a_long_one_is_no_change() {
         let x = changes_of_a("factor,kind,shift\nA,price,absolute\nB,price,absolute", &A);
-        let (calm, unknown) = (Some(0.0), None);
+        let calm = Some(0.0);
+        let unknown = None;
         assert_eq!(x, [unknown, unknown, calm, calm, Some(3.0), calm, calm, unknown, unknown, Some(2.0)]);
     }
 

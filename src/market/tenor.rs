@@ -5,16 +5,18 @@ use std::sync::Arc;
 use jiff::Span;
 use jiff::civil::Date;
 
-use crate::error::{Problem, quoted};
+use crate::basics::error::{Problem, quoted};
 
 const MOST_YEARS: f64 = 200.0;
 
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Tenor {
+    /// The text as written, in upper case and without spaces.
     pub label: Arc<str>,
-    /// Months are exact twelfths, and days are 365ths.
+    /// The length in years. Months are exact twelfths, and days are 365ths.
     pub years: f64,
-    in_months: bool,
+    /// Whether it was written in months or years, and not in days or weeks.
+    pub in_months: bool,
 }
 
 impl Tenor {
@@ -38,11 +40,12 @@ impl Tenor {
         ))
     }
 
-    /// `date` plus this many calendar months, clamped to the month's end, or days. `None` if it is not a
-    /// whole number of them, or ends beyond the last date there is.
+    /// `date` plus the tenor, in calendar months (clamped to the month's end) or in days. `None` if the tenor is
+    /// not a whole number of those, or the result is beyond the last date there is.
     pub fn after(&self, date: Date) -> Option<Date> {
         let count = self.years * if self.in_months { 12.0 } else { 365.0 };
-        let whole = Some(count.round()).filter(|whole| (whole - count).abs() < 1e-9)? as i64;
+        let is_whole = (count.round() - count).abs() < 1e-9;
+        let whole = is_whole.then_some(count.round() as i64)?;
         let span = if self.in_months { Span::new().try_months(whole) } else { Span::new().try_days(whole) };
         date.checked_add(span.ok()?).ok()
     }

@@ -1,25 +1,36 @@
 //! The set of factors, and how they refer to one another.
 
+use std::ops::RangeInclusive;
+
+use jiff::civil::Date;
 use wildmatch::WildMatch;
 
 use super::curve::Node;
-use super::{CurrencyId, Curve, CurveId, CurveSettings, Factor, FactorId, FactorKind, FxRoutes, Shift, Unit};
+use super::{CurrencyId, Curve, CurveId, CurveSettings, Factor, FactorId, FxRoutes, Shift, Unit};
+use crate::basics::error::{FieldError, Problem, quoted};
 use crate::basics::{Acceptances, Currency, TextMap};
-use crate::error::{FieldError, Problem, quoted};
 
+/// Every risk factor, with the currency routes, curves and proxies that the factors make up.
 #[derive(Debug, Clone)]
 pub(crate) struct Universe {
     factors: Vec<Factor>,
     by_name: TextMap<FactorId>,
     proxies: Vec<Option<FactorId>>,
-    /// Each factor's shift, and its unit if it is a rate. Pricing reads these at random, so they are kept together.
-    scales: Vec<(Shift, Option<Unit>)>,
+    /// Each factor's quoting convention. Pricing reads these in random order, so they are packed apart from `factors`.
+    conventions: Vec<Convention>,
     pub fx: FxRoutes,
     pub curves: Vec<Curve>,
-    /// The caveats that the desk has accepted. They are kept here since pricing and risk both ask for them.
+    /// The caveats that the configuration accepts. They are kept here since pricing and risk both ask for them.
     pub accepted: Acceptances,
-    /// Factors whose history files do not fit the calendar, and how.
+    /// Factors whose history files do not fit the calendar, each with the reason in words.
     pub misdated: Vec<(FactorId, String)>,
+}
+
+#[derive(Debug, Clone, Copy)]
+struct Convention {
+    shift: Shift,
+    /// `None` unless the factor is a rate.
+    rate_unit: Option<Unit>,
 }
 
 impl Universe {
@@ -38,31 +49,35 @@ impl Universe {
         }
         let fx = FxRoutes::new(base, &factors);
         let curves = curves_of(&factors, curves)?;
-        let scale = |factor: &Factor| (factor.shift, factor.unit.filter(|_| factor.kind == FactorKind::Rate));
-        let scales = factors.iter().map(scale).collect();
+        let conventions = factors
+            .iter()
+            .map(|factor| Convention { shift: factor.shift, rate_unit: factor.rate_unit() })
+            .collect();
         let mut universe = Self {
             factors,
             by_name,
             proxies: Vec::new(),
-            scales,
+            conventions,
             fx,
             curves,
             accepted: Acceptances::default(),
             misdated: Vec::new(),
         };
-        universe.proxies = (universe.factors.iter().enumerate())
-            .map(|(i, factor)| universe.proxy_of(factor).map_err(|problem| (i, problem.of("proxy"))))
-            .collect::<Result<_, _>>()?;
-        if let Some(id) = universe.ids().find(|&id| universe.stand_ins(id).nth(universe.len()).is_some()) {
+        for (i, factor) in universe.factors.iter().enumerate() {
+            let proxy = universe.proxy_of(factor).map_err(|problem| (i, problem.of("proxy")))?;
+            universe.proxies.push(proxy);
+        }
+        // A chain of proxies that is longer than the list of factors must visit one of them twice.
+        let has_circle = |id: &FactorId| universe.stand_ins(*id).nth(universe.len()).is_some();
+        if let Some(id) = universe.ids().find(has_circle) {
             let what = format!("the proxies of {} run in a circle", quoted(&universe[id].name));
-            return Err((
-                id.index(),
-                Problem::new(what, "end the chain at a factor with no proxy").of("proxy"),
-            ));
+            let problem = Problem::new(what, "end the chain at a factor with no proxy");
+            return Err((id.index(), problem.of("proxy")));
         }
         Ok(universe)
     }
 
+    /// Looks up a factor's proxy, whose changes must be in the same units as the factor's own.
     fn proxy_of(&self, factor: &Factor) -> Result<Option<FactorId>, Problem> {
         let Some(name) = &factor.proxy else { return Ok(None) };
         let id = self.find(name)?;
@@ -78,7 +93,8 @@ impl Universe {
         Ok(Some(id))
     }
 
-    pub fn add_split(&mut self, name: &str, date: jiff::civil::Date, ratio: f64) -> Result<(), Problem> {
+    /// Records a split of `ratio` new shares for one old, in force from `date`.
+    pub fn add_split(&mut self, name: &str, date: Date, ratio: f64) -> Result<(), Problem> {
         let id = self.find(name)?;
         let factor = &mut self.factors[id.index()];
         if factor.shift != Shift::Log {
@@ -93,17 +109,14 @@ impl Universe {
                 "remove one",
             ));
         }
-        factor.splits.insert(factor.splits.partition_point(|(known, _)| *known < date), (date, ratio));
+        let place = factor.splits.partition_point(|(known, _)| *known < date);
+        factor.splits.insert(place, (date, ratio));
         Ok(())
     }
 
-    /// Puts the adjustments that an adjusted close shows in place of the splits of the days that it covers.
-    pub fn adjust(
-        &mut self,
-        id: FactorId,
-        covered: std::ops::RangeInclusive<jiff::civil::Date>,
-        ratios: &[(jiff::civil::Date, f64)],
-    ) {
+    /// Replaces a factor's splits with the `ratios` that its adjusted closes imply, over the days that those
+    /// cover. A split on the first such day stays: no earlier adjusted close is there to show it.
+    pub fn adjust(&mut self, id: FactorId, covered: RangeInclusive<Date>, ratios: &[(Date, f64)]) {
         let splits = &mut self.factors[id.index()].splits;
         splits.retain(|(date, _)| date == covered.start() || !covered.contains(date));
         splits.extend(ratios);
@@ -124,13 +137,13 @@ impl Universe {
 
     #[inline]
     pub fn shift(&self, factor: FactorId) -> Shift {
-        self.scales[factor.index()].0
+        self.conventions[factor.index()].shift
     }
 
     /// `None` unless the factor is a rate.
     #[inline]
     pub fn rate_unit(&self, factor: FactorId) -> Option<Unit> {
-        self.scales[factor.index()].1
+        self.conventions[factor.index()].rate_unit
     }
 
     #[inline]
@@ -138,10 +151,12 @@ impl Universe {
         self.by_name.get(name.as_bytes())
     }
 
+    /// `get`, with an error for the user if there is no such factor.
     pub fn find(&self, name: &str) -> Result<FactorId, Problem> {
         self.get(name).ok_or_else(|| self.unknown(name))
     }
 
+    /// The error for a `name` that is no factor's.
     pub fn unknown(&self, name: &str) -> Problem {
         let names = self.factors.iter().map(|factor| factor.name.as_str());
         Problem::unknown("factor", name, names, "add it to the factors file")
@@ -172,21 +187,22 @@ impl Universe {
         self.fx.find(Currency::parse(code)?)
     }
 
-    /// The factor itself, then its proxy, then that one's proxy, each with the sign that its changes take.
-    /// A pair that has their common currency on the other side moves the other way.
+    /// The chain of proxies: the factor itself, then its proxy, then that one's proxy. Each comes with the sign by
+    /// which its change stands in for the factor's. That is −1 for EURUSD as the proxy of USDSEK, since the dollar
+    /// is on the other side.
     pub fn stand_ins(&self, factor: FactorId) -> impl Iterator<Item = (FactorId, f64)> {
         std::iter::successors(Some((factor, 1.0)), |&(id, sign)| {
             let proxy = self.proxies[id.index()]?;
-            let is_turned = self[id]
-                .pair
-                .zip(self[proxy].pair)
-                .is_some_and(|(own, other)| own.unit == other.quote || own.quote == other.unit);
-            Some((proxy, if is_turned { -sign } else { sign }))
+            let is_inverted = match (self[id].pair, self[proxy].pair) {
+                (Some(own), Some(other)) => own.unit == other.quote || own.quote == other.unit,
+                _ => false,
+            };
+            Some((proxy, if is_inverted { -sign } else { sign }))
         })
     }
 }
 
-/// The configured curves that have nodes.
+/// Builds each configured curve that has at least one rate factor. An error carries the index of the factor at fault.
 fn curves_of(factors: &[Factor], settings: &[CurveSettings]) -> Result<Vec<Curve>, (usize, FieldError)> {
     let mut nodes = vec![Vec::<Node>::new(); settings.len()];
     for (i, factor) in factors.iter().enumerate() {
@@ -203,9 +219,14 @@ fn curves_of(factors: &[Factor], settings: &[CurveSettings]) -> Result<Vec<Curve
         }
         nodes[curve].push(Node { factor: FactorId::new(i), tenor: tenor.clone(), unit: unit.size() });
     }
-    nodes.iter_mut().for_each(|nodes| nodes.sort_by(|a, b| a.tenor.years.total_cmp(&b.tenor.years)));
-    let curves = settings.iter().zip(nodes).filter(|(_, nodes)| !nodes.is_empty());
-    Ok(curves.map(|(settings, nodes)| Curve::new(settings.clone(), nodes)).collect())
+    let mut curves = Vec::new();
+    for (settings, mut nodes) in settings.iter().zip(nodes) {
+        if !nodes.is_empty() {
+            nodes.sort_by(|a, b| a.tenor.years.total_cmp(&b.tenor.years));
+            curves.push(Curve::new(settings.clone(), nodes));
+        }
+    }
+    Ok(curves)
 }
 
 impl std::ops::Index<FactorId> for Universe {

@@ -1,4 +1,5 @@
-//! The recent changes of every series, kept so that a gap never passes for calm.
+//! A rolling window of every series' daily changes. An unknown change is kept as a hole and not as a zero, which
+//! would understate volatility.
 
 use std::collections::VecDeque;
 
@@ -8,11 +9,12 @@ use serde::{Deserialize, Serialize};
 use super::Changes;
 use crate::basics::Quality;
 
-/// One series, oldest first and ending at the last close.
+/// One series' changes, oldest first and ending at the last close.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 struct Series {
     /// NaN marks a hole, which halves the memory that an `Option` would take. It never leaves this file.
     slots: VecDeque<f64>,
+    /// How many of the slots are not holes.
     known: usize,
 }
 
@@ -22,6 +24,7 @@ pub(crate) struct Window {
     capacity: usize,
     /// The close before the first of `dates`.
     start: Option<Date>,
+    /// The last `capacity` closes, oldest first.
     dates: VecDeque<Date>,
     series: Vec<Series>,
 }
@@ -31,6 +34,7 @@ impl Window {
         Self { capacity, start: None, dates: VecDeque::new(), series: vec![Series::default(); series] }
     }
 
+    /// Appends a close. Closes before the first one with any known change are not kept.
     pub fn push(&mut self, changes: &Changes) {
         if self.capacity == 0 || (self.dates.is_empty() && changes.x.iter().all(Option::is_none)) {
             self.start = Some(changes.date);
@@ -43,7 +47,10 @@ impl Window {
         for (series, x) in self.series.iter_mut().zip(&changes.x) {
             series.known += usize::from(x.is_some());
             while series.known > self.capacity {
-                series.known -= usize::from(series.slots.pop_front().is_some_and(|x| !x.is_nan()));
+                let dropped = series.slots.pop_front();
+                if dropped.is_some_and(|x| !x.is_nan()) {
+                    series.known -= 1;
+                }
             }
             if series.known > 0 {
                 series.slots.push_back(x.unwrap_or(f64::NAN));
@@ -72,7 +79,7 @@ impl Window {
         slots.len().checked_sub(age + 1).map(|i| slots[i]).filter(|x| !x.is_nan())
     }
 
-    /// How many of the last `count` closes a series has been there for.
+    /// How many of the last `count` closes a series' history reaches back over, holes included.
     pub fn reach(&self, series: usize, count: usize) -> usize {
         self.series[series].slots.len().min(count)
     }
@@ -83,14 +90,14 @@ impl Window {
         *known == slots.len() && *known >= count
     }
 
-    /// What `fill` would say of a series over the last `count` closes.
+    /// The quality that `fill` would return for a series over the last `count` closes.
     pub fn quality(&self, series: usize, count: usize) -> Quality {
         if self.is_whole(series, count) { Quality::Ok } else { self.fill(series, &mut vec![0.0; count]) }
     }
 
     /// Writes a series' changes over the last `out.len()` closes, oldest first.
     ///
-    /// Holes take the known changes from just before the window, so the series keeps its spread through
+    /// Holes take the known changes from just before the window, so the series keeps its volatility through
     /// a gap. Those days no longer line up with other series, so with over a quarter of them the result
     /// is `Stale`. What cannot be filled is zero, and the result is `ShortHistory`.
     pub fn fill(&self, series: usize, out: &mut [f64]) -> Quality {
@@ -104,12 +111,14 @@ impl Window {
         }
         let mut newest_first = slots.iter().rev();
         let mut earlier = slots.iter().rev().skip(out.len()).filter(|x| !x.is_nan());
-        let (mut borrowed, mut missing) = (0, 0);
+        let mut borrowed = 0;
+        let mut missing = 0;
         for slot in out.iter_mut().rev() {
-            let x = newest_first.next().filter(|x| !x.is_nan()).or_else(|| {
+            let mut x = newest_first.next().filter(|x| !x.is_nan());
+            if x.is_none() {
                 borrowed += 1;
-                earlier.next()
-            });
+                x = earlier.next();
+            }
             missing += usize::from(x.is_none());
             *slot = x.copied().unwrap_or(0.0);
         }

@@ -1,54 +1,63 @@
 //! Engle's dynamic conditional correlation, DCC(1,1), on standardised changes `z`.
 //!
-//! `Q ← (1 − a − b) Q̄ + a z z' + b Q`, from `Q = Q̄`, the mean of `z z'`. Scaled to a unit diagonal it is the correlation.
+//! `Q ← (1 − a − b) Q̄ + a z z' + b Q`, from `Q = Q̄`, the mean of `z z'`. Scaled to a unit diagonal, `Q` is
+//! the correlation matrix.
 
 use nalgebra::{DMatrix, DVector};
 
 use crate::numerics::newton::{self, Differenced, Objective};
 
 /// More pairs than this add time and hardly any precision to two shared parameters.
-const MOST_PAIRS: usize = 64;
+const MAX_PAIRS: usize = 64;
 
+/// The two parameters, which all series share. Its methods take standardised changes with a row per day, oldest
+/// first, and a column per series.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Dcc {
+    /// The weight of the latest `z z'`.
     pub a: f64,
+    /// The weight of the previous `Q`.
     pub b: f64,
 }
 
 impl Dcc {
-    /// The normal log-likelihood that one pair's correlation adds to that of independent series.
+    /// The normal log-likelihood that one pair's correlation adds to that of independent series:
+    /// `−½ Σ (ln(1 − ρ²) + (x² + y² − 2 ρ x y) / (1 − ρ²) − x² − y²)`.
     fn pair_gain(self, left: &[f64], right: &[f64]) -> f64 {
+        // A symmetric 2 × 2 matrix is held as its entries `[xx, yy, xy]`.
         let products = || left.iter().zip(right).map(|(x, y)| [x * x, y * y, x * y]);
-        let mean = products()
-            .fold([0.0; 3], |sum, term| std::array::from_fn(|i| sum[i] + term[i] / left.len() as f64));
+        let mut mean = [0.0; 3];
+        for today in products() {
+            mean = std::array::from_fn(|i| mean[i] + today[i] / left.len() as f64);
+        }
         let mut q = mean;
         let term = |today: [f64; 3]| {
             let rho = q[2] / (q[0] * q[1]).sqrt();
             q = std::array::from_fn(|i| {
                 (1.0 - self.a - self.b) * mean[i] + self.a * today[i] + self.b * q[i]
             });
-            let (squares, free) = (today[0] + today[1], 1.0 - rho * rho);
-            -0.5 * (free.ln() + (squares - 2.0 * rho * today[2]) / free - squares)
+            let [xx, yy, xy] = today;
+            let squares = xx + yy;
+            let determinant = 1.0 - rho * rho;
+            -0.5 * (determinant.ln() + (squares - 2.0 * rho * xy) / determinant - squares)
         };
         products().map(term).sum()
     }
 
-    /// Neighbouring series, leaving out those that never move and those that move as one.
+    /// Up to `MAX_PAIRS` pairs of neighbouring columns, leaving out series that never move and pairs that are
+    /// almost perfectly correlated.
     fn pairs(changes: &DMatrix<f64>) -> Vec<(&[f64], &[f64])> {
-        let moving: Vec<&[f64]> = changes
-            .as_slice()
-            .chunks(changes.nrows().max(1))
-            .filter(|z| z.iter().any(|z| *z != 0.0))
-            .collect();
+        let columns = changes.as_slice().chunks(changes.nrows().max(1));
+        let moving: Vec<&[f64]> = columns.filter(|column| column.iter().any(|z| *z != 0.0)).collect();
         let dot = |left: &[f64], right: &[f64]| left.iter().zip(right).map(|(x, y)| x * y).sum::<f64>();
         let pairs = moving
             .windows(2)
             .map(|pair| (pair[0], pair[1]))
             .filter(|(x, y)| dot(x, y).powi(2) < 0.9999 * dot(x, x) * dot(y, y));
-        pairs.step_by(moving.len().div_ceil(MOST_PAIRS).max(1)).collect()
+        pairs.step_by(moving.len().div_ceil(MAX_PAIRS).max(1)).collect()
     }
 
-    /// The sum of `pair_gain` over neighbouring columns. With two it is the full likelihood's.
+    /// The sum of `pair_gain` over neighbouring columns. With two columns, it is the gain in the full likelihood.
     pub fn composite_gain(self, changes: &DMatrix<f64>) -> f64 {
         Self::pairs(changes).iter().map(|(left, right)| self.pair_gain(left, right)).sum()
     }
@@ -56,6 +65,7 @@ impl Dcc {
     /// Maximises the composite likelihood, which needs no inverse and so works with any number of series.
     pub fn fit(changes: &DMatrix<f64>) -> Option<Self> {
         let pairs = Self::pairs(changes);
+        // The coordinates are the persistence `a + b` and the share `a / (a + b)`, whose constraints are a box.
         let model = |x: &DVector<f64>| Self { a: x[0] * x[1], b: x[0] * (1.0 - x[1]) };
         let loss = |x: &DVector<f64>| {
             -pairs.iter().map(|(left, right)| model(x).pair_gain(left, right)).sum::<f64>()
@@ -68,15 +78,12 @@ impl Dcc {
         newton::minimise(&Differenced(loss), start, &[(0.0, 0.9995), (0.0, 0.99)]).map(|best| model(&best.x))
     }
 
-    /// From the curvature of the composite likelihood, taking the volatilities as known and the pairs as
-    /// independent. `None` where it has no proper peak.
+    /// The standard errors of `a` and `b`, from the Hessian of the composite likelihood. They take the
+    /// volatilities as known and the pairs as independent. `None` where the likelihood has no proper peak.
     pub fn standard_errors(self, changes: &DMatrix<f64>) -> [Option<f64>; 2] {
         let loss = Differenced(|x: &DVector<f64>| -Self { a: x[0], b: x[1] }.composite_gain(changes));
-        let inverse = loss
-            .derivatives(&DVector::from_row_slice(&[self.a, self.b]))
-            .1
-            .cholesky()
-            .map(|factors| factors.inverse());
+        let (_, hessian) = loss.derivatives(&DVector::from_row_slice(&[self.a, self.b]));
+        let inverse = hessian.cholesky().map(|factors| factors.inverse());
         [0, 1].map(|i| inverse.as_ref().map(|inverse| inverse[(i, i)].sqrt()))
     }
 
@@ -84,6 +91,7 @@ impl Dcc {
     pub fn forecast(self, changes: &DMatrix<f64>) -> DMatrix<f64> {
         let days = changes.nrows();
         let recent: Vec<f64> = (0..days).rev().map(|age| self.a * self.b.powi(age as i32)).collect();
+        // The rest of the weight is that of `Q̄`, in which every day counts equally.
         let even = (1.0 - recent.iter().sum::<f64>()).max(0.0) / days as f64;
         changes.transpose() * changes.map_with_location(|day, _, z| z * (even + recent[day]))
     }
@@ -102,7 +110,8 @@ mod tests {
 
     fn simulate(dcc: Dcc, days: usize) -> DMatrix<f64> {
         let mean = Matrix2::new(1.0, 0.4, 0.4, 1.0);
-        let (mut q, mut rows): (Matrix2<f64>, Vec<f64>) = (mean, Vec::new());
+        let mut q: Matrix2<f64> = mean;
+        let mut rows: Vec<f64> = Vec::new();
         for draws in normals(3, 2 * days).chunks(2) {
             let rho = q[(0, 1)] / (q[(0, 0)] * q[(1, 1)]).sqrt();
             let z = Vector2::new(draws[0], rho * draws[0] + (1.0 - rho * rho).sqrt() * draws[1]);

@@ -5,7 +5,7 @@ use serde::Serialize;
 
 use crate::numerics::matrix;
 
-/// A statistic that is chi-square if the series has no such fault.
+/// The result of a test whose statistic is chi-square distributed under the null hypothesis.
 #[derive(Debug, Clone, Copy, Serialize)]
 pub(crate) struct ChiSquare {
     pub statistic: f64,
@@ -14,6 +14,7 @@ pub(crate) struct ChiSquare {
 }
 
 impl ChiSquare {
+    /// Works out the p-value. `None` if the statistic is not finite, or is positive with no degrees of freedom.
     pub fn new(statistic: f64, degrees_of_freedom: usize) -> Option<Self> {
         let p_value = match statistic {
             _ if !statistic.is_finite() => return None,
@@ -30,29 +31,36 @@ fn demeaned(series: &[f64]) -> Vec<f64> {
     series.iter().map(|x| x - mean).collect()
 }
 
-/// `n (n + 2) Σ r_k² / (n − k)` over the first autocorrelations.
+/// The Ljung-Box test for autocorrelation: `n (n + 2) Σ r_k² / (n − k)` over the first `lags` autocorrelations.
 pub(crate) fn ljung_box(series: &[f64], lags: usize) -> Option<ChiSquare> {
-    let (x, n) = (demeaned(series), series.len() as f64);
+    let x = demeaned(series);
+    let n = series.len() as f64;
     let product = |lag: usize| x.iter().zip(x.iter().skip(lag)).map(|(a, b)| a * b).sum::<f64>();
     let sum: f64 = (1..=lags).map(|lag| (product(lag) / product(0)).powi(2) / (n - lag as f64)).sum();
     ChiSquare::new(n * (n + 2.0) * sum, lags).filter(|_| series.len() > lags)
 }
 
-/// Engle's test: `(n − lags) R²` from regressing the squared demeaned series on its lags.
+/// Engle's ARCH-LM test for volatility clustering:
+/// `(n − lags) R²` from regressing the squared demeaned series on its lags.
 pub(crate) fn arch_lm(series: &[f64], lags: usize) -> Option<ChiSquare> {
     let squares: Vec<f64> = demeaned(series).iter().map(|x| x * x).collect();
     let rows = series.len().checked_sub(lags).filter(|rows| *rows > lags + 1)?;
     let lagged = |lag: usize| DVector::from(demeaned(&squares[lags - lag..][..rows]));
-    let (y, x) = (lagged(0), DMatrix::from_columns(&(1..=lags).map(lagged).collect::<Vec<_>>()));
-    let shared = x.tr_mul(&y);
-    ChiSquare::new(rows as f64 * matrix::solve(&x.tr_mul(&x), &shared)?.dot(&shared) / y.norm_squared(), lags)
+    let y = lagged(0);
+    let x = DMatrix::from_columns(&(1..=lags).map(lagged).collect::<Vec<_>>());
+    let x_dot_y = x.tr_mul(&y);
+    let slopes = matrix::solve(&x.tr_mul(&x), &x_dot_y)?;
+    let explained_squares = slopes.dot(&x_dot_y);
+    ChiSquare::new(rows as f64 * explained_squares / y.norm_squared(), lags)
 }
 
-/// `n (S²/6 + (K − 3)²/24)`, from the skewness and the kurtosis.
+/// The Jarque-Bera test for normality: `n (S²/6 + (K − 3)²/24)`, from the skewness and the kurtosis.
 pub(crate) fn jarque_bera(series: &[f64]) -> Option<ChiSquare> {
-    let (x, n) = (demeaned(series), series.len() as f64);
+    let x = demeaned(series);
+    let n = series.len() as f64;
     let moment = |power| x.iter().map(|x| x.powi(power)).sum::<f64>() / n;
-    let (skewness, kurtosis) = (moment(3) / moment(2).powf(1.5), moment(4) / moment(2).powi(2));
+    let skewness = moment(3) / moment(2).powf(1.5);
+    let kurtosis = moment(4) / moment(2).powi(2);
     ChiSquare::new(n * (skewness.powi(2) / 6.0 + (kurtosis - 3.0).powi(2) / 24.0), 2)
 }
 

@@ -11,7 +11,7 @@ use crate::numerics::{Symmetric, kernels};
 /// Closes applied to the matrix in one pass. Their changes should fit the second-level cache.
 const BATCH: usize = 32;
 
-/// The variance of one series. An unknown change leaves it as it is.
+/// The variance of one series, as `moment / weight`. An unknown change leaves it as it is.
 #[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
 pub(crate) struct EwmaVariance {
     moment: f64,
@@ -30,13 +30,31 @@ impl EwmaVariance {
 }
 
 /// The covariance of all series, updated in place.
+///
+/// A series that has begun but has no change at a close is *frozen*: it keeps its variance, and it keeps its
+/// correlations by following its *anchor*, the series with a change that it is most correlated with.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Ewma {
     pub decay: f64,
+    /// `S`
     pub moments: Symmetric,
+    /// `w`
     pub weights: Vec<f64>,
-    /// For each frozen series, the live one that it was most correlated with, and how much.
+    /// For each frozen series, its anchor and their correlation when the anchor was chosen.
     anchors: Vec<Option<(usize, f64)>>,
+}
+
+/// The regression of a frozen series on its anchor.
+struct Regression {
+    series: usize,
+    anchor: usize,
+    slope: f64,
+    /// The frozen series' `S_ii`, which the update must leave as it is.
+    moment: f64,
+}
+
+fn ratio_or_zero(numerator: f64, denominator: f64) -> f64 {
+    if denominator > 0.0 { numerator / denominator } else { 0.0 }
 }
 
 impl Ewma {
@@ -57,7 +75,8 @@ impl Ewma {
             let mut frozen = Vec::new();
             for (i, weight) in self.weights.iter_mut().enumerate() {
                 if x[i].is_some() {
-                    (*weight, self.anchors[i]) = (self.decay * *weight + (1.0 - self.decay), None);
+                    *weight = self.decay * *weight + (1.0 - self.decay);
+                    self.anchors[i] = None;
                 } else if *weight > 0.0 {
                     frozen.push(i);
                 }
@@ -68,56 +87,77 @@ impl Ewma {
             if frozen.is_empty() {
                 batch.push(x.iter().map(|x| x.unwrap_or(0.0)).collect());
             } else {
-                self.update_around(&frozen, x);
+                self.update_with_frozen(&frozen, x);
             }
         }
         self.blend(&batch);
     }
 
+    /// `S ← λ S + (1−λ) x x'` for each close's changes `x` in `batch`.
     fn blend(&mut self, batch: &[Vec<f64>]) {
-        let decay = self.decay;
-        if !batch.is_empty() {
-            self.moments.update_rows(|i, row| {
-                batch.iter().for_each(|x| kernels::blend(row, decay, (1.0 - decay) * x[i], x))
-            });
+        if batch.is_empty() {
+            return;
         }
+        let decay = self.decay;
+        self.moments.update_rows(|i, row| {
+            for x in batch {
+                kernels::blend(row, decay, (1.0 - decay) * x[i], x);
+            }
+        });
     }
 
-    /// A series that has begun but has no change today is frozen: it keeps its variance and, through its
-    /// anchor, its correlations. Its change is taken as its regression on the anchor's, plus a residual that
-    /// adds its expected square. Each step adds a semi-definite matrix or rescales, so the whole stays one.
-    fn update_around(&mut self, frozen: &[usize], x: &[Option<f64>]) {
+    /// Regresses frozen series `i` on its anchor, choosing a new anchor if the last has no change in `x`.
+    fn regress_on_anchor(&mut self, i: usize, x: &[Option<f64>]) -> Regression {
         let s = &self.moments;
-        let ratio = |above: f64, below: f64| if below > 0.0 { above / below } else { 0.0 };
-        let regress = |&i: &usize| {
-            let correlation = |j: usize| (j, ratio(s.get(i, j), s.get(i, i).sqrt() * s.get(j, j).sqrt()));
-            let closest = || {
-                (0..x.len())
-                    .filter(|&j| x[j].is_some())
-                    .map(correlation)
-                    .max_by(|a, b| a.1.abs().total_cmp(&b.1.abs()))
-            };
-            self.anchors[i] = self.anchors[i].filter(|(j, _)| x[*j].is_some()).or_else(closest);
-            let (anchor, correlation) = self.anchors[i].unwrap_or((i, 0.0));
-            (i, anchor, correlation * ratio(s.get(i, i).sqrt(), s.get(anchor, anchor).sqrt()), s.get(i, i))
+        let deviation = |j: usize| s.get(j, j).sqrt();
+        let most_correlated = || {
+            (0..x.len())
+                .filter(|&j| x[j].is_some())
+                .map(|j| (j, ratio_or_zero(s.get(i, j), deviation(i) * deviation(j))))
+                .max_by(|(_, a), (_, b)| a.abs().total_cmp(&b.abs()))
         };
-        let ties: Vec<(usize, usize, f64, f64)> = frozen.iter().map(regress).collect();
-        let pairs = || ties.iter().enumerate().flat_map(|(k, a)| ties[..=k].iter().map(move |b| (*a, *b)));
-        let residuals: Vec<f64> = pairs()
-            .map(|((i, m, a, _), (j, n, b, _))| {
-                s.get(i, j) - a * s.get(m, j) - b * s.get(i, n) + a * b * s.get(m, n)
+        self.anchors[i] = self.anchors[i].filter(|(j, _)| x[*j].is_some()).or_else(most_correlated);
+        let (anchor, correlation) = self.anchors[i].unwrap_or((i, 0.0));
+        let slope = correlation * ratio_or_zero(deviation(i), deviation(anchor));
+        Regression { series: i, anchor, slope, moment: s.get(i, i) }
+    }
+
+    /// Applies one close at which some series are frozen. The change of each is taken as its regression on the
+    /// anchor's, plus a residual that adds its expected square. Each step adds a semi-definite matrix or
+    /// rescales, so the result stays positive semi-definite.
+    fn update_with_frozen(&mut self, frozen: &[usize], x: &[Option<f64>]) {
+        let regressions: Vec<Regression> = frozen.iter().map(|&i| self.regress_on_anchor(i, x)).collect();
+        let pairs = || {
+            regressions.iter().enumerate().flat_map(|(k, a)| regressions[..=k].iter().map(move |b| (a, b)))
+        };
+        let s = &self.moments;
+        let residual_covariances: Vec<f64> = pairs()
+            .map(|(a, b)| {
+                s.get(a.series, b.series)
+                    - a.slope * s.get(a.anchor, b.series)
+                    - b.slope * s.get(a.series, b.anchor)
+                    + a.slope * b.slope * s.get(a.anchor, b.anchor)
             })
             .collect();
+
         let mut filled: Vec<f64> = x.iter().map(|x| x.unwrap_or(0.0)).collect();
-        ties.iter().for_each(|&(i, anchor, slope, _)| filled[i] = slope * x[anchor].unwrap_or(0.0));
+        for regression in &regressions {
+            filled[regression.series] = regression.slope * x[regression.anchor].unwrap_or(0.0);
+        }
         self.blend(&[filled]);
-        pairs()
-            .zip(residuals)
-            .for_each(|((a, b), residual)| *self.moments.get_mut(a.0, b.0) += (1.0 - self.decay) * residual);
+        for ((a, b), covariance) in pairs().zip(residual_covariances) {
+            *self.moments.get_mut(a.series, b.series) += (1.0 - self.decay) * covariance;
+        }
+
+        // Scale each frozen series back to the variance that it had.
         let mut scale = vec![1.0; x.len()];
-        ties.iter().for_each(|&(i, .., before)| scale[i] = ratio(before, self.moments.get(i, i)).sqrt());
+        for &Regression { series, moment, .. } in &regressions {
+            scale[series] = ratio_or_zero(moment, self.moments.get(series, series)).sqrt();
+        }
         self.moments.update_rows(|i, row| {
-            row.iter_mut().zip(&scale).for_each(|(entry, of_j)| *entry *= scale[i] * of_j)
+            for (entry, scale_of_column) in row.iter_mut().zip(&scale) {
+                *entry *= scale[i] * scale_of_column;
+            }
         });
     }
 }
@@ -162,7 +202,9 @@ mod tests {
     #[test]
     fn a_batch_has_the_same_bits_as_single_closes() {
         let mut single = Ewma::new(SERIES, 0.94);
-        closes().chunks(1).for_each(|close| single.update(close));
+        for close in closes().chunks(1) {
+            single.update(close);
+        }
         assert_eq!(single.moments, after(&closes()).moments);
     }
 
@@ -183,7 +225,8 @@ mod tests {
 
     #[test]
     fn a_frozen_variance_stands_still_and_the_matrix_stays_semi_definite() {
-        let (before, end) = (after(&closes()[..30]), after(&closes()));
+        let before = after(&closes()[..30]);
+        let end = after(&closes());
         assert_near(end.moments.get(2, 2), before.moments.get(2, 2), 1e-13);
         assert_eq!(end.weights[2], before.weights[2]);
         let dense = DMatrix::from_fn(SERIES, SERIES, |i, j| end.moments.get(i, j));

@@ -30,25 +30,27 @@ pub(crate) struct Pareto {
 }
 
 impl TailModel {
-    /// Fits the `losses` beyond `threshold`, which are the worst of `total`.
+    /// Fits the `losses` beyond `threshold`, which are the largest in a sample of `total`. `None` if they give
+    /// no positive scale, or if Hill's estimator is given a threshold that is not positive.
     pub fn fit(self, losses: &[f64], threshold: f64, total: usize) -> Option<Pareto> {
         let count = losses.len() as f64;
         let (shape, scale) = match self {
-            Self::Gpd => fit_excesses(&losses.iter().map(|loss| loss - threshold).collect::<Vec<_>>())?,
+            Self::Gpd => {
+                let excesses: Vec<f64> = losses.iter().map(|loss| loss - threshold).collect();
+                fit_excesses(&excesses)?
+            }
             Self::Hill => {
                 let shape = losses.iter().map(|loss| (loss / threshold).ln()).sum::<f64>() / count;
                 (shape, shape * threshold)
             }
         };
-        (scale > 0.0 && scale.is_finite() && (self == Self::Gpd || threshold > 0.0)).then_some(Pareto {
-            threshold,
-            share: count / total as f64,
-            shape,
-            scale,
-        })
+        let is_valid = scale > 0.0 && scale.is_finite() && (self == Self::Gpd || threshold > 0.0);
+        is_valid.then_some(Pareto { threshold, share: count / total as f64, shape, scale })
     }
 }
 
+/// The generalised Pareto `(shape, scale)` of the excesses `y` over the threshold, by maximum likelihood.
+///
 /// For `θ = shape / scale` the best shape is the mean of `ln(1 + θ y)`, which leaves a search over θ alone.
 fn fit_excesses(excesses: &[f64]) -> Option<(f64, f64)> {
     let largest = excesses.iter().copied().reduce(f64::max).filter(|largest| *largest > 0.0)?;
@@ -61,33 +63,38 @@ fn fit_excesses(excesses: &[f64]) -> Option<(f64, f64)> {
         let shape = mean_of(&|y| (theta * y).ln_1p()).max(LEAST_SHAPE);
         (theta, shape)
     };
+    // The derivative by θ of the mean log-likelihood, with the shape at its best.
     let slope = |t: f64| match at(t) {
         // The limit at θ = 0, the exponential distribution.
         (theta, _) if theta.abs() < 1e-7 => mean_of(&|y| y * y) / (2.0 * mean_of(&|y| y)) - mean_of(&|y| y),
         (theta, shape) => 1.0 / theta - (1.0 + 1.0 / shape) * mean_of(&|y| y / (1.0 + theta * y)),
     };
+    // Step uphill from the exponential distribution until the peak is bracketed.
     let uphill = slope(0.0).signum();
-    let steps = (1..=30).map(|i| uphill * f64::from(i));
-    let beyond = steps.into_iter().find(|t| slope(*t) * uphill <= 0.0)?;
-    let (theta, shape) = at(search::root(slope, beyond - uphill, beyond)?);
-    Some(if theta.abs() < 1e-7 { (0.0, largest * mean_of(&|y| y)) } else { (shape, largest * shape / theta) })
+    let past_peak = (1..=30).map(|i| uphill * f64::from(i)).find(|t| slope(*t) * uphill <= 0.0)?;
+    let (theta, shape) = at(search::root(slope, past_peak - uphill, past_peak)?);
+    let is_exponential = theta.abs() < 1e-7;
+    Some(if is_exponential { (0.0, largest * mean_of(&|y| y)) } else { (shape, largest * shape / theta) })
 }
 
 impl Pareto {
-    /// The loss that is exceeded with probability `tail`, which is at most `share`.
+    /// The loss that is exceeded with probability `tail`, which is at most `share`:
+    /// `threshold + scale × ((share / tail)^shape − 1) / shape`.
     pub fn var(self, tail: f64) -> f64 {
-        let log_odds = (self.share / tail).ln();
-        self.threshold
-            + self.scale
-                * if self.shape == 0.0 { log_odds } else { (self.shape * log_odds).exp_m1() / self.shape }
+        let log_ratio = (self.share / tail).ln();
+        let excess_in_scales =
+            if self.shape == 0.0 { log_ratio } else { (self.shape * log_ratio).exp_m1() / self.shape };
+        self.threshold + self.scale * excess_in_scales
     }
 
-    /// The mean loss beyond that. From a shape of one it is infinite, and `None`.
+    /// Expected shortfall, the mean loss beyond `var(tail)`. `None` if the shape is one or more, where the mean
+    /// is infinite.
     pub fn es(self, tail: f64) -> Option<f64> {
         (self.shape < 1.0)
             .then(|| (self.var(tail) + self.scale - self.shape * self.threshold) / (1.0 - self.shape))
     }
 
+    /// The log-likelihood of `losses`, given that each is beyond the threshold.
     pub fn log_likelihood(self, losses: &[f64]) -> f64 {
         let term = |loss: &f64| match (loss - self.threshold) / self.scale {
             y if self.shape == 0.0 => y,

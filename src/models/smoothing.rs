@@ -2,11 +2,15 @@
 
 use crate::numerics::search::peak;
 
+/// The longest moving average that a fit tries.
 const LONGEST_WINDOW: usize = 24;
 
+/// A smoothing method with its parameters. A weight lies from 0 to 1, and is that of the newest value.
 #[derive(Debug, Clone, Copy)]
 pub(crate) enum Smoother {
+    /// The mean of this many of the latest values.
     MovingAverage(usize),
+    /// Exponential smoothing of the level alone.
     Simple(f64),
     /// Brown's double smoothing, with one weight.
     Brown(f64),
@@ -14,46 +18,65 @@ pub(crate) enum Smoother {
     Holt(f64, f64),
 }
 
+/// The state of a smoother after the last value.
+struct Smoothed {
+    /// The sum of the squared errors of its one-step forecasts.
+    squared_errors: f64,
+    level: f64,
+    /// The change in the level per step.
+    trend: f64,
+}
+
+fn moving_average(values: &[f64], window: usize) -> Smoothed {
+    let mean_before =
+        |end: usize| values[end.saturating_sub(window)..end].iter().sum::<f64>() / window.min(end) as f64;
+    Smoothed {
+        squared_errors: (1..values.len()).map(|t| (values[t] - mean_before(t)).powi(2)).sum(),
+        level: mean_before(values.len()),
+        trend: 0.0,
+    }
+}
+
+/// Holt's recursion on each one-step error `e`: `level ← level + trend + α e` and `trend ← trend + α β e`.
+fn holt(values: &[f64], alpha: f64, beta: f64) -> Smoothed {
+    let mut squared_errors = 0.0;
+    let mut level = values.first().copied().unwrap_or(0.0);
+    let mut trend = 0.0;
+    for value in values {
+        let error = value - level - trend;
+        squared_errors += error * error;
+        level = level + trend + alpha * error;
+        trend += alpha * beta * error;
+    }
+    Smoothed { squared_errors, level, trend }
+}
+
 impl Smoother {
-    /// The sum of squared one-step errors, and the level and trend at the end.
-    fn run(self, values: &[f64]) -> (f64, f64, f64) {
-        let (alpha, beta) = match self {
-            Self::MovingAverage(window) => {
-                let mean = |end: usize| {
-                    values[end.saturating_sub(window)..end].iter().sum::<f64>() / window.min(end) as f64
-                };
-                return (
-                    (1..values.len()).map(|t| (values[t] - mean(t)).powi(2)).sum(),
-                    mean(values.len()),
-                    0.0,
-                );
-            }
-            Self::Simple(alpha) => (alpha, 0.0),
-            Self::Brown(weight) => (weight * (2.0 - weight), weight / (2.0 - weight)),
-            Self::Holt(alpha, beta) => (alpha, beta),
-        };
-        values.iter().fold(
-            (0.0, values.first().copied().unwrap_or(0.0), 0.0),
-            |(squares, level, trend), value| {
-                let error = value - level - trend;
-                (squares + error * error, level + trend + alpha * error, trend + alpha * beta * error)
-            },
-        )
+    /// Simple smoothing and Brown's are both special cases of Holt's.
+    fn run(self, values: &[f64]) -> Smoothed {
+        match self {
+            Self::MovingAverage(window) => moving_average(values, window),
+            Self::Simple(alpha) => holt(values, alpha, 0.0),
+            Self::Brown(weight) => holt(values, weight * (2.0 - weight), weight / (2.0 - weight)),
+            Self::Holt(alpha, beta) => holt(values, alpha, beta),
+        }
     }
 
-    /// The one of this kind with the least one-step error.
+    /// The smoother of this kind whose one-step forecasts of `values` have the least squared error.
     pub fn fitted_to(self, values: &[f64]) -> Self {
-        let merit = |smoother: Self| -smoother.run(values).0;
-        // A coarse search first, since the error may have several dips.
-        let best = |of: &dyn Fn(f64) -> Self| {
+        let merit = |smoother: Self| -smoother.run(values).squared_errors;
+        // A grid search comes before the golden section, since the error may have several local minima.
+        let best = |with_weight: &dyn Fn(f64) -> Self| {
+            let merit_at = |weight: f64| merit(with_weight(weight));
             let rough = (0..=20)
                 .map(|i| f64::from(i) / 20.0)
-                .map(|x| (x, merit(of(x))))
-                .max_by(|a, b| a.1.total_cmp(&b.1))
-                .map_or(0.5, |best| best.0);
-            of(peak(|x| merit(of(x)), (rough - 0.05).max(0.0), (rough + 0.05).min(1.0), 30))
+                .map(|weight| (weight, merit_at(weight)))
+                .max_by(|(_, a), (_, b)| a.total_cmp(b))
+                .map_or(0.5, |(weight, _)| weight);
+            with_weight(peak(merit_at, (rough - 0.05).max(0.0), (rough + 0.05).min(1.0), 30))
         };
         match self {
+            // The windows go from long to short, so that the shortest wins a tie.
             Self::MovingAverage(_) => (1..=LONGEST_WINDOW)
                 .rev()
                 .map(Self::MovingAverage)
@@ -65,8 +88,9 @@ impl Smoother {
         }
     }
 
+    /// The forecasts of the `steps` values that follow `values`.
     pub fn forecast(self, values: &[f64], steps: usize) -> Vec<f64> {
-        let (_, level, trend) = self.run(values);
+        let Smoothed { level, trend, .. } = self.run(values);
         (1..=steps).map(|step| level + trend * step as f64).collect()
     }
 

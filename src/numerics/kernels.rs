@@ -24,7 +24,8 @@ kernel! {
     fn blend<'a>(simd, y: &'a mut [f64], keep: f64, a: f64, x: &'a [f64]) {
         let (x, x_rest) = S::as_simd_f64s(&x[..y.len()]);
         let (y, y_rest) = S::as_mut_simd_f64s(y);
-        let (wide_keep, wide_a) = (simd.splat_f64s(keep), simd.splat_f64s(a));
+        let wide_keep = simd.splat_f64s(keep);
+        let wide_a = simd.splat_f64s(a);
         for (y, x) in y.iter_mut().zip(x) {
             *y = simd.mul_add_e_f64s(wide_keep, *y, simd.mul_f64s(wide_a, *x));
         }
@@ -50,11 +51,11 @@ kernel! {
 pub(crate) type Term<'a> = (f64, &'a [f64]);
 
 kernel! {
-    /// `y += Σ a x`. The length of `y` is a multiple of `NARROW`.
+    /// `y += Σ a x` over the terms `(a, x)`. The length of `y` is a multiple of `NARROW`.
     fn add_terms<'a>(simd, y: &'a mut [f64], terms: &'a [Term<'a>]) {
         #[inline(always)]
         fn run<S: Simd, const N: usize>(simd: S, y: &mut [f64], terms: &[Term<'_>]) {
-            // A few rows at a time are still streams that the processor reads ahead.
+            // The processor can prefetch only a few streams at once, so rows are taken eight at a time.
             for terms in terms.chunks(8) {
                 for at in (0..y.len()).step_by(Lanes::<S, N>::COUNT) {
                     let mut sum = Lanes::<S, N>::zero(simd).load(y, at);
@@ -70,7 +71,8 @@ kernel! {
 }
 
 kernel! {
-    /// `y += a (exp(b x + c z) − 1)`. The length of `y` is a multiple of `NARROW`.
+    /// `y += a (exp(b x + c z) − 1)`, where `exponent` is `[(b, x), (c, z)]`.
+    /// The length of `y` is a multiple of `NARROW`.
     fn add_exp_m1<'a>(simd, y: &'a mut [f64], a: f64, exponent: [Term<'a>; 2]) {
         #[inline(always)]
         fn run<S: Simd, const N: usize>(simd: S, y: &mut [f64], a: f64, [first, second]: [Term<'_>; 2]) {
@@ -84,36 +86,52 @@ kernel! {
     }
 }
 
-/// This many rows of a table fit in the nearest cache.
-const ROWS_A_TILE: usize = 128;
+/// This many rows of a table fit in the first-level cache. Every list takes its picks from one such tile before
+/// the next tile is read.
+const ROWS_PER_TILE: usize = 128;
 
 kernel! {
     /// For each list, the sum of weighted rows of a table. It is quickest if the rows are picked by rising index.
     fn sum_picked<'a>(simd, table: &'a [[f64; WIDE]], lists: &'a [&'a [(usize, f64)]]) -> Vec<[f64; WIDE]> {
-        /// Each of `K` sums takes every `K`th row, in `N` registers.
+        /// Keeps `K` partial sums, which is 1 or 2. Each takes every `K`th pick, and fills `N` registers.
         #[inline(always)]
-        fn run<S: Simd, const N: usize, const K: usize>(simd: S, table: &[[f64; WIDE]], lists: &[&[(usize, f64)]]) -> Vec<[f64; WIDE]> {
-            let (mut sums, zero) = (vec![[0.0; WIDE]; lists.len()], Lanes::<S, N>::zero(simd));
-            let first = lists.iter().filter_map(|list| list.first()).map(|(row, _)| *row).min().unwrap_or(0);
+        fn run<S: Simd, const N: usize, const K: usize>(
+            simd: S,
+            table: &[[f64; WIDE]],
+            lists: &[&[(usize, f64)]],
+        ) -> Vec<[f64; WIDE]> {
+            let mut sums = vec![[0.0; WIDE]; lists.len()];
+            let zero = Lanes::<S, N>::zero(simd);
+            let first_picks = lists.iter().filter_map(|list| list.first());
+            let first_row = first_picks.map(|(row, _)| *row).min().unwrap_or(0);
+            let first_tile = first_row - first_row % ROWS_PER_TILE;
             for at in (0..WIDE).step_by(Lanes::<S, N>::COUNT) {
+                // The picks of each list that are still to be added.
                 let mut rests = lists.to_vec();
-                for tile in (first - first % ROWS_A_TILE..table.len()).step_by(ROWS_A_TILE) {
+                for tile in (first_tile..table.len()).step_by(ROWS_PER_TILE) {
+                    let tile_end = tile + ROWS_PER_TILE;
                     for (rest, sum) in rests.iter_mut().zip(&mut sums) {
-                        if rest.first().is_none_or(|(row, _)| *row >= tile + ROWS_A_TILE) {
+                        if rest.first().is_none_or(|(row, _)| *row >= tile_end) {
                             continue;
                         }
-                        let (mut picks, mut parts) = (*rest, [zero; K]);
+                        let mut picks = *rest;
+                        let mut parts = [zero; K];
                         parts[0] = zero.load(sum, at);
-                        while let Some((next, after)) = picks.split_first_chunk::<K>() && next[K - 1].0 < tile + ROWS_A_TILE {
+                        while let Some((next, after)) = picks.split_first_chunk::<K>()
+                            && next[K - 1].0 < tile_end
+                        {
                             for k in 0..K {
-                                parts[k] = parts[k].plus_row((next[k].1, &table[next[k].0]), at);
+                                let (row, weight) = next[k];
+                                parts[k] = parts[k].plus_row((weight, &table[row]), at);
                             }
                             picks = after;
                         }
-                        if let [last] = picks {
-                            (parts[0], picks) = (parts[0].plus_row((last.1, &table[last.0]), at), &[]);
+                        if let &[(row, weight)] = picks {
+                            parts[0] = parts[0].plus_row((weight, &table[row]), at);
+                            picks = &[];
                         }
-                        if K == 1 { parts[0] } else { parts[0] + parts[K - 1] }.store(sum, at);
+                        let total = if K == 1 { parts[0] } else { parts[0] + parts[K - 1] };
+                        total.store(sum, at);
                         *rest = picks;
                     }
                 }
@@ -129,15 +147,17 @@ kernel! {
 pub(crate) const MOMENTS: usize = 16;
 
 kernel! {
-    /// `Σ a uᵏ` for k from zero. Both lengths are the same multiple of `NARROW`.
+    /// `Σᵢ aᵢ uᵢᵏ` for each k below `MOMENTS`. Both lengths are the same multiple of `NARROW`.
     fn moments<'a>(simd, a: &'a [f64], u: &'a [f64]) -> [f64; MOMENTS] {
         debug_assert!(a.len().is_multiple_of(NARROW));
         let zero = Lanes::<S, 1>::zero(simd);
         let mut sums = [zero; MOMENTS];
         for at in (0..a.len()).step_by(Lanes::<S, 1>::COUNT) {
-            let (mut term, u) = (zero.load(a, at), zero.load(u, at));
+            let mut term = zero.load(a, at);
+            let u = zero.load(u, at);
             for sum in &mut sums {
-                (*sum, term) = (*sum + term, term * u);
+                *sum = *sum + term;
+                term = term * u;
             }
         }
         let mut out = [0.0; MOMENTS];
@@ -149,7 +169,7 @@ kernel! {
 }
 
 kernel! {
-    /// `Σ aⱼ xⱼ₊ₖ` for k from zero.
+    /// The cross-correlation `Σⱼ aⱼ xⱼ₊ₖ`, for each k below `MOMENTS`.
     fn shifted_sums<'a>(simd, a: &'a [f64; MOMENTS], x: &'a [f64; 2 * MOMENTS]) -> [f64; MOMENTS] {
         let mut out = [0.0; MOMENTS];
         for at in (0..MOMENTS).step_by(Lanes::<S, 2>::COUNT) {
@@ -177,7 +197,8 @@ mod tests {
         fn kernels_equal_plain_loops(pairs in prop::collection::vec((-9.0..9.0, -9.0..9.0), 0..70), a in -3.0..3.0) {
             let (x, y): (Vec<f64>, Vec<f64>) = pairs.into_iter().unzip();
             on_each_instruction_set(|| {
-                let (mut added, mut blended) = (y.clone(), y.clone());
+                let mut added = y.clone();
+                let mut blended = y.clone();
                 add_scaled(&mut added, a, &x);
                 blend(&mut blended, 0.94, a, &x);
                 for i in 0..x.len() {
@@ -191,7 +212,8 @@ mod tests {
 
     #[test]
     fn sums_of_rows_and_of_powers_equal_plain_loops() {
-        let (weights, cells) = (normals(1, 24), normals(2, 24 * WIDE));
+        let weights = normals(1, 24);
+        let cells = normals(2, 24 * WIDE);
         let (table, _) = cells.as_chunks::<WIDE>();
         let terms: Vec<Term<'_>> = weights.iter().copied().zip(cells.chunks(WIDE)).take(19).collect();
         let plain = |i: usize| terms.iter().map(|(weight, row)| weight * row[i]).sum::<f64>();
@@ -199,10 +221,14 @@ mod tests {
             for length in [NARROW, WIDE] {
                 let mut y = vec![1.0; length];
                 add_terms(&mut y, &terms);
-                (0..length).for_each(|i| assert_near(y[i], 1.0 + plain(i), 1e-14));
+                for (i, sum) in y.iter().enumerate() {
+                    assert_near(*sum, 1.0 + plain(i), 1e-14);
+                }
             }
             let picks: Vec<_> = weights.iter().copied().enumerate().take(19).collect();
-            (0..WIDE).for_each(|i| assert_near(sum_picked(table, &[&picks])[0][i], plain(i), 1e-14));
+            for (i, sum) in sum_picked(table, &[&picks])[0].iter().enumerate() {
+                assert_near(*sum, plain(i), 1e-14);
+            }
             let u: Vec<f64> = cells[..24].iter().map(|x| x.sin()).collect();
             for (k, found) in (0..).zip(moments(&weights, &u)) {
                 assert_near(found, weights.iter().zip(&u).map(|(a, u)| a * u.powi(k)).sum(), 1e-14);
@@ -212,10 +238,10 @@ mod tests {
 
     #[test]
     fn picked_rows_add_up_across_tiles_and_in_any_order() {
-        let cells = normals(3, (3 * ROWS_A_TILE + 5) * WIDE);
+        let cells = normals(3, (3 * ROWS_PER_TILE + 5) * WIDE);
         let (table, _) = cells.as_chunks::<WIDE>();
         let every =
-            |step: usize| (ROWS_A_TILE + 1..table.len()).step_by(step).map(|row| (row, 1.0 / row as f64));
+            |step: usize| (ROWS_PER_TILE + 1..table.len()).step_by(step).map(|row| (row, 1.0 / row as f64));
         let lists: [Vec<_>; 5] = [
             every(1).collect(),
             every(7).collect(),
@@ -225,9 +251,9 @@ mod tests {
         ];
         on_each_instruction_set(|| {
             for (list, sum) in lists.iter().zip(sum_picked(table, &lists.each_ref().map(Vec::as_slice))) {
-                (0..WIDE).for_each(|i| {
-                    assert_near(sum[i], list.iter().map(|(row, by)| by * table[*row][i]).sum(), 1e-15)
-                });
+                for (i, sum) in sum.iter().enumerate() {
+                    assert_near(*sum, list.iter().map(|(row, by)| by * table[*row][i]).sum(), 1e-15);
+                }
             }
         });
     }
@@ -240,7 +266,9 @@ mod tests {
         on_each_instruction_set(|| {
             let mut y = vec![0.0; x.len()];
             add_exp_m1(&mut y, 1.0, [(1.0, &x), (0.0, &x)]);
-            y.iter().zip(&x).for_each(|(y, x)| assert_near(y / x.exp_m1(), 1.0, 3.0 * f64::EPSILON));
+            for (y, x) in y.iter().zip(&x) {
+                assert_near(y / x.exp_m1(), 1.0, 3.0 * f64::EPSILON);
+            }
             let mut y = [0.0; NARROW];
             add_exp_m1(&mut y, 1.0, [(1.0, &ends), (0.0, &[0.0; NARROW])]);
             assert_eq!(y[..3], [0.0, -1.0, -1.0]);

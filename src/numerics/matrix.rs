@@ -4,7 +4,7 @@ use nalgebra::{DMatrix, DVector};
 
 use super::kernels::add_scaled;
 
-/// What is left of a unit variance, or an eigenvalue of a correlation matrix, that counts as zero.
+/// A pivot or an eigenvalue of a correlation matrix counts as zero up to this size.
 const NEGLIGIBLE: f64 = 1e-11;
 
 /// The standard deviations and the correlations. A series with no variance is uncorrelated.
@@ -21,22 +21,29 @@ pub(crate) fn split(covariance: &DMatrix<f64>) -> (DVector<f64>, DMatrix<f64>) {
 /// `L` with `L L' = covariance` and only as many columns as its rank, by Cholesky's method with pivoting.
 pub(crate) fn root(covariance: &DMatrix<f64>) -> DMatrix<f64> {
     let (deviations, correlations) = split(covariance);
-    let mut left: Vec<f64> = deviations.iter().map(|deviation| f64::from(*deviation > 0.0)).collect();
+    // The share of each series' variance that the columns so far do not explain.
+    let mut unexplained: Vec<f64> = deviations.iter().map(|deviation| f64::from(*deviation > 0.0)).collect();
     let mut columns: Vec<Vec<f64>> = Vec::new();
-    while let Some(pivot) =
-        (0..left.len()).rev().max_by(|&a, &b| left[a].total_cmp(&left[b])).filter(|&i| left[i] > NEGLIGIBLE)
-    {
+    while let Some(pivot) = next_pivot(&unexplained) {
         let mut column = correlations.column(pivot).as_slice().to_vec();
-        columns.iter().for_each(|earlier| add_scaled(&mut column, -earlier[pivot], earlier));
-        let scale = left[pivot].sqrt();
-        for (entry, left) in column.iter_mut().zip(&mut left) {
-            *entry /= scale;
-            *left -= *entry * *entry;
+        for earlier in &columns {
+            add_scaled(&mut column, -earlier[pivot], earlier);
         }
-        left[pivot] = 0.0;
+        let scale = unexplained[pivot].sqrt();
+        for (entry, unexplained) in column.iter_mut().zip(&mut unexplained) {
+            *entry /= scale;
+            *unexplained -= *entry * *entry;
+        }
+        unexplained[pivot] = 0.0;
         columns.push(column);
     }
-    DMatrix::from_fn(left.len(), columns.len(), |i, j| deviations[i] * columns[j][i])
+    DMatrix::from_fn(unexplained.len(), columns.len(), |i, j| deviations[i] * columns[j][i])
+}
+
+/// The first of the series with the most unexplained variance, unless that is negligible.
+fn next_pivot(unexplained: &[f64]) -> Option<usize> {
+    let largest = (0..unexplained.len()).rev().max_by(|&a, &b| unexplained[a].total_cmp(&unexplained[b]))?;
+    (unexplained[largest] > NEGLIGIBLE).then_some(largest)
 }
 
 /// Makes a correlation matrix positive semi-definite: negative eigenvalues become zero, and the
@@ -54,15 +61,17 @@ pub(crate) fn repair(correlations: &mut DMatrix<f64>) -> Option<f64> {
     Some(change)
 }
 
-/// The shortest `w` that brings `covariance × w` nearest to `x`, each measured in standard deviations.
+/// Solves `covariance × w = x` by the pseudo-inverse of the correlations. If the matrix is singular, that gives the
+/// shortest `w` with the least error, both measured in standard deviations.
 pub(crate) fn solve(covariance: &DMatrix<f64>, x: &DVector<f64>) -> Option<DVector<f64>> {
     let (deviations, correlations) = split(covariance);
     let per_deviation = |value: f64, deviation: f64| if deviation > 0.0 { value / deviation } else { 0.0 };
     let eigen = correlations.try_symmetric_eigen(f64::EPSILON, 1000 * x.len())?;
-    let along = eigen.eigenvectors.tr_mul(&x.zip_map(&deviations, per_deviation));
-    let along =
-        along.zip_map(&eigen.eigenvalues, |part, value| if value > NEGLIGIBLE { part / value } else { 0.0 });
-    Some((eigen.eigenvectors * along).zip_map(&deviations, per_deviation))
+    let x_in_eigenbasis = eigen.eigenvectors.tr_mul(&x.zip_map(&deviations, per_deviation));
+    let w_in_eigenbasis = x_in_eigenbasis.zip_map(&eigen.eigenvalues, |part, eigenvalue| {
+        if eigenvalue > NEGLIGIBLE { part / eigenvalue } else { 0.0 }
+    });
+    Some((eigen.eigenvectors * w_in_eigenbasis).zip_map(&deviations, per_deviation))
 }
 
 #[cfg(test)]

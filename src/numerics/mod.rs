@@ -12,17 +12,20 @@ mod symmetric;
 
 pub(crate) use symmetric::Symmetric;
 
-/// The mean, and the root of the mean squared distance from it.
+/// The mean and the population standard deviation, which divides by `n` and not by `n − 1`.
 pub(crate) fn mean_and_deviation(values: &[f64]) -> (f64, f64) {
-    let mean = values.iter().sum::<f64>() / values.len() as f64;
-    (mean, (values.iter().map(|x| (x - mean).powi(2)).sum::<f64>() / values.len() as f64).sqrt())
+    let count = values.len() as f64;
+    let mean = values.iter().sum::<f64>() / count;
+    let variance = values.iter().map(|x| (x - mean).powi(2)).sum::<f64>() / count;
+    (mean, variance.sqrt())
 }
 
-/// Sorts by key, and adds up the entries of each.
+/// Sorts a sparse vector by key, and replaces the entries that share a key with their sum.
 pub(crate) fn merge_entries<K: Ord + Copy>(entries: &mut Vec<(K, f64)>) {
     entries.sort_by_key(|(key, _)| *key);
-    entries.dedup_by(|later, first| {
-        first.1 += if later.0 == first.0 { later.1 } else { 0.0 };
-        later.0 == first.0
+    entries.dedup_by(|(key, value), (kept_key, sum)| {
+        let is_duplicate = key == kept_key;
+        *sum += if is_duplicate { *value } else { 0.0 };
+        is_duplicate
     });
 }

@@ -13,7 +13,7 @@ pub(crate) trait Objective {
     fn derivatives(&self, x: &DVector<f64>) -> (DVector<f64>, DMatrix<f64>);
 }
 
-/// A function with no formula for its derivatives. It must be defined a little beyond its bounds.
+/// An objective whose derivatives are taken by finite differences. It must be defined a little beyond its bounds.
 pub(crate) struct Differenced<F>(pub F);
 
 impl<F: Fn(&DVector<f64>) -> f64> Objective for Differenced<F> {
@@ -46,13 +46,14 @@ pub(crate) fn symmetric_from(size: usize, column: impl Fn(usize) -> DVector<f64>
     (&matrix + matrix.transpose()) / 2.0
 }
 
+/// The best point that a search has found, and the objective's value there.
 #[derive(Debug, Clone)]
 pub(crate) struct Minimum {
     pub x: DVector<f64>,
     pub value: f64,
 }
 
-/// The local minimum reached from `start` within `bounds`, or `None` if the search does not settle.
+/// The local minimum reached from `start` within `bounds`, or `None` if the search does not converge.
 pub(crate) fn minimise(
     objective: &impl Objective,
     start: DVector<f64>,
@@ -67,13 +68,15 @@ pub(crate) fn minimise(
             return None;
         }
         let step = bounded_step(&best.x, &gradient, &hessian, bounds)?;
-        let promised = -gradient.dot(&step);
-        if promised < 1e-14 {
+        // The squared Newton decrement: the fall in value that the gradient predicts for the whole step.
+        let predicted_gain = -gradient.dot(&step);
+        if predicted_gain < 1e-14 {
             // The gain is below the value's rounding, but the step still sharpens the arguments.
             let x = clamp(&best.x + step);
             let value = objective.value(&x);
             return Some(if value <= best.value + 1e-13 { Minimum { x, value } } else { best });
         }
+        // Backtracking: halve the step until the value falls.
         let better = (0..40).find_map(|halvings| {
             let x = clamp(&best.x + &step * 0.5_f64.powi(halvings));
             let value = objective.value(&x);
@@ -81,7 +84,7 @@ pub(crate) fn minimise(
         });
         match better {
             Some(better) => best = better,
-            None => return (promised < 1e-9).then_some(best),
+            None => return (predicted_gain < 1e-9).then_some(best),
         }
     }
     None
@@ -106,7 +109,9 @@ fn bounded_step(
         }
         let reduced =
             descent(hessian.select_rows(&free).select_columns(&free), &gradient.select_rows(&free))?;
-        free.iter().zip(&reduced).for_each(|(&i, length)| step[i] = *length);
+        for (&i, length) in free.iter().zip(&reduced) {
+            step[i] = *length;
+        }
         let before = free.len();
         free.retain(|&i| !blocked(i, step[i]));
         if free.len() == before {
@@ -115,17 +120,18 @@ fn bounded_step(
     }
 }
 
-/// `−H⁻¹ g`. Where the surface is not convex, curvatures count by their size, so the step still descends.
+/// `−H⁻¹ g`. If `H` is not positive definite, its eigenvalues count by their absolute size, so that the step
+/// still descends.
 fn descent(hessian: DMatrix<f64>, gradient: &DVector<f64>) -> Option<DVector<f64>> {
     if let Some(factors) = hessian.clone().cholesky() {
         return Some(-factors.solve(gradient));
     }
     let eigen = hessian.try_symmetric_eigen(f64::EPSILON, 10_000)?;
     let floor = 1e-12 * eigen.eigenvalues.amax() + 1e-14;
-    let along = eigen.eigenvectors.tr_mul(gradient);
-    Some(
-        -&eigen.eigenvectors * along.zip_map(&eigen.eigenvalues, |slope, bend| slope / bend.abs().max(floor)),
-    )
+    let gradient_in_eigenbasis = eigen.eigenvectors.tr_mul(gradient);
+    let step_in_eigenbasis = gradient_in_eigenbasis
+        .zip_map(&eigen.eigenvalues, |slope, eigenvalue| slope / eigenvalue.abs().max(floor));
+    Some(-&eigen.eigenvectors * step_in_eigenbasis)
 }
 
 #[cfg(test)]
@@ -142,7 +148,8 @@ mod tests {
         }
 
         fn derivatives(&self, p: &DVector<f64>) -> (DVector<f64>, DMatrix<f64>) {
-            let (x, y) = (p[0], p[1]);
+            let x = p[0];
+            let y = p[1];
             (
                 dvector![2.0 * (x - 1.0) - 400.0 * x * (y - x * x), 200.0 * (y - x * x)],
                 dmatrix![2.0 - 400.0 * y + 1200.0 * x * x, -400.0 * x; -400.0 * x, 200.0],

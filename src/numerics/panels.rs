@@ -5,11 +5,13 @@ use rayon::prelude::*;
 use super::kernels::sum_picked;
 use super::lanes::WIDE;
 
-/// Rows to add up, by index and with their weights.
+/// A sparse vector, as `(index, weight)` by rising index. In a product, each entry picks a row of the table.
 pub(crate) type Picks = [(usize, f64)];
 
-/// For each vector, the weighted sum of its rows. The table is taken in panels of `WIDE` columns, which stay in the
-/// cache while all vectors pass over them. `unpack` writes the panel that starts at a column.
+/// For each vector, the weighted sum of the table's rows that it picks.
+///
+/// The table is taken in *panels* of `WIDE` columns, each of which stays in the cache while all vectors pass over
+/// it. `unpack(first_column, panel)` copies those columns of every row into `panel`.
 pub(crate) fn sum_rows(
     vectors: &[&Picks],
     (rows, columns): (usize, usize),
@@ -19,17 +21,23 @@ pub(crate) fn sum_rows(
         return Vec::new();
     }
     let mut sums = vec![vec![[0.0; WIDE]; columns.div_ceil(WIDE)]; vectors.len()];
+    // Regroup the output by panel, so that each task owns the slots that it writes.
     let mut by_panel: Vec<Vec<&mut [f64; WIDE]>> = Vec::new();
     for panels in &mut sums {
         by_panel.resize_with(panels.len(), Vec::new);
-        by_panel.iter_mut().zip(panels).for_each(|(slots, slot)| slots.push(slot));
+        for (slots, slot) in by_panel.iter_mut().zip(panels) {
+            slots.push(slot);
+        }
     }
-    let least = 1 + 4096 / (rows + vectors.len()).max(1);
-    by_panel.into_par_iter().enumerate().with_min_len(least).for_each_init(
+    // Small panels are not worth a task each.
+    let panels_per_task = 1 + 4096 / (rows + vectors.len()).max(1);
+    by_panel.into_par_iter().enumerate().with_min_len(panels_per_task).for_each_init(
         || vec![[0.0; WIDE]; rows],
         |panel, (index, slots)| {
             unpack(index * WIDE, panel);
-            slots.into_iter().zip(sum_picked(panel, vectors)).for_each(|(slot, sum)| *slot = sum);
+            for (slot, sum) in slots.into_iter().zip(sum_picked(panel, vectors)) {
+                *slot = sum;
+            }
         },
     );
     let flat = |panels: Vec<[f64; WIDE]>| {

@@ -3,8 +3,8 @@
 use std::collections::BTreeSet;
 use std::ops::Range;
 
-use super::Position;
 use crate::basics::BookPath;
+use crate::products::Position;
 
 /// A book's index in [`Books`]. The root is zero, and a child's index is above its parent's.
 pub(crate) type BookId = usize;
@@ -18,7 +18,7 @@ pub(crate) struct Book {
     pub depth: usize,
     /// The positions held directly, as indices into the portfolio.
     pub own: Range<usize>,
-    /// Those and the positions of all descendants.
+    /// The positions held directly or by any descendant.
     pub all: Range<usize>,
 }
 
@@ -28,26 +28,34 @@ pub(crate) struct Books(Vec<Book>);
 impl Books {
     /// The books of `positions`, which are sorted by book, the `extra` ones, and all above them.
     pub fn new<'a>(positions: &'a [Position], extra: impl Iterator<Item = &'a BookPath>) -> Self {
-        let (mut paths, mut rest) = (BTreeSet::from([BookPath::root()]), positions);
-        let held = std::iter::from_fn(|| {
-            let book = &rest.first()?.book;
-            rest = &rest[rest.partition_point(|position| position.book == *book)..];
-            Some(book)
-        });
-        for path in held.chain(extra) {
+        let mut paths = BTreeSet::from([BookPath::root()]);
+        let mut add_with_ancestors = |path: &BookPath| {
             let mut next = Some(path.clone());
+            // A book that is already listed has its ancestors listed too.
             while let Some(path) = next.take().filter(|path| paths.insert(path.clone())) {
                 next = path.parent();
             }
+        };
+        let mut rest = positions;
+        while let Some(first) = rest.first() {
+            add_with_ancestors(&first.book);
+            rest = &rest[rest.partition_point(|position| position.book == first.book)..];
         }
+        for path in extra {
+            add_with_ancestors(path);
+        }
+
         let mut books = Self(Vec::with_capacity(paths.len()));
         let mut next = 0;
         for path in paths {
             let own = next..next + positions[next..].partition_point(|position| position.book == path);
             next = own.end;
-            let (id, parent) = (books.len(), path.parent().and_then(|parent| books.find(&parent)));
+            let id = books.len();
+            let parent = path.parent().and_then(|parent| books.find(&parent));
             let depth = parent.map_or(0, |parent| books[parent].depth + 1);
-            parent.inspect(|&parent| books.0[parent].children.push(id));
+            if let Some(parent) = parent {
+                books.0[parent].children.push(id);
+            }
             books.0.push(Book { path, parent, children: Vec::new(), depth, all: own.clone(), own });
         }
         for id in (0..books.len()).rev() {

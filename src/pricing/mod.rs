@@ -1,44 +1,43 @@
-//! From positions and scenarios to one P&L vector per book.
+//! From positions and a market to values and sensitivities, and from scenarios to one P&L vector for each book.
 //!
-//! An instrument says which simple claims it is made of. Claims net across the positions of a book, so the
-//! work of revaluing grows with the options and the distinct claims, and not with the positions.
+//! A product is priced by one of two routes, which give the same figures:
+//!
+//! - `repriced` calls its `present_value` for today, for each bump and for each scenario. Any product can go this way.
+//! - `fast` takes a product that can state itself as payments, deliveries and European options. Those net across the
+//!   positions of a book, so the work grows with the options and the distinct dates, and not with the positions.
+//!
+//! Start at `Valuation` for today's figures, and at `Revaluation` for scenarios.
 
-mod black;
+mod aggregates;
 mod books;
-mod claim;
-mod curvature;
-mod european;
-mod instruments;
-mod ledger;
+mod component;
+mod cross_gamma;
+mod fast;
+mod greeks;
+mod linear_pnl;
 mod netting;
-mod other_fields;
-mod pool;
 mod portfolio;
-mod position;
+mod position_value;
 mod pricer;
-mod prices;
+mod reconciliation;
+mod repriced;
+mod repricer;
 mod revaluation;
-mod shocked;
-mod source;
-mod strips;
-mod sums;
+mod scenario_market;
+mod sparse_sums;
 #[cfg(test)]
 mod tests;
-mod underlying;
+mod totals;
 mod valuation;
-mod vocabulary;
 
+pub(crate) use aggregates::{BookAggregate, BookAggregates};
 pub(crate) use books::{Book, BookId, Books};
-pub(crate) use curvature::Curvature;
-pub(crate) use instruments::InstrumentType;
-pub(crate) use ledger::Ledger;
-pub(crate) use other_fields::{OtherField, examine, is_sale};
-pub(crate) use pool::Pool;
+pub(crate) use cross_gamma::CrossGamma;
+pub(crate) use fast::NettedCashflows;
 pub(crate) use portfolio::{Portfolio, Refusal, in_book_order};
-pub(crate) use position::{POSITION_COLUMNS, Position, PositionCells};
-pub(crate) use pricer::{Pricer, Worth};
-pub(crate) use prices::{BuiltCurves, Prices, Unpriced};
+pub(crate) use position_value::PositionValue;
+pub(crate) use pricer::Pricer;
+pub(crate) use repricer::Repricer;
 pub(crate) use revaluation::Revaluation;
-pub(crate) use source::{Cause, SOURCE_COLUMNS};
-pub(crate) use sums::{BookSums, Deltas, Gammas, Sums, Totals};
+pub(crate) use totals::Totals;
 pub(crate) use valuation::Valuation;

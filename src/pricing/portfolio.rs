@@ -4,9 +4,10 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
+use super::aggregates::{BookAggregate, BookAggregates};
 use super::books::Books;
-use super::{BookSums, Position, Sums};
 use crate::basics::BookPath;
+use crate::products::Position;
 
 /// A position message that was refused. Its book is `unpriced` until a good message replaces it.
 #[derive(Debug, Clone, PartialEq)]
@@ -26,9 +27,10 @@ pub(crate) struct Portfolio {
     pub positions: Arc<Vec<Position>>,
     pub refusals: Vec<Refusal>,
     pub books: Books,
-    /// If the positions are only some of those held, or none, the sums over all. Books' figures come from these.
-    pub sums: Option<Sums>,
-    /// All that those sums are of, for the searches that sums cannot answer.
+    /// The aggregates of all that is held, when `positions` lists only some of it or none, as in a live round or after
+    /// shards are merged. The books' figures then come from these.
+    pub sums: Option<BookAggregates>,
+    /// Every position behind `sums`, for questions that aggregates cannot answer, such as a reverse stress test.
     pub summed: Option<Box<Self>>,
 }
 
@@ -46,13 +48,13 @@ impl Portfolio {
         Self { positions, refusals, books, sums: None, summed: None }
     }
 
-    /// Sums, with some of the positions that they are of.
-    pub fn of_sums(sums: Sums, positions: Arc<Vec<Position>>) -> Self {
+    /// From the aggregates of all that is held, and those of its positions that need figures of their own.
+    pub fn of_sums(sums: BookAggregates, positions: Arc<Vec<Position>>) -> Self {
         let books = Books::new(&positions, sums.books.keys());
         Self { positions, refusals: Vec::new(), books, sums: Some(sums), summed: None }
     }
 
-    /// The same for the books' own figures, for which positions that are in its sums need not be priced again.
+    /// Drops the positions if there are aggregates, for a caller that needs only the books' figures.
     pub fn without_summed_positions(self) -> Self {
         match self.sums {
             Some(sums) => Self::of_sums(sums, Arc::default()),
@@ -60,8 +62,8 @@ impl Portfolio {
         }
     }
 
-    /// The sums of each book, in the order of the tree.
-    pub(super) fn book_sums(&self) -> impl Iterator<Item = &BookSums> {
+    /// The aggregate of each book, in the order of the tree.
+    pub(super) fn book_sums(&self) -> impl Iterator<Item = &BookAggregate> {
         debug_assert!(self.sums.iter().all(|sums| sums.books.len() == self.books.len()));
         self.sums.iter().flat_map(|sums| sums.books.values().map(Arc::as_ref))
     }

@@ -4,94 +4,101 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::claim::Claim;
-use super::pricer::Netted;
-use super::shocked::{Shocked, leg_move};
-use super::valuation::Run;
-use super::{BookId, Position, Valuation};
+use super::books::BookId;
+use super::component::PricingComponent;
+use super::linear_pnl::linear_pnl;
+use super::scenario_market::{ScenarioMarket, fx_leg_move};
+use super::valuation::{Batch, Valuation};
 use crate::market::FactorId;
-use crate::numerics::kernels::{MOMENTS, add_scaled, add_terms};
-use crate::numerics::lanes::WIDE;
-use crate::numerics::panels::{Picks, sum_rows};
+use crate::numerics::kernels::{MOMENTS, add_scaled};
+use crate::products::Position;
 use crate::scenarios::{ScenarioSet, Scenarios};
 
-/// More options than this in one run are shared out among threads.
-const OPTIONS_A_TASK: usize = 512;
+/// A batch with more options and other unnetted components than this shares them out among threads.
+const COMPONENTS_A_TASK: usize = 512;
 /// Fewer positions times scenarios are not worth another thread.
 const CELLS_A_TASK: usize = 1 << 14;
 
 pub(crate) struct Revaluation<'a> {
     pub valuation: &'a Valuation<'a>,
-    shocked: Shocked<'a>,
+    market: ScenarioMarket<'a>,
+    /// By book, the P&L of the positions that it holds directly.
     own: Vec<Vec<f64>>,
-    /// With all below, for the books that have children.
+    /// By book, the P&L with all books below it. `None` for a book with no children, whose `own` serves.
     all: Vec<Option<Vec<f64>>>,
 }
 
 impl<'a> Revaluation<'a> {
-    /// How many vectors a revaluation holds at most.
+    /// The most vectors that a revaluation holds, by which its caller chooses the size of a block.
     pub fn rows(valuation: &Valuation<'_>) -> usize {
-        2 * valuation.prices.universe.len() + MOMENTS * valuation.pieces.len() + 2 * valuation.books.len()
+        let of_factors = 2 * valuation.market_data.universe.len();
+        let of_segments = MOMENTS * valuation.segments.len();
+        of_factors + of_segments + 2 * valuation.books.len()
     }
 
-    /// A portfolio that has sums takes the books' vectors from those.
+    /// For one block of a scenario set. A portfolio that comes with aggregates takes the books' P&L from those.
     pub fn new<'s: 'a>(valuation: &'a Valuation<'a>, set: &ScenarioSet<'s>, block: Range<usize>) -> Self {
         let scenarios = (set.block)(block.clone());
-        let Some(sums) = &valuation.portfolio.sums else { return Self::of(valuation, scenarios) };
-        let index = sums.purposes.iter().position(|purpose| Some(purpose) == set.purpose.as_ref());
-        let own = valuation.portfolio.book_sums().map(|sums| {
-            let stored = index.and_then(|index| sums.pnl.get(index)?.get(block.clone()));
-            stored.map_or_else(
-                || vec![if sums.pnl.is_empty() { 0.0 } else { f64::NAN }; block.len()],
-                Vec::from,
-            )
+        let Some(aggregates) = &valuation.portfolio.sums else { return Self::of(valuation, scenarios) };
+        let vector = aggregates.purposes.iter().position(|purpose| Some(purpose) == set.purpose.as_ref());
+        let own = valuation.portfolio.book_sums().map(|aggregate| {
+            match vector.and_then(|vector| aggregate.pnl.get(vector)?.get(block.clone())) {
+                Some(stored) => stored.to_vec(),
+                // A book that holds nothing stores no vectors. For any other, a missing vector is unknown P&L.
+                None if aggregate.pnl.is_empty() => vec![0.0; block.len()],
+                None => vec![f64::NAN; block.len()],
+            }
         });
-        Self::knowing(valuation, scenarios, own.collect())
+        Self::from_own_pnl(valuation, scenarios, own.collect())
     }
 
-    /// For books whose own vectors are already known.
-    pub fn knowing(valuation: &'a Valuation<'a>, scenarios: Scenarios<'a>, own: Vec<Vec<f64>>) -> Self {
-        Self::with_own(valuation, Shocked::new(valuation.prices, scenarios), own)
+    /// For books whose own P&L is already known.
+    pub fn from_own_pnl(valuation: &'a Valuation<'a>, scenarios: Scenarios<'a>, own: Vec<Vec<f64>>) -> Self {
+        Self::roll_up(valuation, ScenarioMarket::new(valuation.market_data, scenarios), own)
     }
 
-    /// Revalues the positions at hand.
+    /// Revalues the positions that the portfolio lists, whatever aggregates it has.
     pub fn of(valuation: &'a Valuation<'a>, scenarios: Scenarios<'a>) -> Self {
-        let (count, runs) = (scenarios.count(), &valuation.runs);
-        let shocked = Shocked::new(valuation.prices, scenarios);
-        let series: Vec<_> = valuation
-            .pieces
+        let scenario_count = scenarios.count();
+        let market = ScenarioMarket::new(valuation.market_data, scenarios);
+        let batches = &valuation.batches;
+        let cell_count = valuation.positions.len() * scenario_count;
+        let batches_a_task = (CELLS_A_TASK * batches.len()).div_ceil(cell_count.max(1));
+        let by_batch: Vec<_> = batches
             .par_iter()
-            .with_min_len(1 + 1024 / count)
-            .map(|piece| piece.series(&shocked))
+            .zip(linear_pnl(valuation, &market))
+            .with_min_len(batches_a_task)
+            .map(|(batch, linear)| batch_pnl(valuation, &market, batch, linear))
             .collect();
-        let least = (CELLS_A_TASK * runs.len()).div_ceil((valuation.positions.len() * count).max(1));
-        let mut linear = linear_pnl(valuation, &shocked, &series).into_iter();
-        let linear: Vec<Vec<_>> =
-            runs.iter().map(|run| linear.by_ref().take(run.netted.len()).collect()).collect();
-        let of_run =
-            |(run, linear): (&Run, Vec<_>)| run_pnl(valuation, &shocked, run, linear.into_iter().collect());
-        let vectors: Vec<_> = runs.par_iter().zip(linear).with_min_len(least).map(of_run).collect();
-        let mut own = vec![vec![0.0; count]; valuation.books.len()];
-        runs.iter().zip(vectors).for_each(|(run, pnl)| add_scaled(&mut own[run.book], 1.0, &pnl));
-        Self::with_own(valuation, shocked, own)
-    }
-
-    fn with_own(valuation: &'a Valuation<'a>, shocked: Shocked<'a>, own: Vec<Vec<f64>>) -> Self {
-        let mut this = Self { valuation, shocked, all: vec![None; own.len()], own };
-        for (book, node) in
-            valuation.portfolio.books.iter().enumerate().rev().filter(|(_, node)| !node.children.is_empty())
-        {
-            let mut pnl = this.own[book].clone();
-            node.children.iter().for_each(|&child| add_scaled(&mut pnl, 1.0, this.book(child)));
-            this.all[book] = Some(pnl);
+        let mut own = vec![vec![0.0; scenario_count]; valuation.books.len()];
+        for (batch, pnl) in batches.iter().zip(by_batch) {
+            add_scaled(&mut own[batch.book], 1.0, &pnl);
         }
-        this
+        Self::roll_up(valuation, market, own)
     }
 
+    /// Adds the books' own P&L up the tree. Children come after their parent, so they are done first.
+    fn roll_up(valuation: &'a Valuation<'a>, market: ScenarioMarket<'a>, own: Vec<Vec<f64>>) -> Self {
+        let mut revaluation = Self { valuation, market, all: vec![None; own.len()], own };
+        for (book, node) in valuation.portfolio.books.iter().enumerate().rev() {
+            if node.children.is_empty() {
+                continue;
+            }
+            let mut pnl = revaluation.own[book].clone();
+            for &child in &node.children {
+                add_scaled(&mut pnl, 1.0, revaluation.book(child));
+            }
+            revaluation.all[book] = Some(pnl);
+        }
+        revaluation
+    }
+
+    /// How many scenarios the block has.
     pub fn count(&self) -> usize {
-        self.shocked.scenarios.count()
+        self.market.scenarios.count()
     }
 
+    /// The P&L of a book with all books below it.
     pub fn book(&self, book: BookId) -> &[f64] {
         self.all[book].as_ref().unwrap_or(&self.own[book])
     }
@@ -103,134 +110,82 @@ impl<'a> Revaluation<'a> {
 
     /// Replaces the contents of `pnl` with one position's, which is zero if it has no price.
     pub fn position(&self, position: usize, pnl: &mut Vec<f64>) {
-        position_pnl(self.valuation, &self.shocked, position, pnl);
+        position_pnl(self.valuation, &self.market, position, pnl);
         pnl.truncate(self.count());
     }
 
-    /// Adds the P&L of a plain holding of `factor` whose sensitivity is `delta`. A pair on the way to
-    /// the base is held as its far currency, so that the result does not depend on how it is quoted.
+    /// Adds the P&L of a plain holding of `factor` whose sensitivity is `delta`. An exchange rate that converts to the
+    /// base currency is held as the currency farther from the base, so the result does not depend on how it is quoted.
     pub fn add_factor(&self, factor: FactorId, delta: f64, pnl: &mut [f64]) {
-        let prices = self.valuation.prices;
-        let Ok(slope) = prices.slope(factor) else { return };
-        let moves = self.shocked.scenarios.moves(factor);
-        match prices.universe.fx.legs().find(|(_, leg)| leg.factor == factor) {
-            None => add_scaled(pnl, delta / slope, moves),
-            Some((_, leg)) => pnl
-                .iter_mut()
-                .zip(moves)
-                .for_each(|(pnl, movement)| *pnl += leg.sign * delta * leg_move(leg.sign, slope, *movement)),
-        }
-    }
-}
-
-/// The plain way: each claim on its own.
-fn position_pnl(valuation: &Valuation<'_>, shocked: &Shocked<'_>, position: usize, pnl: &mut Vec<f64>) {
-    let held = Position::in_turn(&valuation.portfolio.positions, position);
-    pnl.clear();
-    pnl.resize(shocked.scenarios.width(), 0.0);
-    if let (Some(parts), Ok(worth), Ok(rate)) =
-        (valuation.parts(position), valuation.positions[position], valuation.prices.fx(held.currency))
-    {
-        parts
-            .all_claims()
-            .for_each(|(claim, amount)| claim.revalue(shocked, amount * held.size(), pnl, None));
-        if !parts.has_matured {
-            shocked.convert(held.currency, worth.value / rate, pnl);
-        }
-    }
-}
-
-/// What quoted prices and payments make, for each run and currency in turn. Both are weighted sums of rows: the
-/// factors' moves, and the `series` of each piece of a curve. `None` where one of those does not hold.
-fn linear_pnl(
-    valuation: &Valuation<'_>,
-    shocked: &Shocked<'_>,
-    series: &[Option<Vec<Vec<f64>>>],
-) -> Vec<Option<Vec<f64>>> {
-    let (factors, width) = (valuation.prices.universe.len(), shocked.scenarios.width());
-    let (mut terms, mut starts): (Vec<&[f64]>, _) = (Vec::new(), Vec::new());
-    for rows in series {
-        starts.push(rows.as_ref().map(|rows| (factors + terms.len(), rows.len())));
-        terms.extend(rows.iter().flatten().map(Vec::as_slice));
-    }
-    let row =
-        |i: usize| if i < factors { shocked.scenarios.moves(FactorId::new(i)) } else { terms[i - factors] };
-    let picks = |netted: &Netted| {
-        let mut picks = Vec::with_capacity(netted.assets.len() + MOMENTS * netted.strips.len());
-        picks.extend_from_slice(&netted.assets);
-        for strip in &netted.strips {
-            let (start, count) = starts[valuation.pieces.binary_search(&strip.piece).ok()?]?;
-            picks.extend((start..start + count).zip(strip.moments));
-        }
-        Some(picks)
-    };
-    let netted: Vec<&Netted> = valuation.runs.iter().flat_map(|run| &run.netted).collect();
-    let picks: Vec<_> = netted.into_par_iter().with_min_len(64).map(picks).collect();
-    let (lists, rows): (Vec<&Picks>, _) =
-        (picks.iter().flatten().map(Vec::as_slice).collect(), factors + terms.len());
-
-    // Panels pay only if their rows are used several times.
-    let sums = if !width.is_multiple_of(WIDE) || lists.iter().map(|list| list.len()).sum::<usize>() < 4 * rows
-    {
-        let of_list = |list: &&Picks| {
-            let mut pnl = vec![0.0; width];
-            add_terms(&mut pnl, &list.iter().map(|&(i, weight)| (weight, row(i))).collect::<Vec<_>>());
-            pnl
+        let today = self.valuation.market_data;
+        let Ok(slope) = today.slope(factor) else { return };
+        let moves = self.market.scenarios.moves(factor);
+        let Some((_, leg)) = today.universe.fx.legs().find(|(_, leg)| leg.factor == factor) else {
+            return add_scaled(pnl, delta / slope, moves);
         };
-        lists.par_iter().with_min_len(64).map(of_list).collect()
-    } else {
-        let mut is_used = vec![false; rows];
-        lists.iter().copied().flatten().for_each(|(i, _)| is_used[*i] = true);
-        let used: Vec<_> = is_used
-            .par_iter()
-            .with_min_len(64)
-            .enumerate()
-            .map(|(i, is_used)| is_used.then(|| row(i)))
-            .collect();
-        sum_rows(&lists, (rows, width), |first, panel| {
-            for (cells, row) in panel.iter_mut().zip(&used) {
-                row.inspect(|row| cells.copy_from_slice(&row[first..first + WIDE]));
-            }
-        })
-    };
-    let mut sums = sums.into_iter();
-    picks.iter().map(|picks| picks.as_ref().and_then(|_| sums.next())).collect()
+        // An exchange rate has log shifts, so its slope is its level.
+        for (pnl, movement) in pnl.iter_mut().zip(moves) {
+            *pnl += leg.sign * delta * fx_leg_move(leg.sign, slope, *movement);
+        }
+    }
 }
 
-/// Adds the other claims to each currency's `linear` P&L. Without that, it takes the positions one by one,
-/// which a pool does not allow.
-fn run_pnl(
+/// Replaces the contents of `pnl` with one position's, by revaluing each of its components with no netting.
+fn position_pnl(valuation: &Valuation<'_>, market: &ScenarioMarket<'_>, index: usize, pnl: &mut Vec<f64>) {
+    let position = Position::in_turn(&valuation.portfolio.positions, index);
+    pnl.clear();
+    pnl.resize(market.scenarios.width(), 0.0);
+    if let Some(breakdown) = valuation.breakdown(index)
+        && let Ok(priced) = valuation.positions[index]
+        && let Ok(fx_rate) = valuation.market_data.fx(position.currency)
+    {
+        for (component, amount) in PricingComponent::all_of(position, &breakdown) {
+            component.revalue(market, amount * position.size(), pnl, None);
+        }
+        market.to_base_pnl(position.currency, priced.value / fx_rate, pnl);
+    }
+}
+
+/// The gain of some components in their own currency.
+fn components_pnl(components: &[(PricingComponent, f64)], market: &ScenarioMarket<'_>) -> Vec<f64> {
+    let mut values = vec![0.0; market.scenarios.width()];
+    for (index, (component, amount)) in components.iter().enumerate() {
+        let next = components.get(index + 1).map(|(next, _)| next);
+        component.revalue(market, *amount, &mut values, next);
+    }
+    market.subtract_today(&mut values);
+    values
+}
+
+/// A batch's P&L: in each currency the `linear` P&L and that of the other components, converted to the base.
+/// Where there is no `linear` P&L, the positions are revalued one by one. Netted cash flows cannot be, so theirs is unknown.
+fn batch_pnl(
     valuation: &Valuation<'_>,
-    shocked: &Shocked<'_>,
-    run: &Run,
+    market: &ScenarioMarket<'_>,
+    batch: &Batch,
     linear: Option<Vec<Vec<f64>>>,
 ) -> Vec<f64> {
-    let zeros = || vec![0.0; shocked.scenarios.width()];
-    let mut sum = zeros();
-    let Some(linear) = linear else {
-        if run.has_pool {
-            return vec![f64::NAN; sum.len()];
+    let mut total = vec![0.0; market.scenarios.width()];
+    match linear {
+        Some(linear) => {
+            for (holdings, mut pnl) in batch.holdings.iter().zip(linear) {
+                let chunks = holdings.others.par_chunks(COMPONENTS_A_TASK);
+                let by_chunk: Vec<_> = chunks.map(|components| components_pnl(components, market)).collect();
+                for chunk_pnl in &by_chunk {
+                    add_scaled(&mut pnl, 1.0, chunk_pnl);
+                }
+                market.to_base_pnl(holdings.currency, holdings.value, &mut pnl);
+                add_scaled(&mut total, 1.0, &pnl);
+            }
         }
-        let mut pnl = Vec::new();
-        for position in run.positions.clone() {
-            position_pnl(valuation, shocked, position, &mut pnl);
-            add_scaled(&mut sum, 1.0, &pnl);
+        None if batch.has_netted_cashflows => total.fill(f64::NAN),
+        None => {
+            let mut pnl = Vec::new();
+            for position in batch.positions.clone() {
+                position_pnl(valuation, market, position, &mut pnl);
+                add_scaled(&mut total, 1.0, &pnl);
+            }
         }
-        return sum;
-    };
-    let of_claims = |claims: &[(Claim, f64)]| {
-        let mut values = zeros();
-        for (i, (claim, amount)) in claims.iter().enumerate() {
-            claim.revalue(shocked, *amount, &mut values, claims.get(i + 1).map(|(next, _)| next));
-        }
-        shocked.rebase(&mut values);
-        values
-    };
-    for (netted, mut pnl) in run.netted.iter().zip(linear) {
-        let others: Vec<_> = netted.others.par_chunks(OPTIONS_A_TASK).map(of_claims).collect();
-        others.iter().for_each(|others| add_scaled(&mut pnl, 1.0, others));
-        shocked.convert(netted.currency, netted.value, &mut pnl);
-        add_scaled(&mut sum, 1.0, &pnl);
     }
-    sum
+    total
 }

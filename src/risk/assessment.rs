@@ -1,23 +1,28 @@
 //! Every figure for one portfolio in one state of the market.
 
+use std::cell::OnceCell;
+
 use jiff::civil::Date;
 
 use super::decomposition::Decomposition;
-use super::evaluation::{Estimate, Evaluation};
+use super::evaluation::Evaluation;
+use super::method::Estimate;
 use super::stress::StressResult;
-use super::{Basis, Doubts, Figure, Limit, Measure, Risk, Snapshot, Watched};
+use super::{CaveatScope, CaveatSources, Figure, Limit, LimitSubject, Measure, Risk, Snapshot};
 use crate::basics::{Caveats, Quality};
 use crate::market::Lookback;
-use crate::pricing::Valuation;
+use crate::pricing::{Book, Valuation};
 use crate::scenarios::{self, Stress};
 
 /// One measure in every book.
 #[derive(Debug, Default)]
 pub(crate) struct MeasureResult {
+    /// By book, as are `caveats`.
     pub figures: Vec<Figure<Risk>>,
     pub caveats: Vec<Caveats>,
+    /// Each member's contribution to each book's figure.
     pub parts: Decomposition,
-    /// The covariance model, and the size of any repair to its matrix.
+    /// The covariance model's name, and the size of any repair to its matrix.
     pub model: Option<(String, f64)>,
     /// The close that each scenario ends on, if they come from history.
     pub dates: Vec<Date>,
@@ -39,52 +44,54 @@ impl MeasureResult {
         }
     }
 
-    /// What lies behind a book's figure, if it has one.
+    /// The tail scenarios, P&L vector and standard error behind a book's figure, if the figure has a value.
     pub fn estimate(&self, book: usize) -> Option<&Estimate> {
         self.figures[book].value.and(self.estimates.get(book)?.as_ref())
     }
 }
 
+/// The results of all measures, stress tests and limits, each in the order of the settings.
 #[derive(Debug)]
 pub(crate) struct Assessment {
     pub measures: Vec<MeasureResult>,
     pub stress: Vec<StressResult>,
-    /// What each limit's figure stands at.
+    /// The amount of each limit that is in use, in base currency.
     pub limits: Vec<Figure>,
     pub limit_caveats: Vec<Caveats>,
-    /// What each book has lost since the levels of the close before, if that was wanted.
+    /// By book, the loss since the close before. Empty unless it was asked for or a limit needs it.
     pub losses: Vec<Figure>,
 }
 
-/// What going back to the levels of the close before would gain is what today has lost. Trades carry no
-/// price, so after any it is the worse of the opening and the present positions' losses: a sale clears nothing.
-fn losses(snapshot: Snapshot<'_>, valuation: &Valuation<'_>) -> Vec<Figure> {
-    let back = scenarios::previous_close(snapshot.universe, snapshot.market);
-    let now = snapshot.pnl(&back, valuation);
-    let Some(opening) = snapshot.opening else { return now };
-    let then = snapshot.pnl(&back, &Valuation::new(opening, valuation.prices));
-    let worse = |(book, now): (&crate::pricing::Book, Figure)| {
-        let then = opening
-            .books
-            .find(&book.path)
-            .map_or(Figure { value: Some(0.0), quality: Quality::Ok }, |book| then[book]);
+/// Each book's loss today, which is what it would gain if the market went back to the close before.
+///
+/// Trades carry no price, so once there have been any, a book's loss is the worse of those of its opening and
+/// its current positions: selling a losing position does not clear the loss.
+fn todays_losses(snapshot: Snapshot<'_>, valuation: &Valuation<'_>) -> Vec<Figure> {
+    let previous_close = scenarios::previous_close(snapshot.universe, snapshot.market);
+    let current_losses = snapshot.pnl(&previous_close, valuation);
+    let Some(opening) = snapshot.opening else { return current_losses };
+    let opening_losses = snapshot.pnl(&previous_close, &Valuation::new(opening, valuation.market_data));
+    let worse = |(book, current): (&Book, Figure)| {
+        let opening_loss =
+            opening.books.find(&book.path).map_or(Some(0.0), |book| opening_losses[book].value);
         // Before the day's first tick, the last move is one that no new trade has been through.
         let value = if snapshot.today.is_none() {
-            then.value
+            opening_loss
         } else {
-            now.value.map(|now| then.value.map_or(now, |then| then.max(now)))
+            current.value.map(|current| opening_loss.map_or(current, |opening| opening.max(current)))
         };
-        Figure { value, quality: now.quality }
+        Figure { value, quality: current.quality }
     };
-    valuation.portfolio.books.iter().zip(now).map(worse).collect()
+    valuation.portfolio.books.iter().zip(current_losses).map(worse).collect()
 }
 
 impl Assessment {
-    /// What a limit's figure stands at, and its caveats.
+    /// The amount of a limit that is in use, and that figure's caveats.
     pub fn limit_use(&self, limit: usize) -> (Figure, Caveats) {
         (self.limits[limit], self.limit_caveats[limit])
     }
 
+    /// Today's losses are computed only if `wants_losses`, or if a limit is set on one.
     pub fn new(
         snapshot: Snapshot<'_>,
         valuation: &Valuation<'_>,
@@ -93,45 +100,50 @@ impl Assessment {
         limits: &[Limit],
         wants_losses: bool,
     ) -> Self {
-        let doubts = Doubts::new(snapshot, valuation);
+        let caveat_sources = CaveatSources::new(snapshot, valuation);
         let of_measure = |measure| MeasureResult {
-            caveats: doubts.by_book(&Basis::of_measure(measure, snapshot)),
+            caveats: caveat_sources.by_book(&CaveatScope::of_measure(measure, snapshot)),
             ..MeasureResult::new(snapshot, measure, valuation)
         };
         let measures: Vec<_> = measures.iter().map(of_measure).collect();
         let of_stress = |stress: &Stress| StressResult {
-            caveats: doubts.by_book(&Basis::of_lookbacks(stress.lookbacks(snapshot.garch_window))),
+            caveats: caveat_sources
+                .by_book(&CaveatScope::of_lookbacks(stress.lookbacks(snapshot.garch_window))),
             ..StressResult::new(snapshot, stress, valuation)
         };
         let stress: Vec<_> = stress.iter().map(of_stress).collect();
-        let (of_loss, of_exposure) = (std::cell::OnceCell::new(), std::cell::OnceCell::new());
+        // Caveats by book, found when the first limit on a loss or on an exposure needs them.
+        let of_loss = OnceCell::new();
+        let of_exposure = OnceCell::new();
         let caveats_of = |limit: &Limit| {
             let by_book = match limit.watched {
-                Watched::Var(measure) | Watched::Es(measure) => &measures[measure].caveats,
-                Watched::Stress(scenario) => &stress[scenario].caveats,
-                Watched::Loss => {
-                    of_loss.get_or_init(|| doubts.by_book(&Basis::of_lookbacks(vec![Lookback::Recent(1)])))
-                }
-                Watched::GrossExposure | Watched::NetExposure => {
-                    of_exposure.get_or_init(|| doubts.by_book(&Basis::default()))
+                LimitSubject::Var(measure) | LimitSubject::Es(measure) => &measures[measure].caveats,
+                LimitSubject::Stress(scenario) => &stress[scenario].caveats,
+                LimitSubject::Loss => of_loss.get_or_init(|| {
+                    caveat_sources.by_book(&CaveatScope::of_lookbacks(vec![Lookback::Recent(1)]))
+                }),
+                LimitSubject::GrossExposure | LimitSubject::NetExposure => {
+                    of_exposure.get_or_init(|| caveat_sources.by_book(&CaveatScope::default()))
                 }
             };
             valuation.portfolio.books.find(&limit.book).map_or(Caveats::NONE, |book| by_book[book])
         };
         let limit_caveats = limits.iter().map(caveats_of).collect();
-        let wants_losses = wants_losses || limits.iter().any(|limit| limit.watched == Watched::Loss);
-        let losses = if wants_losses { losses(snapshot, valuation) } else { Vec::new() };
-        let flaws = snapshot.flaws(|_| Quality::Ok);
+        let wants_losses = wants_losses || limits.iter().any(|limit| limit.watched == LimitSubject::Loss);
+        let losses = if wants_losses { todays_losses(snapshot, valuation) } else { Vec::new() };
+        let qualities = snapshot.factor_qualities(|_| Quality::Ok);
         let used = |limit: &Limit| {
             let book = valuation.portfolio.books.find(&limit.book)?;
-            let exposure = |amount| flaws.amount(valuation, book, Some(amount));
+            let exposure = |amount| qualities.amount(valuation, book, Some(amount));
             Some(match limit.watched {
-                Watched::Var(measure) => measures[measure].figures[book].map(|risk| risk.var),
-                Watched::Es(measure) => measures[measure].figures[book].map(|risk| risk.es),
-                Watched::Stress(scenario) => stress[scenario].figures[book].map(|pnl| (0.0 - pnl).max(0.0)),
-                Watched::Loss => losses[book].map(|loss| loss.max(0.0)),
-                Watched::GrossExposure => exposure(valuation.totals(book).gross_exposure),
-                Watched::NetExposure => exposure(valuation.totals(book).net_exposure.abs()),
+                LimitSubject::Var(measure) => measures[measure].figures[book].map(|risk| risk.var),
+                LimitSubject::Es(measure) => measures[measure].figures[book].map(|risk| risk.es),
+                LimitSubject::Stress(scenario) => {
+                    stress[scenario].figures[book].map(|pnl| (0.0 - pnl).max(0.0))
+                }
+                LimitSubject::Loss => losses[book].map(|loss| loss.max(0.0)),
+                LimitSubject::GrossExposure => exposure(valuation.totals(book).gross_exposure),
+                LimitSubject::NetExposure => exposure(valuation.totals(book).net_exposure.abs()),
             })
         };
         let limits = limits

@@ -5,65 +5,90 @@ use super::{Figure, Measure, Snapshot};
 use crate::basics::Quality;
 use crate::pricing::{BookId, Valuation};
 
-/// The search covers multiples of a trade from 2 to the minus this up to 2 to this, of either sign.
+/// The search covers multiples of a trade from `2^−OCTAVES` to `2^OCTAVES`, of either sign.
 const OCTAVES: i32 = 40;
 
-/// The share of a trade that the search starts from. Taking a whole one out of a much smaller book would leave rounding.
+/// The share of the trade that is put in the book for the search. Taking a whole trade out of a much smaller
+/// book would leave only rounding.
 pub(crate) const PROBE: f64 = 1.0 / (1_u64 << OCTAVES) as f64;
 
 /// A multiple of a trade, and the VaR that it gives.
 pub(crate) type Point = (f64, f64);
 
-/// Gives the VaR at each of some multiples, where there is one.
-struct Search<F>(F);
+/// One point of a grid of multiples.
+#[derive(Clone, Copy)]
+struct GridPoint {
+    /// The signed number of steps from the grid's middle.
+    index: i32,
+    multiple: f64,
+    var: f64,
+}
+
+/// A grid search for the multiple with the least VaR.
+struct Search<F> {
+    /// Maps some multiples to the VaR at each, where there is one.
+    vars_at: F,
+}
 
 impl<F: FnMut(Vec<f64>) -> Vec<Option<f64>>> Search<F> {
-    /// The points with a VaR, by their place from `-reach` to `reach`.
-    fn grid(&mut self, reach: i32, multiple: impl Fn(i32) -> f64) -> Vec<(i32, Point)> {
-        let vars = self.0((-reach..=reach).map(&multiple).collect());
-        (-reach..).zip(vars).filter_map(|(i, var)| Some((i, (multiple(i), var?)))).collect()
+    /// The points with an index from `−steps` to `steps` that have a VaR.
+    fn grid(&mut self, steps: i32, multiple_at: impl Fn(i32) -> f64) -> Vec<GridPoint> {
+        let vars = (self.vars_at)((-steps..=steps).map(&multiple_at).collect());
+        let point = |(index, var): (i32, Option<f64>)| {
+            Some(GridPoint { index, multiple: multiple_at(index), var: var? })
+        };
+        (-steps..).zip(vars).filter_map(point).collect()
     }
 
-    /// Ever finer grids around `middle`, the first of which is given.
-    fn refine(&mut self, middle: f64, mut step: f64, reach: i32) -> Option<Point> {
-        let mut best = least(&self.grid(reach, |i| middle + step * f64::from(i)))?;
+    /// Searches `steps` steps to each side of `middle`, and then seven times a tenfold finer grid around the
+    /// best point.
+    fn refine(&mut self, middle: f64, mut step: f64, steps: i32) -> Option<GridPoint> {
+        let mut best = least(&self.grid(steps, |i| middle + step * f64::from(i)))?;
         for _ in 0..7 {
             step /= 10.0;
-            best = least(&self.grid(10, |i| best.0 + step * f64::from(i)))?;
+            best = least(&self.grid(10, |i| best.multiple + step * f64::from(i)))?;
         }
         Some(best)
     }
 
-    /// A scenario method's VaR is not convex in the size. So a coarse grid covers all scales, and finer ones follow: around
-    /// its best point, and across all that come within a quarter of that, between which another dip may lie.
-    /// A gain counts only if it is more than rounding, of which the book has `noise`.
+    /// The multiple with the least VaR. `None` if VaR falls without end.
+    ///
+    /// A scenario method's VaR is not convex in the size. So a coarse geometric grid covers all scales, and
+    /// two finer searches follow: one around its best point, and one across all points whose VaR is within a
+    /// quarter of the best, between which another dip may lie. A fall in VaR counts only if it exceeds the
+    /// book's rounding, `noise`.
     fn best(&mut self, noise: f64) -> Option<Point> {
-        let gains = |new: &Point, old: &Point| new.1 < old.1 - 1e-9 * old.1.abs() - noise;
-        let scale = |i: i32| f64::from(i.signum()) * PROBE * (f64::from(i.abs() - 1) / 2.0).exp2();
-        let coarse = self.grid(4 * OCTAVES + 1, scale);
+        let improves = |new: &GridPoint, old: &GridPoint| new.var < old.var - 1e-9 * old.var.abs() - noise;
+        // Zero, and then half an octave a step from `PROBE` on.
+        let coarse_multiple = |i: i32| f64::from(i.signum()) * PROBE * (f64::from(i.abs() - 1) / 2.0).exp2();
+        let coarse = self.grid(4 * OCTAVES + 1, coarse_multiple);
         let lowest = least(&coarse)?;
-        let untraded = coarse.iter().find(|(i, point)| *i == 0 && !gains(&lowest, point));
-        let (multiple, var) = untraded.map_or(lowest, |(_, point)| *point);
+        let untraded = coarse.iter().find(|point| point.index == 0 && !improves(&lowest, point));
+        let GridPoint { multiple, var, .. } = untraded.copied().unwrap_or(lowest);
         if multiple.abs() >= 1.0 / PROBE {
             return None;
         }
         let near = self.refine(multiple, multiple.abs() / 100.0, 50)?;
-        let low = || coarse.iter().filter(|(_, point)| point.1 <= var + var.abs() / 4.0).map(|(i, _)| *i);
-        let (from, to) = (scale(low().min()? - 1), scale(low().max()? + 1));
-        let is_better = |far: &Point| far.0.abs() >= PROBE && gains(far, &near);
-        Some(self.refine(from.midpoint(to), (to - from) / 200.0, 100).filter(is_better).unwrap_or(near))
+
+        let low_indices =
+            || coarse.iter().filter(|point| point.var <= var + var.abs() / 4.0).map(|point| point.index);
+        let from = coarse_multiple(low_indices().min()? - 1);
+        let to = coarse_multiple(low_indices().max()? + 1);
+        let far = self.refine(from.midpoint(to), (to - from) / 200.0, 100);
+        let best = far.filter(|far| far.multiple.abs() >= PROBE && improves(far, &near)).unwrap_or(near);
+        Some((best.multiple, best.var))
     }
 }
 
-/// On a tie the nearest to the middle wins, which is the point found so far or the smaller trade.
-fn least(grid: &[(i32, Point)]) -> Option<Point> {
-    let distance = |i: i32| (i.abs(), i < 0);
-    let best = grid.iter().min_by(|a, b| a.1.1.total_cmp(&b.1.1).then(distance(a.0).cmp(&distance(b.0))));
-    best.map(|(_, point)| *point)
+/// The point with the least VaR. On a tie the nearest to the middle wins: the point found so far, or the
+/// smaller trade.
+fn least(grid: &[GridPoint]) -> Option<GridPoint> {
+    let distance = |point: &GridPoint| (point.index.abs(), point.index < 0);
+    grid.iter().min_by(|a, b| a.var.total_cmp(&b.var).then(distance(a).cmp(&distance(b)))).copied()
 }
 
-/// For each of `books`, the best multiple of a trade and the VaR that it gives. `position` holds `PROBE` of the trade.
-/// There is none where the book has no figure, or VaR falls without end.
+/// For each of `books`, the best multiple of a trade and the VaR that it gives. `position` holds `PROBE` of
+/// the trade. There is none where the book has no figure, or VaR falls without end.
 pub(crate) fn best_size(
     snapshot: Snapshot<'_>,
     measure: &Measure,
@@ -77,17 +102,23 @@ pub(crate) fn best_size(
     let of_book = |&book: &BookId| {
         let Figure { value, quality } = evaluation.figure(book);
         let search = |_| {
-            let (member, weight) = evaluation.subjects.resizing(position, book)?;
+            let (member, weight_of_share) = evaluation.measured.resizing(position, book)?;
             let mut vars_without = evaluation.vars_without(member, book);
-            let weight = |multiple: f64| weight(1.0 - multiple / PROBE);
-            // Rounding grows with the size. Each size is charged for it, or the search would follow it where VaR is flat.
-            let (book_noise, own_noise) = evaluation.subjects.noise(book, position);
-            let charge = |multiple: f64| weight(multiple).abs() * own_noise;
-            let charged = |multiples: Vec<f64>| {
+            // Holding `multiple` of the trade is taking this share of the probe position out.
+            let weight = |multiple: f64| weight_of_share(1.0 - multiple / PROBE);
+            // Rounding grows with the size. Each size is penalised for it, or the search would follow the
+            // rounding where VaR is flat.
+            let (book_noise, position_noise) = evaluation.measured.noise(book, position);
+            let penalty = |multiple: f64| weight(multiple).abs() * position_noise;
+            let vars_at = |multiples: Vec<f64>| {
                 let vars = vars_without(multiples.iter().copied().map(weight).collect());
-                vars.into_iter().zip(multiples).map(|(var, multiple)| Some(var? + charge(multiple))).collect()
+                vars.into_iter()
+                    .zip(multiples)
+                    .map(|(var, multiple)| Some(var? + penalty(multiple)))
+                    .collect()
             };
-            Search(charged).best(book_noise).map(|(multiple, var)| (multiple, var - charge(multiple)))
+            let (multiple, var) = Search { vars_at }.best(book_noise)?;
+            Some((multiple, var - penalty(multiple)))
         };
         Figure { value: value.and_then(search), quality }
     };
@@ -100,8 +131,9 @@ mod tests {
     use crate::testing::assert_near;
 
     fn best_of(var: fn(f64) -> f64) -> Option<Point> {
-        Search(|multiples: Vec<f64>| multiples.into_iter().map(|multiple| Some(var(multiple))).collect())
-            .best(0.0)
+        let vars_at =
+            |multiples: Vec<f64>| multiples.into_iter().map(|multiple| Some(var(multiple))).collect();
+        Search { vars_at }.best(0.0)
     }
 
     #[test]

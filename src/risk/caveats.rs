@@ -1,31 +1,30 @@
 //! Which caveats stand beside which figures.
 //!
-//! A figure has those of its book's positions, and those of the factors that the book depends on for as long as the
-//! doubtful closes count in it.
+//! A figure has the caveats of its book's positions. It also has those of the factors that the book depends
+//! on, for as long as the suspect closes lie in the history that the figure rests on.
 
 use jiff::civil::Date;
 
+use super::caveat_checks::{check_books, check_rates};
 use super::{Measure, Snapshot};
-use crate::basics::display::significant;
-use crate::basics::{BookPath, Caveat, Caveats, Map, Subject};
-use crate::market::{Doubt, FactorId, Lookback, Node};
+use crate::basics::{BookPath, Caveat, Caveats, Subject};
+use crate::market::{Doubt, FactorId, Lookback};
 use crate::pricing::{BookId, Valuation};
 
-/// Rates are believed if their curve has ever been above the first of these, and while they are below the second.
-const PLAUSIBLE_RATES: [f64; 2] = [0.001, 0.6];
-/// A share's earnings also come each quarter, so jumps that far apart are doubted only where futures are held.
+/// Earnings make a share jump each quarter, so four jumps that span this many days are taken for futures
+/// rolls only in a book that holds futures.
 const FEWEST_DAYS_IN_THREE_QUARTERS: i64 = 240;
 
 /// What a figure rests on besides today's levels.
 #[derive(Debug, Clone, Default)]
-pub(crate) struct Basis<'a> {
+pub(crate) struct CaveatScope<'a> {
     pub lookbacks: Vec<Lookback>,
-    /// For a forecast, its business days.
+    /// The horizon in business days, if the figure is a forecast.
     pub horizon_days: Option<u32>,
     pub benchmark: Option<&'a BookPath>,
 }
 
-impl<'a> Basis<'a> {
+impl<'a> CaveatScope<'a> {
     pub fn of_measure(measure: &'a Measure, snapshot: Snapshot<'_>) -> Self {
         Self {
             lookbacks: measure.lookbacks(snapshot.garch_window),
@@ -39,108 +38,39 @@ impl<'a> Basis<'a> {
     }
 }
 
-/// A doubt about a factor.
+/// A caveat on one factor's data.
 pub(crate) struct FactorCaveat<'a> {
     pub factor: FactorId,
     pub caveat: Caveat,
     pub cause: std::borrow::Cow<'a, str>,
-    /// The desk's reason, if it has accepted it.
+    /// The reason of the `[[accept]]` section that covers the caveat, if one does.
     pub accepted: Option<&'a str>,
-    /// `None` if it is about the whole series.
-    doubt: Option<&'a Doubt>,
+    /// The suspect closes. `None` if the caveat is about the whole series.
+    anomaly: Option<&'a Doubt>,
 }
 
 /// The caveats that a valuation may give its figures.
-pub(crate) struct Doubts<'a> {
+pub(crate) struct CaveatSources<'a> {
     snapshot: Snapshot<'a>,
     valuation: &'a Valuation<'a>,
-    /// Those of the factors that anything depends on.
+    /// The caveats on the factors that any position depends on.
     factors: Vec<FactorCaveat<'a>>,
-    /// Those of the book tree itself.
+    /// The caveats on books themselves, each with its cause in words.
     pub books: Vec<(BookId, Caveat, String)>,
 }
 
-/// Rates whose size does not fit their unit, and the last nodes of curves whose long end has no value.
-fn doubts_of_rates(Snapshot { universe, market, .. }: Snapshot<'_>) -> Vec<(FactorId, Caveat, String)> {
-    let size = |id: FactorId| universe.rate_unit(id).map_or(0.0, |unit| unit.size());
-    let largest = |id: FactorId| market[id].screen.largest * size(id);
-    let mut found = Vec::new();
-    let mut check = |id: FactorId, largest_nearby: f64| {
-        let (Some(level), Some(unit)) = (market[id].level, universe[id].unit) else { return };
-        let is_too_small = largest_nearby > 0.0 && largest_nearby < PLAUSIBLE_RATES[0];
-        if is_too_small || level.abs() * unit.size() > PLAUSIBLE_RATES[1] {
-            let percent = significant(100.0 * level * unit.size());
-            let cause =
-                format!("it is {}, which in unit \"{unit}\" is a rate of {percent}%", significant(level));
-            found.push((id, Caveat::ImplausibleUnit, cause));
-        }
-    };
-    for id in universe.ids().filter(|id| universe.rate_unit(*id).is_some() && universe[*id].node.is_none()) {
-        check(id, largest(id));
-    }
-    for curve in &universe.curves {
-        let on_curve = curve.nodes.iter().map(|node| largest(node.factor)).fold(0.0, f64::max);
-        for node in &curve.nodes {
-            // A short rate may well stay near zero, but not while the rest of its curve is at several percent.
-            let is_high =
-                |other: &Node| market[other.factor].level.is_none_or(|level| level * other.unit > 0.015);
-            let is_apart = curve.nodes.iter().all(|other| other.factor == node.factor || is_high(other));
-            check(node.factor, if is_apart { largest(node.factor) } else { on_curve });
-        }
-    }
-    for curve in &universe.curves {
-        let last_known = curve.nodes.iter().rposition(|node| market[node.factor].level.is_some());
-        if let Some([last, missing, ..]) = last_known.map(|last| &curve.nodes[last..]) {
-            let (name, tenor) = (&curve.settings.name, &missing.tenor.label);
-            found.push((
-                last.factor,
-                Caveat::MissingNode,
-                format!("curve {name} ends here, as its {tenor} node has no value"),
-            ));
-        }
-    }
-    found
-}
-
-/// An empty portfolio, and books whose names differ from a sibling's only in letter case or spacing.
-fn doubts_of_books(valuation: &Valuation<'_>) -> Vec<(BookId, Caveat, String)> {
-    let books = &valuation.portfolio.books;
-    let mut found = Vec::new();
-    if valuation.totals(0).is_empty() {
-        let cause = format!("no position is held on {}", valuation.prices.date);
-        found.extend((0..books.len()).map(|book| (book, Caveat::NoPositions, cause.clone())));
-    }
-
-    let folded = |book: BookId| books[book].path.as_str().to_lowercase().replace([' ', '_', '-'], "");
-    for parent in books.iter().filter(|parent| parent.children.len() > 1) {
-        let mut first_of = Map::default();
-        for &book in &parent.children {
-            let first = *first_of.entry(folded(book)).or_insert(book);
-            if first != book {
-                for (own, other) in [(first, book), (book, first)] {
-                    found.push((
-                        own,
-                        Caveat::SimilarBooks,
-                        format!("there is also a book {}", books[other].path),
-                    ));
-                }
-            }
-        }
-    }
-    found
-}
-
-impl<'a> Doubts<'a> {
+impl<'a> CaveatSources<'a> {
     pub fn new(snapshot: Snapshot<'a>, valuation: &'a Valuation<'a>) -> Self {
         let Snapshot { universe, market, .. } = snapshot;
         let of_closes = market
             .doubts()
             .iter()
-            .map(|doubt| (doubt.factor, doubt.caveat, doubt.cause.as_str().into(), Some(doubt)));
+            .map(|anomaly| (anomaly.factor, anomaly.caveat, anomaly.cause.as_str().into(), Some(anomaly)));
         let of_files =
             universe.misdated.iter().map(|(id, cause)| (*id, Caveat::Misdated, cause.as_str().into(), None));
-        let of_rates =
-            doubts_of_rates(snapshot).into_iter().map(|(id, caveat, cause)| (id, caveat, cause.into(), None));
+        let of_rates = check_rates(universe, market)
+            .into_iter()
+            .map(|(id, caveat, cause)| (id, caveat, cause.into(), None));
         let of_stream = market.remarks().iter().flat_map(|remark| {
             let factors = remark.factors.iter().filter_map(|name| universe.get(name));
             factors.map(|id| (id, remark.caveat, remark.cause.as_str().into(), None))
@@ -150,20 +80,16 @@ impl<'a> Doubts<'a> {
             .chain(of_stream)
             .chain(of_rates)
             .filter(|(factor, ..)| valuation.totals(0).depends_on(*factor))
-            .map(|(factor, caveat, cause, doubt)| {
-                let subject =
-                    Subject::Factor { name: &universe[factor].name, date: doubt.map(|doubt| doubt.from) };
-                FactorCaveat {
-                    factor,
-                    caveat,
-                    cause,
-                    accepted: universe.accepted.reason(caveat, subject),
-                    doubt,
-                }
+            .map(|(factor, caveat, cause, anomaly)| {
+                let date = anomaly.map(|anomaly| anomaly.from);
+                let subject = Subject::Factor { name: &universe[factor].name, date };
+                let accepted = universe.accepted.reason(caveat, subject);
+                FactorCaveat { factor, caveat, cause, accepted, anomaly }
             });
-        let mut books = doubts_of_books(valuation);
+        let mut books = check_books(valuation);
         books.extend(market.remarks().iter().filter_map(|remark| {
-            // A book that has lost its only position is no longer in the tree.
+            // A book that has lost its only position is no longer in the tree. Its nearest ancestor stands
+            // in.
             let named = BookPath::parse(remark.book.as_deref()?).ok();
             let book = std::iter::successors(named, BookPath::parent)
                 .find_map(|path| valuation.portfolio.books.find(&path))?;
@@ -172,51 +98,54 @@ impl<'a> Doubts<'a> {
         Self { snapshot, valuation, factors: factors.collect(), books }
     }
 
-    fn counts_in(&self, found: &FactorCaveat<'_>, basis: &Basis<'_>) -> bool {
-        let Some(doubt) = found.doubt else { return true };
+    /// Whether a factor's caveat affects figures of this scope, through today's level or through a lookback.
+    fn counts_in(&self, found: &FactorCaveat<'_>, scope: &CaveatScope<'_>) -> bool {
+        let Some(anomaly) = found.anomaly else { return true };
         let state = &self.snapshot.market[found.factor];
-        let age = state.changes_taken.saturating_sub(doubt.changes_by_then) as usize;
-        let is_in_level = match doubt.caveat {
+        let age = state.changes_taken.saturating_sub(anomaly.changes_by_then) as usize;
+        let affects_level = match anomaly.caveat {
             Caveat::Jump => age == 0 || state.screen.suspect.is_some_and(|(_, count)| age <= count as usize),
             Caveat::RepeatedValue => age == 0,
             _ => false,
         };
-        is_in_level || basis.lookbacks.iter().any(|lookback| doubt.counts_in(*lookback, age))
+        affects_level || scope.lookbacks.iter().any(|lookback| anomaly.counts_in(*lookback, age))
     }
 
+    /// Whether a factor's caveat applies to a book, given what the book holds.
     fn concerns(&self, found: &FactorCaveat<'_>, book: BookId) -> bool {
         let totals = self.valuation.totals(book);
-        let is_quarterly = found.doubt.is_some_and(|doubt| {
-            doubt.caveat == Caveat::RollJumps
-                && doubt.to.duration_since(doubt.from).as_hours() / 24 >= FEWEST_DAYS_IN_THREE_QUARTERS
+        let is_quarterly = found.anomaly.is_some_and(|anomaly| {
+            anomaly.caveat == Caveat::RollJumps
+                && anomaly.to.duration_since(anomaly.from).as_hours() / 24 >= FEWEST_DAYS_IN_THREE_QUARTERS
         });
         totals.depends_on(found.factor) && (totals.holds_futures || !is_quarterly)
     }
 
-    /// The doubts about factors that count in any of some figures of the whole portfolio, accepted or not.
-    pub fn of_factors(&self, bases: &[Basis<'_>]) -> impl Iterator<Item = &FactorCaveat<'a>> {
-        self.factors
-            .iter()
-            .filter(|found| self.concerns(found, 0) && bases.iter().any(|basis| self.counts_in(found, basis)))
+    /// The caveats on factors, accepted or not, that count in the top book's figures of any of `scopes`.
+    pub fn of_factors(&self, scopes: &[CaveatScope<'_>]) -> impl Iterator<Item = &FactorCaveat<'a>> {
+        self.factors.iter().filter(|found| {
+            self.concerns(found, 0) && scopes.iter().any(|scope| self.counts_in(found, scope))
+        })
     }
 
     /// The calendar days from the valuation date to the end of a horizon.
     pub fn days_to_horizon(&self, horizon_days: u32) -> i64 {
-        let today = self.valuation.prices.date;
+        let today = self.valuation.market_data.date;
         let end: Date = (0..horizon_days).fold(today, |day, _| self.snapshot.calendar.day_after(day));
         end.duration_since(today).as_hours() / 24
     }
 
-    /// Each book's open caveats, for figures on that basis.
-    pub fn by_book(&self, basis: &Basis<'_>) -> Vec<Caveats> {
+    /// Each book's caveats for figures of this scope, less the accepted ones. A benchmark's pass to every
+    /// book.
+    pub fn by_book(&self, scope: &CaveatScope<'_>) -> Vec<Caveats> {
         let valuation = self.valuation;
         let tree = &self.valuation.portfolio.books;
         let counting: Vec<_> = self
             .factors
             .iter()
-            .filter(|found| found.accepted.is_none() && self.counts_in(found, basis))
+            .filter(|found| found.accepted.is_none() && self.counts_in(found, scope))
             .collect();
-        let horizon = basis.horizon_days.map(|days| self.days_to_horizon(days));
+        let horizon = scope.horizon_days.map(|days| self.days_to_horizon(days));
         let of_book = |book: BookId| {
             let totals = valuation.totals(book);
             let expires = totals
@@ -232,11 +161,15 @@ impl<'a> Doubts<'a> {
         let mut all: Vec<Caveats> = (0..tree.len()).map(of_book).collect();
         for (book, caveat, _) in &self.books {
             if !self.snapshot.universe.accepted.covers(*caveat, Subject::Book(&tree[*book].path)) {
-                tree.upwards(*book).for_each(|above| all[above] |= *caveat);
+                for above in tree.upwards(*book) {
+                    all[above] |= *caveat;
+                }
             }
         }
-        if let Some(of_benchmark) = basis.benchmark.and_then(|path| tree.find(path)).map(|book| all[book]) {
-            all.iter_mut().for_each(|own| *own |= of_benchmark);
+        if let Some(of_benchmark) = scope.benchmark.and_then(|path| tree.find(path)).map(|book| all[book]) {
+            for caveats in &mut all {
+                *caveats |= of_benchmark;
+            }
         }
         all
     }

@@ -1,4 +1,5 @@
-//! The quadratic closed form: Cornish-Fisher on `δ'x + ½ x'Γx` for normal changes `x`.
+//! Delta-gamma VaR: the Cornish-Fisher expansion of the P&L `δ'x + ½ x'Γx`, for normal changes `x` of
+//! covariance `Σ`.
 //!
 //! With `T_k = tr (ΓΣ)^k` and `q_j = δ'Σ(ΓΣ)^j δ`, the cumulants are `T₁/2`, `q₀ + T₂/2`, `3 q₁ + T₃` and
 //! `12 q₂ + 3 T₄`. A member touches few factors, so its effect on each is a sum of small products.
@@ -8,18 +9,18 @@ use std::sync::Arc;
 use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
 
-use super::evaluation::{Attribution, Estimate, Split, Task, for_tasks};
-use super::member::Subjects;
+use super::cornish_fisher::{Cumulants, Expansion, is_monotone};
+use super::member::MeasuredBooks;
+use super::method::{Estimate, Split, SplitTask, VarMethod, for_tasks};
 use super::{Contributions, Member, Risk};
 use crate::basics::Confidence;
-use crate::market::FactorId;
+use crate::market::{Deltas, FactorId};
 use crate::models::Covariance;
 use crate::numerics::normal;
-use crate::pricing::{BookId, Curvature, Deltas};
+use crate::pricing::{BookId, CrossGamma};
 
-/// Cumulants, or changes in them.
-type Cumulants = [f64; 4];
-
+/// The cumulants from the traces `T₁..T₄` and the quadratic forms `q₀..q₂`. The map is linear, so it also
+/// takes their derivatives to those of the cumulants.
 fn cumulants([t1, t2, t3, t4]: [f64; 4], [q0, q1, q2]: [f64; 3]) -> Cumulants {
     [t1 / 2.0, q0 + t2 / 2.0, 3.0 * q1 + t3, 12.0 * q2 + 3.0 * t4]
 }
@@ -29,46 +30,18 @@ fn trace(a: &DMatrix<f64>, b: &DMatrix<f64>) -> f64 {
     a.tr_dot(b)
 }
 
-/// A loss in standard deviations, as the weights on 1, the skewness s, the excess kurtosis k, and s².
-#[derive(Clone, Copy)]
-struct Expansion([f64; 4]);
-
-impl Expansion {
-    /// The loss, and its derivative by each cumulant of the P&L.
-    fn at(self, [mean, variance, third, fourth]: Cumulants) -> (f64, Cumulants) {
-        if variance <= 0.0 {
-            return (0.0, [0.0; 4]);
-        }
-        let ([one, by_s, by_k, by_ss], deviation) = (self.0, variance.sqrt());
-        let (s, k) = (-third / variance / deviation, fourth / variance / variance);
-        let slopes = [
-            -1.0,
-            (0.5 * one - by_s * s - 1.5 * by_k * k - 2.5 * by_ss * s * s) / deviation,
-            -(by_s + 2.0 * by_ss * s) / variance,
-            by_k / variance / deviation,
-        ];
-        (deviation * (one + by_s * s + by_k * k + by_ss * s * s) - mean, slopes)
-    }
-}
-
-/// Whether the expansion rises all the way from `−reach` to `reach` standard deviations.
-fn is_monotone([_, variance, third, fourth]: Cumulants, reach: f64) -> bool {
-    let (s, k) = (-third / variance.powf(1.5), fourth / variance / variance);
-    let (a, b, c) = (k / 8.0 - s * s / 6.0, s / 3.0, 1.0 - k / 8.0 + 5.0 * s * s / 36.0);
-    let turn = if a == 0.0 { 0.0 } else { (-b / (2.0 * a)).clamp(-reach, reach) };
-    variance <= 0.0 || [-reach, turn, reach].iter().all(|z| (a * z + b) * z + c > 0.0)
-}
-
-/// One book, over its own factors.
+/// One book's quadratic P&L, over the factors that the book depends on.
 struct Quadratic {
     factors: Vec<FactorId>,
     delta: DVector<f64>,
     gamma: DMatrix<f64>,
     /// `Σ(ΓΣ)^j` for j from 0 to 3. Only the first is there if the book is not to be split.
     powers: Vec<DMatrix<f64>>,
-    /// The first three of those times δ.
+    /// `Σ(ΓΣ)^j δ` for j from 0 to 2.
     vectors: [DVector<f64>; 3],
+    /// `T₁` to `T₄`.
     traces: [f64; 4],
+    /// `q₀` to `q₂`.
     forms: [f64; 3],
 }
 
@@ -80,12 +53,17 @@ impl Quadratic {
         covariance: DMatrix<f64>,
         to_split: bool,
     ) -> Self {
+        // `ΓΣ` and `(ΓΣ)²`.
         let once = &gamma * &covariance;
         let twice = &once * &once;
         let vectors = [&covariance * &delta, &covariance * (&once * &delta), &covariance * (&twice * &delta)];
         let traces = [once.trace(), twice.trace(), trace(&twice, &once), trace(&twice, &twice)];
         let mut powers = vec![covariance];
-        (0..3).filter(|_| to_split).for_each(|j| powers.push(&powers[j] * &once));
+        if to_split {
+            for j in 0..3 {
+                powers.push(&powers[j] * &once);
+            }
+        }
         Self {
             forms: vectors.each_ref().map(|vector| vector.dot(&delta)),
             factors,
@@ -101,18 +79,17 @@ impl Quadratic {
         cumulants(self.traces, self.forms)
     }
 
-    /// For a member with sensitivities `e` and `g` on some `rows`: how the cumulants move as it grows, and
-    /// what they are without it.
+    /// A member's effect on the book's cumulants: their derivatives by the member's size, and their values
+    /// without the member. The member has the deltas `e` and the gammas `g` on the factors at `rows`.
     fn effect(&self, rows: &[usize], e: &DVector<f64>, g: &DMatrix<f64>) -> (Cumulants, Cumulants) {
+        // On the member's rows only: `aⱼ = Σ(ΓΣ)^j`, `bⱼ = g aⱼ` and `vⱼ = Σ(ΓΣ)^j δ`.
         let a: Vec<_> = self
             .powers
             .iter()
             .map(|power| DMatrix::from_fn(rows.len(), rows.len(), |i, j| power[(rows[i], rows[j])]))
             .collect();
-        let (b, v): (Vec<_>, _) = (
-            a.iter().map(|a| g * a).collect(),
-            self.vectors.each_ref().map(|vector| vector.select_rows(rows)),
-        );
+        let b: Vec<_> = a.iter().map(|a| g * a).collect();
+        let v = self.vectors.each_ref().map(|vector| vector.select_rows(rows));
         let trace_slopes: [f64; 4] = std::array::from_fn(|j| (j + 1) as f64 * b[j].trace());
         let gv = g * &v[0];
         let slopes = cumulants(
@@ -120,6 +97,8 @@ impl Quadratic {
             [2.0 * e.dot(&v[0]), 2.0 * e.dot(&v[1]) + v[0].dot(&gv), 2.0 * (e.dot(&v[2]) + v[1].dot(&gv))],
         );
 
+        // Without the member, `δ` becomes `δ − e` and `Γ` becomes `Γ − g`. Expanding `tr ((Γ − g)Σ)^k` gives
+        // `T_k`, less its slope, plus these terms of second and higher order in `g`.
         let squared = &b[0] * &b[0];
         let higher = [
             0.0,
@@ -128,6 +107,7 @@ impl Quadratic {
             4.0 * trace(&b[0], &b[2]) + 2.0 * trace(&b[1], &b[1]) - 4.0 * trace(&squared, &b[1])
                 + trace(&squared, &squared),
         ];
+        // `uⱼ = Σ(ΓΣ)^j (δ − e)`
         let u: [_; 3] = std::array::from_fn(|j| &v[j] - &a[j] * e);
         let [q0, q1, q2] = std::array::from_fn(|j| self.forms[j] - e.dot(&v[j]) - e.dot(&u[j]));
         let gu = g * &u[0];
@@ -136,114 +116,127 @@ impl Quadratic {
         if without[1] > 1e-3 * self.cumulants()[1] {
             return (slopes, without);
         }
-        // So little is left that those differences are mostly rounding. Start again from what is left.
-        let (mut delta, mut gamma) = (self.delta.clone(), self.gamma.clone());
+        // So little variance is left that the differences above are mostly rounding. Compute the rest afresh.
+        let mut delta = self.delta.clone();
+        let mut gamma = self.gamma.clone();
         for (j, &column) in rows.iter().enumerate() {
             delta[column] -= e[j];
-            rows.iter().enumerate().for_each(|(i, &row)| gamma[(row, column)] -= g[(i, j)]);
+            for (i, &row) in rows.iter().enumerate() {
+                gamma[(row, column)] -= g[(i, j)];
+            }
         }
         (slopes, Self::new(Vec::new(), delta, gamma, self.powers[0].clone(), false).cumulants())
     }
 }
 
+/// The delta-gamma method, set up on every book.
 pub(super) struct DeltaGamma<'a> {
-    subjects: Arc<Subjects<'a>>,
-    curvature: Curvature<'a>,
+    measured: Arc<MeasuredBooks<'a>>,
+    cross_gamma: CrossGamma<'a>,
     books: Vec<Quadratic>,
+    /// The standard normal quantile at the measure's confidence.
     z: f64,
     var: Expansion,
-    /// The mean of `var`'s expansion over the tail.
     es: Expansion,
 }
 
 impl<'a> DeltaGamma<'a> {
     pub fn new(
-        subjects: Arc<Subjects<'a>>,
+        measured: Arc<MeasuredBooks<'a>>,
         covariance: &Covariance<'_>,
         confidence: Confidence,
-        depth: Contributions,
+        contributions: Contributions,
     ) -> Self {
-        let curvature = Curvature::new(subjects.valuation);
+        let cross_gamma = CrossGamma::new(measured.valuation);
         let quadratic = |(book, deltas): (BookId, &std::borrow::Cow<'_, [(FactorId, f64)]>)| {
             let (factors, delta): (Vec<FactorId>, Vec<f64>) = deltas.iter().copied().unzip();
             let mut gamma = DMatrix::zeros(factors.len(), factors.len());
-            std::iter::once((book, 1.0))
-                .chain(subjects.short(book))
-                .for_each(|(book, weight)| curvature.add_book(book, weight, &factors, &mut gamma));
+            cross_gamma.add_book(book, 1.0, &factors, &mut gamma);
+            if let Some((benchmark, amount)) = measured.short(book) {
+                cross_gamma.add_book(benchmark, amount, &factors, &mut gamma);
+            }
             let covariance = covariance.among(&factors);
-            Quadratic::new(factors, delta.into(), gamma, covariance, depth != Contributions::None)
+            Quadratic::new(factors, delta.into(), gamma, covariance, contributions != Contributions::None)
         };
-        let books = subjects.deltas.par_iter().enumerate().map(quadratic).collect();
+        let books = measured.deltas.par_iter().enumerate().map(quadratic).collect();
         let z = normal::upper_quantile(confidence.tail());
-        let var =
-            Expansion([z, (z * z - 1.0) / 6.0, (z * z - 3.0) * z / 24.0, -(2.0 * z * z - 5.0) * z / 36.0]);
-        let es = Expansion(
-            [1.0, z / 6.0, (z * z - 1.0) / 24.0, -(2.0 * z * z - 1.0) / 36.0]
-                .map(|term| term * normal::density(z) / confidence.tail()),
-        );
-        Self { subjects, curvature, books, z, var, es }
+        let var = Expansion::of_var(z);
+        let es = Expansion::of_es(z, confidence.tail());
+        Self { measured, cross_gamma, books, z, var, es }
     }
 
     /// Where the expansion turns back, its mean over the tail can fall below VaR. ES is then VaR.
     fn es_expansion(&self, cumulants: Cumulants) -> Expansion {
-        if self.es.at(cumulants).0 >= self.var.at(cumulants).0 { self.es } else { self.var }
+        if self.es.loss(cumulants) >= self.var.loss(cumulants) { self.es } else { self.var }
     }
 
-    /// A member's factors, and its first and second derivatives by them.
-    fn load(&self, task: &Task, deltas: &mut Deltas) -> (Vec<FactorId>, DVector<f64>, DMatrix<f64>) {
+    /// The factors of a task's member, and its deltas and gammas by them, times the task's weight.
+    fn sensitivities(
+        &self,
+        task: &SplitTask,
+        deltas: &mut Deltas,
+    ) -> (Vec<FactorId>, DVector<f64>, DMatrix<f64>) {
         if let Member::NonLinear(book) = task.member {
             let Quadratic { factors, gamma, .. } = &self.books[book];
             return (factors.clone(), DVector::zeros(factors.len()), gamma * task.weight);
         }
-        self.subjects.member_deltas(task.member, task.weight, deltas);
+        self.measured.member_deltas(task.member, task.weight, deltas);
         let (factors, delta): (Vec<FactorId>, Vec<f64>) = deltas.iter().copied().unzip();
         let mut gamma = DMatrix::zeros(factors.len(), factors.len());
         match task.member {
-            Member::Book(book) => self.curvature.add_book(book, 1.0, &factors, &mut gamma),
-            Member::Own(book) => self.curvature.add_own(book, 1.0, &factors, &mut gamma),
-            Member::Position(position) => self.curvature.add_position(position, &factors, &mut gamma),
+            Member::Book(book) => self.cross_gamma.add_book(book, 1.0, &factors, &mut gamma),
+            Member::Own(book) => self.cross_gamma.add_own(book, 1.0, &factors, &mut gamma),
+            Member::Position(position) => self.cross_gamma.add_position(position, &factors, &mut gamma),
             Member::Relative(position) => {
-                self.curvature.add_position(position, &factors, &mut gamma);
-                self.subjects
-                    .short_for(position)
-                    .into_iter()
-                    .for_each(|(book, weight)| self.curvature.add_book(book, weight, &factors, &mut gamma));
+                self.cross_gamma.add_position(position, &factors, &mut gamma);
+                if let Some((benchmark, amount)) = self.measured.short_for(position) {
+                    self.cross_gamma.add_book(benchmark, amount, &factors, &mut gamma);
+                }
             }
-            Member::Benchmark(book) => self
-                .subjects
-                .short(book)
-                .into_iter()
-                .for_each(|(book, weight)| self.curvature.add_book(book, weight, &factors, &mut gamma)),
+            Member::Benchmark(book) => {
+                if let Some((benchmark, amount)) = self.measured.short(book) {
+                    self.cross_gamma.add_book(benchmark, amount, &factors, &mut gamma);
+                }
+            }
             Member::Factor(..) | Member::NonLinear(_) => {}
         }
         (factors, delta.into(), gamma * task.weight)
     }
 }
 
-impl Attribution for DeltaGamma<'_> {
+impl VarMethod for DeltaGamma<'_> {
     fn estimate(&self, book: BookId) -> Option<Estimate> {
-        let cumulants =
-            Some(self.books[book].cumulants()).filter(|all| all.iter().all(|one| one.is_finite()))?;
-        let risk = Risk { var: self.var.at(cumulants).0, es: self.es_expansion(cumulants).at(cumulants).0 };
-        Some(Estimate { risk, is_poor: !is_monotone(cumulants, self.z + 1.5), ..Estimate::default() })
+        let cumulants = self.books[book].cumulants();
+        if !cumulants.iter().all(|cumulant| cumulant.is_finite()) {
+            return None;
+        }
+        let risk = Risk { var: self.var.loss(cumulants), es: self.es_expansion(cumulants).loss(cumulants) };
+        Some(Estimate { risk, is_poor_fit: !is_monotone(cumulants, self.z + 1.5), ..Estimate::default() })
     }
 
-    fn split(&self, tasks: &[Task]) -> Vec<Option<Split>> {
+    fn split(&self, tasks: &[SplitTask]) -> Vec<Option<Split>> {
         for_tasks(tasks, |task, deltas: &mut Deltas, splits| {
-            let (factors, delta, gamma) = self.load(task, deltas);
-            splits.extend(task.books(&self.subjects).map(|book| {
+            let (factors, delta, gamma) = self.sensitivities(task, deltas);
+            splits.extend(task.books(&self.measured).map(|book| {
                 let book = Some(&self.books[book]).filter(|book| book.powers.len() > 1)?;
                 let rows: Vec<usize> = factors
                     .iter()
                     .map(|factor| book.factors.binary_search(factor).ok())
                     .collect::<Option<_>>()?;
-                let (whole, (slopes, without)) = (book.cumulants(), book.effect(&rows, &delta, &gamma));
+                let whole = book.cumulants();
+                let (slopes, without) = book.effect(&rows, &delta, &gamma);
+                // The chain rule: the loss by each cumulant, times that cumulant by the member's size.
                 let euler = |expansion: Expansion| {
-                    expansion.at(whole).1.iter().zip(slopes).map(|(by, slope)| by * slope).sum()
+                    expansion
+                        .gradient(whole)
+                        .iter()
+                        .zip(slopes)
+                        .map(|(by_cumulant, slope)| by_cumulant * slope)
+                        .sum()
                 };
                 Some(Split {
                     component: Risk { var: euler(self.var), es: euler(self.es_expansion(whole)) },
-                    var_without: self.var.at(without).0,
+                    var_without: self.var.loss(without),
                 })
             }));
         })

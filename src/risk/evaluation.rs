@@ -1,152 +1,91 @@
-//! One measure, set up on one portfolio: each book's figure, and the means to split it.
+//! One measure, set up on one portfolio. This picks the `VarMethod`, and adds what all methods share: scaling
+//! to the horizon, drift, and the quality of each figure.
 
 use std::sync::Arc;
 
 use jiff::civil::Date;
-use rayon::prelude::*;
 
 use super::delta_gamma::DeltaGamma;
-use super::member::Subjects;
+use super::member::MeasuredBooks;
+use super::method::{Estimate, Split, SplitTask, VarMethod};
 use super::parametric::Parametric;
-use super::sets::of_measure;
+use super::scenario_sets::of_measure;
 use super::simulation::Simulation;
-use super::snapshot::Flaws;
-use super::tail::TailScenario;
+use super::snapshot::FactorQualities;
+
 use super::{Contributions, Drift, Figure, Measure, Member, Method, Risk, Snapshot};
 use crate::basics::Quality;
-use crate::market::FactorId;
-use crate::pricing::{BookId, Deltas, Valuation};
+use crate::market::{Deltas, FactorId};
+use crate::pricing::{BookId, Valuation};
 
-/// What a method makes of one book.
-#[derive(Debug, Clone, Default)]
-pub(crate) struct Estimate {
-    pub risk: Risk,
-    /// Whether an approximation or a fit that it rests on has failed.
-    pub is_poor: bool,
-    /// Whether the book has no risk but for rounding. It then has no tail, and its members no components.
-    pub is_flat: bool,
-    pub risk_adjusted_cost: Option<f64>,
-    /// The sampling error, for random scenarios.
-    pub standard_error: Option<Risk>,
-    /// For past scenarios, those that VaR and ES are read from, and the whole P&L vector.
-    pub tail: Vec<TailScenario>,
-    pub pnl: Arc<Vec<f64>>,
-    /// The scenario with which that vector starts. The book's factors have no history before it.
-    pub first_scenario: usize,
-    /// If that is not the first of all, how far their moves from there on can be trusted.
-    pub reach_quality: Option<Quality>,
-}
-
-/// Asks for the part of `weight` times a member in `book`, and in the next `levels − 1` books above.
-#[derive(Debug, Clone, Copy)]
-pub(super) struct Task {
-    pub member: Member,
-    pub weight: f64,
-    pub book: BookId,
-    pub levels: usize,
-}
-
-impl Task {
-    pub fn books(&self, subjects: &Subjects<'_>) -> impl Iterator<Item = BookId> {
-        subjects.valuation.portfolio.books.upwards(self.book).take(self.levels)
-    }
-}
-
-#[derive(Debug, Clone, Copy)]
-pub(super) struct Split {
-    pub component: Risk,
-    /// The book's VaR with the member taken out.
-    pub var_without: f64,
-}
-
-/// Gives a book's VaR with a weight times one member taken out. It is quickest if each weight is near the last.
-pub(super) type Resizing<'a> = Box<dyn FnMut(f64) -> f64 + 'a>;
-
-/// What a method must supply. Its figures are for the days of one scenario, and without drift.
-pub(super) trait Attribution: Sync {
-    /// `None` for a book that it cannot revalue.
-    fn estimate(&self, book: BookId) -> Option<Estimate>;
-
-    /// One result for each book of each task, in order.
-    fn split(&self, tasks: &[Task]) -> Vec<Option<Split>>;
-
-    /// If it has a quicker way than `split` to try many weights.
-    fn resizing(&self, _member: Member, _book: BookId) -> Option<Resizing<'_>> {
-        None
-    }
-}
-
-/// Runs `work` on every task, on all cores, with reusable scratch space.
-pub(super) fn for_tasks<S: Default>(
-    tasks: &[Task],
-    work: impl Fn(&Task, &mut S, &mut Vec<Option<Split>>) + Sync,
-) -> Vec<Option<Split>> {
-    let chunk = |tasks: &[Task]| {
-        let (mut scratch, mut splits) = (S::default(), Vec::new());
-        tasks.iter().for_each(|task| work(task, &mut scratch, &mut splits));
-        splits
-    };
-    tasks.par_chunks(64).map(chunk).collect::<Vec<_>>().concat()
-}
-
+/// A measure's estimate for every book, and the means to split those among the books' members.
 pub(super) struct Evaluation<'a> {
-    pub subjects: Arc<Subjects<'a>>,
+    pub measured: Arc<MeasuredBooks<'a>>,
+    /// By book, at the measure's horizon and net of drift. `None` for a book that cannot be revalued.
     pub estimates: Vec<Option<Estimate>>,
+    /// Whether the method sees deltas only, so that a book has no non-linear part.
     pub is_linear: bool,
-    /// The covariance model, and the size of any repair to its matrix.
+    /// The covariance model's name, and the size of any repair to its matrix.
     pub model: Option<(String, f64)>,
+    /// The close that each scenario ends on. Empty unless the scenarios are historical.
     pub dates: Vec<Date>,
-    method: Box<dyn Attribution + 'a>,
-    scale: f64,
+    method: Box<dyn VarMethod + 'a>,
+    /// Takes the method's figures to the measure's horizon.
+    horizon_scale: f64,
     /// Each factor's expected change over the horizon.
     drift: Option<Vec<f64>>,
-    flaws: Flaws,
-    /// The same without the flaws of the scenarios, for a book that is read from only some of them.
-    other_flaws: Option<Flaws>,
+    qualities: FactorQualities,
+    /// `qualities` without the scenarios' own share in them. A book that is read from only the later
+    /// scenarios takes these, together with its `Estimate::reach_quality`.
+    qualities_without_scenarios: Option<FactorQualities>,
     /// The fewest scenarios from which a figure is trusted.
     fewest_scenarios: usize,
-    /// Whether anything is known of each factor's changes.
-    known: Vec<bool>,
+    /// By factor, whether any change of it has been seen.
+    has_history: Vec<bool>,
 }
 
 impl<'a> Evaluation<'a> {
     /// `None` if there is no history to compute from.
     pub fn new(snapshot: Snapshot<'a>, measure: &'a Measure, valuation: &'a Valuation<'a>) -> Option<Self> {
         let Snapshot { universe, market, .. } = snapshot;
-        let subjects = Arc::new(Subjects::new(valuation, measure.benchmark.as_ref()));
+        let measured = Arc::new(MeasuredBooks::new(valuation, measure.benchmark.as_ref()));
         let covariance = measure.covariance().and_then(|spec| snapshot.covariance(spec));
         let model = covariance.as_ref().map(|covariance| (covariance.name.clone(), covariance.repair));
-        let (known, mut quality) = match &covariance {
+        let (has_history, mut quality) = match &covariance {
             Some(covariance) => (covariance.known.clone(), covariance.quality.clone()),
             None => (universe.ids().map(|factor| market[factor].changes_seen > 0).collect(), Vec::new()),
         };
         let mut dates = Vec::new();
-        let mut is_uneven = false;
-        let method: Box<dyn Attribution> = match &measure.method {
-            Method::Linear(_, per_deviation) => {
-                Box::new(Parametric::new(subjects.clone(), covariance?, *per_deviation, snapshot.memo))
+        let mut histories_differ = false;
+        let method: Box<dyn VarMethod> = match &measure.method {
+            Method::Linear(_, per_std_dev) => {
+                Box::new(Parametric::new(measured.clone(), covariance?, *per_std_dev, snapshot.memo))
             }
             Method::Quadratic(_) => Box::new(DeltaGamma::new(
-                subjects.clone(),
+                measured.clone(),
                 &covariance?,
                 measure.confidence,
                 measure.contributions,
             )),
-            Method::Scenarios(source, reader) => {
+            Method::Scenarios(source, estimator) => {
                 let set = of_measure(snapshot, measure, source, covariance.as_ref())?;
-                let too_few = set.count < reader.fewest_scenarios(measure.confidence);
+                let too_few = set.count < estimator.fewest_scenarios(measure.confidence);
                 quality = set
                     .quality
                     .iter()
-                    .zip(&known)
-                    .map(|(own, known)| if too_few || !known { Quality::ShortHistory } else { *own })
+                    .zip(&has_history)
+                    .map(
+                        |(own, has_history)| {
+                            if too_few || !has_history { Quality::ShortHistory } else { *own }
+                        },
+                    )
                     .collect();
                 dates.clone_from(&set.dates);
-                is_uneven = !set.reach.is_empty();
+                histories_differ = !set.reach.is_empty();
                 Box::new(Simulation::new(
-                    subjects.clone(),
+                    measured.clone(),
                     set,
-                    *reader,
+                    *estimator,
                     measure.confidence,
                     measure.contributions != Contributions::None,
                     measure.risk_aversion.map(|aversion| aversion * measure.horizon_scale()),
@@ -157,45 +96,49 @@ impl<'a> Evaluation<'a> {
             .drift
             .as_ref()
             .map(|drift| expected_changes(snapshot, drift, measure.horizon_days, &mut quality));
-        let other_flaws = is_uneven.then(|| {
-            let mut quality: Vec<_> =
-                known.iter().map(|known| if *known { Quality::Ok } else { Quality::ShortHistory }).collect();
-            measure.drift.iter().for_each(|drift| drop(expected_changes(snapshot, drift, 1, &mut quality)));
-            snapshot.flaws(|factor| quality[factor.index()])
+        let qualities_without_scenarios = histories_differ.then(|| {
+            let of_factor =
+                |&has_history: &bool| if has_history { Quality::Ok } else { Quality::ShortHistory };
+            let mut quality: Vec<_> = has_history.iter().map(of_factor).collect();
+            if let Some(drift) = &measure.drift {
+                // Called only to mark the factors whose history is too short for a mean.
+                expected_changes(snapshot, drift, 1, &mut quality);
+            }
+            snapshot.factor_qualities(|factor| quality[factor.index()])
         });
-        let (is_linear, scale) = (matches!(measure.method, Method::Linear(..)), measure.horizon_scale());
         let mut this = Self {
-            subjects,
+            measured,
             estimates: Vec::new(),
-            is_linear,
+            is_linear: matches!(measure.method, Method::Linear(..)),
             model,
             dates,
             method,
-            scale,
+            horizon_scale: measure.horizon_scale(),
             drift,
-            flaws: snapshot.flaws(|factor| quality[factor.index()]),
-            other_flaws,
+            qualities: snapshot.factor_qualities(|factor| quality[factor.index()]),
+            qualities_without_scenarios,
             fewest_scenarios: measure.fewest_scenarios(),
-            known,
+            has_history,
         };
         this.estimates = (0..valuation.books.len()).map(|book| this.estimate(book)).collect();
         Some(this)
     }
 
+    /// The gain over the horizon from drift alone: `Σ δᵢ μᵢ`.
     fn expected_gain(&self, deltas: &[(FactorId, f64)]) -> f64 {
-        self.drift
-            .as_ref()
-            .map_or(0.0, |drift| deltas.iter().map(|(factor, delta)| delta * drift[factor.index()]).sum())
+        let Some(drift) = &self.drift else { return 0.0 };
+        deltas.iter().map(|(factor, delta)| delta * drift[factor.index()]).sum()
     }
 
+    /// The method's estimate, scaled to the horizon and less the expected gain. Mere rounding counts as no
+    /// risk.
     fn estimate(&self, book: BookId) -> Option<Estimate> {
         let mut estimate = self.method.estimate(book)?;
-        let noise = self.subjects.valuation.totals(book).noise();
+        let noise = self.measured.valuation.totals(book).noise();
         if estimate.risk.var.abs().max(estimate.risk.es.abs()) <= noise {
-            let standard_error = estimate.standard_error.map(|_| Risk::default());
             estimate = Estimate {
                 is_flat: true,
-                standard_error,
+                standard_error: estimate.standard_error.map(|_| Risk::default()),
                 risk_adjusted_cost: estimate.risk_adjusted_cost,
                 pnl: estimate.pnl,
                 first_scenario: estimate.first_scenario,
@@ -203,95 +146,105 @@ impl<'a> Evaluation<'a> {
                 ..Estimate::default()
             };
         }
-        let gain = self.expected_gain(&self.subjects.deltas[book]);
-        let risk = estimate.risk.scaled(self.scale).less(gain);
-        let risk_adjusted_cost = estimate.risk_adjusted_cost.map(|cost| cost * self.scale - gain);
-        let standard_error = estimate.standard_error.map(|error| error.scaled(self.scale));
-        (risk.var + risk.es).is_finite().then_some(Estimate {
-            risk,
-            standard_error,
-            risk_adjusted_cost,
-            ..estimate
-        })
+        let gain = self.expected_gain(&self.measured.deltas[book]);
+        let risk = estimate.risk.scaled(self.horizon_scale).less(gain);
+        if !(risk.var + risk.es).is_finite() {
+            return None;
+        }
+        let risk_adjusted_cost = estimate.risk_adjusted_cost.map(|cost| cost * self.horizon_scale - gain);
+        let standard_error = estimate.standard_error.map(|error| error.scaled(self.horizon_scale));
+        Some(Estimate { risk, standard_error, risk_adjusted_cost, ..estimate })
     }
 
-    pub fn split(&self, tasks: &[Task]) -> Vec<Option<Split>> {
-        let (mut splits, mut deltas) = (self.method.split(tasks), Deltas::new());
-        let gains: Vec<f64> = self.subjects.deltas.iter().map(|deltas| self.expected_gain(deltas)).collect();
+    /// `VarMethod::split`, scaled to the horizon and net of drift. A result that is not finite becomes
+    /// `None`.
+    pub fn split(&self, tasks: &[SplitTask]) -> Vec<Option<Split>> {
+        let mut splits = self.method.split(tasks);
+        let book_gains: Vec<f64> =
+            self.measured.deltas.iter().map(|deltas| self.expected_gain(deltas)).collect();
+        let mut member_deltas = Deltas::new();
         let mut slots = splits.iter_mut();
         for task in tasks {
             if self.drift.is_some() {
-                self.subjects.member_deltas(task.member, task.weight, &mut deltas);
+                self.measured.member_deltas(task.member, task.weight, &mut member_deltas);
             }
-            let gain = self.expected_gain(&deltas);
-            for (book, slot) in task.books(&self.subjects).zip(&mut slots) {
+            let member_gain = self.expected_gain(&member_deltas);
+            for (book, slot) in task.books(&self.measured).zip(&mut slots) {
+                let Some(split) = *slot else { continue };
                 let is_flat = self.estimates[book].as_ref().is_some_and(|estimate| estimate.is_flat);
-                let adjust = |split: Split| Split {
-                    component: split.component.scaled(if is_flat { 0.0 } else { self.scale }).less(gain),
-                    var_without: split.var_without * self.scale - (gains[book] - gain),
-                };
-                *slot = slot.map(adjust).filter(|split| {
-                    (split.component.var + split.component.es + split.var_without).is_finite()
-                });
+                let component_scale = if is_flat { 0.0 } else { self.horizon_scale };
+                let component = split.component.scaled(component_scale).less(member_gain);
+                let var_without = split.var_without * self.horizon_scale - (book_gains[book] - member_gain);
+                let is_finite = (component.var + component.es + var_without).is_finite();
+                *slot = is_finite.then_some(Split { component, var_without });
             }
         }
         splits
     }
 
-    /// Gives a book's VaR with each of some weights times a member taken out.
+    /// A function from some weights to the book's VaR with each weight times `member` taken out.
     pub fn vars_without(&self, member: Member, book: BookId) -> impl FnMut(Vec<f64>) -> Vec<Option<f64>> {
-        let (mut resizing, mut deltas) = (self.method.resizing(member, book), Deltas::new());
-        self.subjects.member_deltas(member, 1.0, &mut deltas);
-        let (whole, own) = (self.expected_gain(&self.subjects.deltas[book]), self.expected_gain(&deltas));
+        let mut resizing = self.method.resizing(member, book);
+        let mut member_deltas = Deltas::new();
+        self.measured.member_deltas(member, 1.0, &mut member_deltas);
+        let book_gain = self.expected_gain(&self.measured.deltas[book]);
+        let member_gain = self.expected_gain(&member_deltas);
         move |weights| match &mut resizing {
-            Some(var) => {
-                let vars =
-                    weights.into_iter().map(|weight| var(weight) * self.scale - (whole - weight * own));
-                vars.map(|var| var.is_finite().then_some(var)).collect()
+            Some(var_without) => {
+                let at_horizon = |weight: f64| {
+                    let var = var_without(weight) * self.horizon_scale - (book_gain - weight * member_gain);
+                    var.is_finite().then_some(var)
+                };
+                weights.into_iter().map(at_horizon).collect()
             }
             None => {
                 let tasks: Vec<_> =
-                    weights.into_iter().map(|weight| Task { member, weight, book, levels: 1 }).collect();
+                    weights.into_iter().map(|weight| SplitTask { member, weight, book, levels: 1 }).collect();
                 self.split(&tasks).into_iter().map(|split| Some(split?.var_without)).collect()
             }
         }
     }
 
+    /// A book's VaR and ES, with the worst quality among its factors, its benchmark and the method's fit.
     pub fn figure(&self, book: BookId) -> Figure<Risk> {
-        let (valuation, estimate, deltas) =
-            (self.subjects.valuation, self.estimates[book].as_ref(), &self.subjects.deltas[book]);
+        let valuation = self.measured.valuation;
+        let estimate = self.estimates[book].as_ref();
         let reach_quality = estimate.and_then(|estimate| {
             let is_too_few = estimate.pnl.len() < self.fewest_scenarios;
             estimate.reach_quality.map(|quality| if is_too_few { Quality::ShortHistory } else { quality })
         });
-        let flaws = reach_quality.and(self.other_flaws.as_ref()).unwrap_or(&self.flaws);
-        let of = |book| flaws.figure(valuation, book, estimate.map(|estimate| estimate.risk));
-        let mut figure = of(book);
+        let qualities = match (reach_quality, &self.qualities_without_scenarios) {
+            (Some(_), Some(qualities)) => qualities,
+            _ => &self.qualities,
+        };
+        let risk = estimate.map(|estimate| estimate.risk);
+        let mut figure = qualities.figure(valuation, book, risk);
         figure.quality = figure.quality.max(reach_quality.unwrap_or_default());
-        if let Some((benchmark, _)) = self.subjects.short(book) {
+        if let Some((benchmark, _)) = self.measured.short(book) {
             // Against an empty benchmark the figure would be absolute, under a name that says otherwise.
-            let against = if valuation.totals(benchmark).priced > 0 {
-                of(benchmark)
+            let of_benchmark = if valuation.totals(benchmark).priced > 0 {
+                qualities.figure(valuation, benchmark, risk)
             } else {
                 Figure { value: None, quality: Quality::Unpriced }
             };
             figure = Figure {
-                value: against.value.and(figure.value),
-                quality: against.quality.max(figure.quality),
+                value: of_benchmark.value.and(figure.value),
+                quality: of_benchmark.quality.max(figure.quality),
             };
         }
-        if estimate.is_some_and(|estimate| estimate.is_poor) {
+        if estimate.is_some_and(|estimate| estimate.is_poor_fit) {
             figure.quality = figure.quality.max(Quality::PoorFit);
         }
-        // With no change seen in any of its factors, a book's zero would be ignorance and not calm.
-        if !deltas.is_empty() && !deltas.iter().any(|(factor, _)| self.known[factor.index()]) {
+        // If no change has been seen in any of a book's factors, its risk is unknown rather than zero.
+        let deltas = &self.measured.deltas[book];
+        if !deltas.is_empty() && !deltas.iter().any(|(factor, _)| self.has_history[factor.index()]) {
             figure.value = None;
         }
         figure
     }
 }
 
-/// Each book's figure, and nothing that explains it.
+/// Each book's VaR and ES alone, with no contributions or tail scenarios.
 pub(crate) fn forecast(
     snapshot: Snapshot<'_>,
     measure: &Measure,
@@ -303,14 +256,22 @@ pub(crate) fn forecast(
     }
 }
 
+/// Each factor's expected change over `days`. Sets `quality` to `ShortHistory` where a mean has too few
+/// changes.
 fn expected_changes(snapshot: Snapshot<'_>, drift: &Drift, days: u32, quality: &mut [Quality]) -> Vec<f64> {
-    let daily = |(i, quality): (usize, &mut Quality)| match drift {
-        Drift::Given(changes) => changes[i],
-        Drift::Mean { window } => {
-            let known: Vec<f64> = snapshot.models.window.known(i, *window).collect();
-            *quality = if known.len() < *window { Quality::ShortHistory } else { *quality };
-            known.iter().sum::<f64>() / known.len().max(1) as f64
-        }
-    };
-    quality.iter_mut().enumerate().map(daily).map(|x| x * f64::from(days)).collect()
+    let mut expected = Vec::with_capacity(quality.len());
+    for (factor, quality) in quality.iter_mut().enumerate() {
+        let daily = match drift {
+            Drift::Given(changes) => changes[factor],
+            Drift::Mean { window } => {
+                let changes: Vec<f64> = snapshot.models.window.known(factor, *window).collect();
+                if changes.len() < *window {
+                    *quality = Quality::ShortHistory;
+                }
+                changes.iter().sum::<f64>() / changes.len().max(1) as f64
+            }
+        };
+        expected.push(daily * f64::from(days));
+    }
+    expected
 }

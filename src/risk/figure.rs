@@ -5,6 +5,7 @@ use statrs::distribution::{Continuous, ContinuousCDF, StudentsT};
 use crate::basics::{Confidence, Quality};
 use crate::numerics::{normal, search};
 
+/// A reported number. If `value` is `None`, `quality` says why.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Figure<T = f64> {
     pub value: Option<T>,
@@ -25,21 +26,24 @@ pub(crate) struct Risk {
 }
 
 impl Risk {
-    /// Those of a standard normal loss.
+    /// The VaR and ES of a standard normal loss: `z` and `φ(z) / (1 − c)`.
     pub fn of_normal(confidence: Confidence) -> Self {
         let z = normal::upper_quantile(confidence.tail());
         Self { var: z, es: normal::density(z) / confidence.tail() }
     }
 
-    /// Those of a Student-t loss with a variance of one. `None` unless `dof` is above two.
+    /// The VaR and ES of a Student-t loss with a variance of one: `t` and `f(t) (ν + t²) / ((ν − 1)(1 − c))`,
+    /// both times `√((ν − 2) / ν)`. `None` unless `ν`, the `dof`, is above two.
     pub fn of_student(confidence: Confidence, dof: f64) -> Option<Self> {
         let student = StudentsT::new(0.0, 1.0, dof).ok().filter(|_| dof > 2.0)?;
-        let beyond = (0..64).map(|power| 2_f64.powi(power)).find(|t| student.sf(*t) < confidence.tail())?;
-        let t = search::root(|t| student.sf(t) / confidence.tail() - 1.0, 0.0, beyond)?;
+        let upper_bound =
+            (0..64).map(|power| 2_f64.powi(power)).find(|t| student.sf(*t) < confidence.tail())?;
+        let t = search::root(|t| student.sf(t) / confidence.tail() - 1.0, 0.0, upper_bound)?;
         let es = student.pdf(t) / confidence.tail() * (dof + t * t) / (dof - 1.0);
         Some(Self { var: t, es }.scaled(((dof - 2.0) / dof).sqrt()))
     }
 
+    /// The risk once a sure `gain` is added to the P&L.
     pub fn less(self, gain: f64) -> Self {
         Self { var: self.var - gain, es: self.es - gain }
     }

@@ -36,9 +36,9 @@ keywords! {
     }
 }
 
-/// The figure that a limit watches. Indices are into the desk's measures or stress scenarios.
+/// The figure that a limit watches. Indices are into the settings' measures or stress scenarios.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) enum Watched {
+pub(crate) enum LimitSubject {
     Var(usize),
     Es(usize),
     Stress(usize),
@@ -47,7 +47,7 @@ pub(crate) enum Watched {
     NetExposure,
 }
 
-impl Watched {
+impl LimitSubject {
     pub fn metric(self) -> LimitMetric {
         match self {
             Self::Var(_) => LimitMetric::Var,
@@ -60,17 +60,21 @@ impl Watched {
     }
 }
 
+/// An upper bound on one figure of one book.
 #[derive(Debug, Clone)]
 pub(crate) struct Limit {
     pub name: String,
     pub book: BookPath,
-    pub watched: Watched,
+    pub watched: LimitSubject,
+    /// In base currency.
     pub amount: f64,
-    /// The utilisation from which the status is a warning.
+    /// The utilisation (figure / amount) from which the status is a warning.
     pub warn_at: f64,
 }
 
 impl Limit {
+    /// A figure above the limit is a breach whatever its quality. Below it, only a trusted figure gives a
+    /// status.
     pub fn status(&self, used: Figure) -> LimitStatus {
         match used.value {
             Some(value) if value > self.amount => LimitStatus::Breach,
@@ -91,7 +95,7 @@ mod tests {
         let limit = Limit {
             name: "L".into(),
             book: BookPath::root(),
-            watched: Watched::Loss,
+            watched: LimitSubject::Loss,
             amount: 100.0,
             warn_at: 0.8,
         };

@@ -26,10 +26,12 @@ pub(super) struct RankWeights {
 }
 
 impl RankWeights {
+    /// All the weight on one rank.
     pub fn only(rank: usize) -> Self {
         Self { first: rank, weights: vec![1.0] }
     }
 
+    /// One past the last rank that has a weight.
     pub fn end(&self) -> usize {
         self.first + self.weights.len()
     }
@@ -38,22 +40,27 @@ impl RankWeights {
         (self.first..).zip(self.weights.iter().copied())
     }
 
+    /// The weight on a rank, which is zero outside the range.
     pub fn of(&self, rank: usize) -> f64 {
         rank.checked_sub(self.first).and_then(|i| self.weights.get(i)).copied().unwrap_or(0.0)
     }
 
+    /// `Σ weight × by_rank(rank)`
     pub fn apply(&self, by_rank: impl Fn(usize) -> f64) -> f64 {
         self.iter().map(|(rank, weight)| weight * by_rank(rank)).sum()
     }
 
-    /// Each rank's mass under the beta distribution of the quantile in a sample of `size`, less negligible
-    /// ends. Rank i covers the probabilities from `edge(i)` to `edge(i + 1)`.
+    /// The Harrell-Davis weights: each rank's mass under `Beta((n + 1) p, (n + 1)(1 − p))`, for a sample of
+    /// effective `size` n and the `tail` p, less negligible ends. Rank i covers the probabilities from
+    /// `edge(i)` to `edge(i + 1)`.
     fn harrell_davis(count: usize, size: f64, tail: f64, edge: impl Fn(usize) -> f64) -> Self {
-        let (a, b) = ((size + 1.0) * tail, (size + 1.0) * (1.0 - tail));
+        let a = (size + 1.0) * tail;
+        let b = (size + 1.0) * (1.0 - tail);
         let deviation = (tail * (1.0 - tail) / (size + 2.0)).sqrt();
         let first = (0..count).find(|&rank| edge(rank + 1) > tail - 9.0 * deviation).unwrap_or(0);
         if a > 1000.0 {
-            // The incomplete beta function loses its digits here, while the density hardly bends within a rank.
+            // The incomplete beta function loses its digits here, while the density hardly bends within a
+            // rank.
             let mass = |rank: usize| {
                 let at = edge(rank).midpoint(edge(rank + 1));
                 ((a - 1.0) * (at / tail).ln() + (b - 1.0) * ((tail - at) / (1.0 - tail)).ln_1p()).exp()
@@ -70,11 +77,12 @@ impl RankWeights {
     }
 }
 
+/// The weights on the ranked losses that give VaR and ES.
 #[derive(Debug, Clone)]
 pub(super) struct TailWeights {
     pub var: RankWeights,
     pub es: RankWeights,
-    /// Harrell and Davis's, by which VaR is split: one scenario alone would be noise.
+    /// The Harrell-Davis weights, by which VaR is split: components from one scenario alone would be noise.
     pub smooth: RankWeights,
 }
 
@@ -84,7 +92,9 @@ impl TailWeights {
         let (whole, fraction) = confidence.tail_of(count);
         let mass = whole as f64 + fraction;
         let mut weights = vec![1.0 / mass; whole];
-        weights.extend((fraction > 0.0).then_some(fraction / mass));
+        if fraction > 0.0 {
+            weights.push(fraction / mass);
+        }
         let es = RankWeights { first: 0, weights };
         let smooth = || {
             RankWeights::harrell_davis(count, count as f64, confidence.tail(), |rank| {
@@ -100,7 +110,7 @@ impl TailWeights {
         Self { smooth: if is_smoothed { smooth() } else { var.clone() }, var, es }
     }
 
-    /// For scenarios with these probabilities, worst first. VaR is the loss at which they reach the tail's.
+    /// For scenarios with these probabilities, worst first. VaR is the loss at which they add up to `tail`.
     pub fn unequal(probabilities: &[f64], tail: f64, is_smoothed: bool) -> Self {
         let sums = probabilities.iter().scan(0.0, |sum, probability| {
             *sum += probability;
@@ -127,9 +137,11 @@ impl TailWeights {
 
 /// The first rank by which probabilities add up to `tail`, allowing for their rounding.
 pub(super) fn rank_reaching(probabilities: impl Iterator<Item = f64>, tail: f64) -> usize {
-    let (mut sum, mut last) = (0.0, 0);
+    let mut sum = 0.0;
+    let mut last = 0;
     for (rank, probability) in probabilities.enumerate() {
-        (sum, last) = (sum + probability, rank);
+        sum += probability;
+        last = rank;
         if sum >= tail * (1.0 - 1e-12) {
             break;
         }
@@ -145,10 +157,9 @@ mod tests {
     #[test]
     fn harrell_davis_weights_have_the_mean_and_variance_of_their_beta_at_any_size() {
         for count in [50_000, 99_000, 101_000, 5_000_000] {
-            let (smooth, n) = (
-                TailWeights::equal(count, Confidence::new(0.99).unwrap(), QuantileRule::Rank, true).smooth,
-                count as f64,
-            );
+            let smooth =
+                TailWeights::equal(count, Confidence::new(0.99).unwrap(), QuantileRule::Rank, true).smooth;
+            let n = count as f64;
             assert_near(smooth.apply(|_| 1.0), 1.0, 1e-12);
             assert_near(smooth.apply(|rank| rank as f64 + 0.5), 0.01 * n, 1e-5);
             assert_near(

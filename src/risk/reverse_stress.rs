@@ -8,56 +8,64 @@ use nalgebra::DVector;
 use rayon::prelude::*;
 
 use super::Snapshot;
-use crate::market::FactorId;
+use crate::market::{Deltas, FactorId, MarketData};
 use crate::models::Covariance;
 use crate::numerics::search;
-use crate::pricing::{BookId, Deltas, Ledger, Prices, Revaluation, Valuation};
+use crate::pricing::{BookId, Repricer, Revaluation, Valuation};
 use crate::scenarios::Scenarios;
 
-/// In one-day standard deviations. A loss that takes more is out of reach.
+/// The greatest distance that is searched, in one-day standard deviations.
 const FARTHEST: f64 = 1000.0;
 /// How many of the worst single-factor directions are tried besides the book's own.
 const OTHER_STARTS: usize = 4;
 
+/// The search for one book and one amount of loss.
 struct Search<'a> {
     valuation: &'a Valuation<'a>,
     book: BookId,
     covariance: &'a Covariance<'a>,
     loss: f64,
-    reprice: &'a (dyn Fn(&Prices<'_>) -> Option<(f64, Deltas)> + Sync),
+    /// The book's gain in another market, and its sensitivities there.
+    reprice: &'a (dyn Fn(&MarketData<'_>) -> Option<(f64, Deltas)> + Sync),
 }
 
-/// A change at distance one.
+/// A change of all factors that has a Mahalanobis distance of one.
 type Direction = DVector<f64>;
 
 impl Search<'_> {
+    /// `−Σw / √(w'Σw)`. `None` if the weights `w` have no variance.
     fn direction(&self, weights: &[(FactorId, f64)]) -> Option<Direction> {
         let slopes = self.covariance.times(weights);
         let variance: f64 = weights.iter().map(|(factor, weight)| weight * slopes[factor.index()]).sum();
         (variance > 0.0).then(|| slopes / -variance.sqrt())
     }
 
+    /// The book's gain and sensitivities once the market has moved `distance` along `direction`.
     fn at(&self, direction: &Direction, distance: f64) -> Option<(f64, Deltas)> {
         let changes = direction.iter().enumerate().map(|(i, x)| (FactorId::new(i), x * distance));
-        (self.reprice)(&self.valuation.prices.after(changes))
+        (self.reprice)(&self.valuation.market_data.after(changes))
     }
 
     /// How far along a direction the loss is reached, looking outwards from `guess`.
     fn distance(&self, direction: &Direction, guess: f64) -> Option<f64> {
         let shortfall =
             |distance: f64| self.at(direction, distance).map_or(f64::NAN, |(gain, _)| self.loss + gain);
-        let steps = std::iter::successors(Some((0.0, guess)), |&(_, far)| {
-            Some((far, 1.25 * far)).filter(|_| far < FARTHEST)
+        // Widen the bracket until its far end loses enough.
+        let mut brackets = std::iter::successors(Some((0.0, guess)), |&(_, far)| {
+            (far < FARTHEST).then_some((far, 1.25 * far))
         });
-        let (near, far) = steps.into_iter().find(|&(_, far)| shortfall(far) <= 0.0)?;
+        let (near, far) = brackets.find(|&(_, far)| shortfall(far) <= 0.0)?;
         search::root(shortfall, near, far)
     }
 
+    /// A local optimum from the weights `start`: its direction and distance. Each step moves the weights
+    /// towards the book's sensitivities at the current point, by the largest of a few shares that brings the
+    /// loss nearer.
     fn descend(&self, start: &[(FactorId, f64)]) -> Option<(Direction, f64)> {
         let scaled = |weights: &[(FactorId, f64)], by: f64| {
             weights.iter().map(|&(factor, weight)| (factor, weight * by)).collect::<Deltas>()
         };
-        // Weights of unit variance, and their direction.
+        // Scales weights to a variance of one, and gives their direction too.
         let unit = |weights: &[(FactorId, f64)]| {
             let direction = self.direction(weights)?;
             let deviation: f64 =
@@ -75,8 +83,10 @@ impl Search<'_> {
                 let mut mixed = [scaled(&weights, 1.0 - share), scaled(&target, share)].concat();
                 crate::numerics::merge_entries(&mut mixed);
                 let (weights, direction) = unit(&mixed)?;
-                let is_nearer = self.at(&direction, distance * (1.0 - 1e-12))?.0 <= -self.loss;
-                Some((self.distance(&direction, distance).filter(|_| is_nearer)?, weights, direction))
+                let (gain_just_inside, _) = self.at(&direction, distance * (1.0 - 1e-12))?;
+                let is_nearer = gain_just_inside <= -self.loss;
+                let new_distance = self.distance(&direction, distance).filter(|_| is_nearer)?;
+                Some((new_distance, weights, direction))
             };
             let Some(nearer) = [1.0, 0.5, 0.2, 0.05].into_iter().find_map(step) else { break };
             (distance, weights, direction) = nearer;
@@ -84,12 +94,14 @@ impl Search<'_> {
         Some((direction, distance))
     }
 
-    /// The factors whose move alone, with the rest following, loses most at any of a few distances.
+    /// Starting weights, each on one factor: the factors whose move, with the rest following by their
+    /// correlation, loses most for its distance, at 3 or 15 standard deviations either way.
     fn worst_single_moves(&self, snapshot: Snapshot<'_>) -> Vec<Deltas> {
         let deltas = &self.valuation.totals(self.book).deltas;
+        // Each start with its gain per standard deviation.
         let mut scored: Vec<(f64, Deltas)> = Vec::new();
         for deltas in deltas.chunks(64) {
-            let moves: Vec<_> = deltas
+            let moves: Vec<(FactorId, f64)> = deltas
                 .iter()
                 .flat_map(|(factor, _)| [3.0, -3.0, 15.0, -15.0].map(|distance| (*factor, distance)))
                 .collect();
@@ -105,16 +117,13 @@ impl Search<'_> {
                     }
                 });
             let revaluation = Revaluation::of(self.valuation, scenarios);
-            let gains = revaluation
-                .book(self.book)
-                .iter()
-                .zip(moves.iter().copied())
-                .filter(|(gain, _)| gain.is_finite());
-            scored.extend(gains.map(|(gain, (factor, distance)): (_, (_, f64))| {
-                (gain / distance.abs(), vec![(factor, distance.signum())])
-            }));
+            for (gain, &(factor, distance)) in revaluation.book(self.book).iter().zip(&moves) {
+                if gain.is_finite() {
+                    scored.push((gain / distance.abs(), vec![(factor, distance.signum())]));
+                }
+            }
         }
-        scored.sort_by(|a, b| a.0.total_cmp(&b.0));
+        scored.sort_by(|(a, _), (b, _)| a.total_cmp(b));
         let mut starts: Vec<Deltas> = Vec::new();
         for (_, start) in scored {
             if starts.len() < OTHER_STARTS && !starts.contains(&start) {
@@ -125,7 +134,8 @@ impl Search<'_> {
     }
 }
 
-/// Each factor's change and the distance, or `None` if no change within reach loses that much.
+/// The most plausible change of the factors in which `book` loses `loss`, and its Mahalanobis distance.
+/// `None` if no change within `FARTHEST` loses that much.
 pub(super) fn most_plausible_loss(
     snapshot: Snapshot<'_>,
     valuation: &Valuation<'_>,
@@ -133,13 +143,11 @@ pub(super) fn most_plausible_loss(
     covariance: &Covariance<'_>,
     loss: f64,
 ) -> Option<(DVector<f64>, f64)> {
-    let reprice = &Ledger::new(valuation, valuation.portfolio.books[book].all.clone()).into_repricer();
+    let reprice = &Repricer::new(valuation, valuation.portfolio.books[book].all.clone()).into_gain_function();
     let search = Search { valuation, book, covariance, loss, reprice };
     let mut starts = search.worst_single_moves(snapshot);
     starts.push(valuation.totals(book).deltas.clone());
     let found: Vec<_> = starts.par_iter().filter_map(|start| search.descend(start)).collect();
-    found
-        .into_iter()
-        .min_by(|a, b| a.1.total_cmp(&b.1))
-        .map(|(direction, distance)| (direction * distance, distance))
+    let (direction, distance) = found.into_iter().min_by(|(_, a), (_, b)| a.total_cmp(b))?;
+    Some((direction * distance, distance))
 }

@@ -3,10 +3,11 @@
 use super::Figure;
 use crate::basics::Quality;
 use crate::market::{Calendar, FactorId, Market, Universe};
-use crate::models::{Covariance, CovarianceSpec, Models, Products, Today};
+use crate::models::{Covariance, CovarianceSpec, IntradayChanges, MatrixProducts, Models};
 use crate::pricing::{BookId, Portfolio, Revaluation, Valuation};
 use crate::scenarios::{Episodes, ScenarioSet};
 
+/// Everything but the positions that risk is computed from, at a close or between two.
 #[derive(Clone, Copy)]
 pub(crate) struct Snapshot<'a> {
     pub universe: &'a Universe,
@@ -19,28 +20,31 @@ pub(crate) struct Snapshot<'a> {
     /// The most changes that a GARCH fit uses.
     pub garch_window: usize,
     /// Between closes, the changes so far. The market then has live levels.
-    pub today: Option<&'a Today>,
-    pub memo: Option<&'a Products>,
+    pub today: Option<&'a IntradayChanges>,
+    /// A cache of the products `Σδ` from earlier live rounds.
+    pub memo: Option<&'a MatrixProducts>,
     /// The positions of the last close, if they have changed since.
     pub opening: Option<&'a Portfolio>,
 }
 
 impl<'a> Snapshot<'a> {
+    /// The covariance forecast that `spec` describes. `None` if there is no history to make it from.
     pub fn covariance(self, spec: &'a CovarianceSpec) -> Option<Covariance<'a>> {
         self.models.covariance(self.universe, self.market, self.min_changes, spec, self.today)
     }
 
-    /// The factors that cannot be fully trusted, by the market's own rules or by `of_factor`.
-    pub(super) fn flaws(self, of_factor: impl Fn(FactorId) -> Quality) -> Flaws {
+    /// Each factor's quality: the worse of `of_factor` and what the market says of stale or missing closes.
+    pub(super) fn factor_qualities(self, of_factor: impl Fn(FactorId) -> Quality) -> FactorQualities {
         let quality = |id| (id, of_factor(id).max(self.market.freshness(id)).max(self.market.continuity()));
-        Flaws(self.universe.ids().map(quality).filter(|(_, quality)| *quality != Quality::Ok).collect())
+        let degraded = self.universe.ids().map(quality).filter(|(_, quality)| *quality != Quality::Ok);
+        FactorQualities { degraded: degraded.collect() }
     }
 
     /// Each book's figure when there is nothing to compute it from. Only a book with no risk is known.
     pub(super) fn unknown<T: Default>(self, valuation: &Valuation<'_>, why: Quality) -> Vec<Figure<T>> {
-        let flaws = self.flaws(|_| why);
+        let qualities = self.factor_qualities(|_| why);
         let figure = |book| {
-            let figure = flaws.figure(valuation, book, Some(T::default()));
+            let figure = qualities.figure(valuation, book, Some(T::default()));
             Figure { value: figure.value.filter(|_| valuation.totals(book).deltas.is_empty()), ..figure }
         };
         (0..valuation.books.len()).map(figure).collect()
@@ -48,21 +52,23 @@ impl<'a> Snapshot<'a> {
 
     /// Each book's P&L in a single scenario.
     pub(super) fn pnl(self, scenario: &ScenarioSet<'_>, valuation: &Valuation<'_>) -> Vec<Figure> {
-        let (revaluation, flaws) = (
-            Revaluation::new(valuation, scenario, 0..1),
-            self.flaws(|factor| scenario.quality[factor.index()]),
-        );
+        let revaluation = Revaluation::new(valuation, scenario, 0..1);
+        let qualities = self.factor_qualities(|factor| scenario.quality[factor.index()]);
         let figure = |book| {
             let pnl = valuation.totals(book).without_noise(revaluation.book(book)[0]);
-            flaws.figure(valuation, book, Some(pnl).filter(|pnl| pnl.is_finite()))
+            qualities.figure(valuation, book, Some(pnl).filter(|pnl| pnl.is_finite()))
         };
         (0..valuation.books.len()).map(figure).collect()
     }
 }
 
-pub(super) struct Flaws(Vec<(FactorId, Quality)>);
+/// The quality of every factor. A book's figure takes the worst among the factors that the book depends on.
+pub(super) struct FactorQualities {
+    /// Only the factors whose quality is not `Ok`.
+    degraded: Vec<(FactorId, Quality)>,
+}
 
-impl Flaws {
+impl FactorQualities {
     /// Gives a book's risk or P&L its quality. A missing `value` means that the book could not be revalued.
     pub fn figure<T>(&self, valuation: &Valuation<'_>, book: BookId, value: Option<T>) -> Figure<T> {
         let totals = valuation.totals(book);
@@ -70,12 +76,12 @@ impl Flaws {
         self.amount(valuation, book, value.filter(|_| totals.unpriced == 0 || !totals.deltas.is_empty()))
     }
 
-    /// The same for an amount that is held.
+    /// Gives an amount that a book holds, such as its exposure, its quality.
     pub fn amount<T>(&self, valuation: &Valuation<'_>, book: BookId, value: Option<T>) -> Figure<T> {
         let totals = valuation.totals(book);
         match value.filter(|_| totals.is_known()) {
             None => Figure { value: None, quality: Quality::Unpriced },
-            value => Figure { value, quality: totals.quality(&self.0) },
+            value => Figure { value, quality: totals.quality(&self.degraded) },
         }
     }
 }

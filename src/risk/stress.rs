@@ -2,22 +2,24 @@
 
 use jiff::civil::Date;
 
+use super::blocks::blocks;
 use super::reverse_stress::most_plausible_loss;
-use super::sets::of_stress;
-use super::simulation::blocks;
-use super::worst::Worst;
+use super::scenario_sets::of_stress;
+use super::tail_losses::TailLosses;
 use super::{Figure, Snapshot};
-use crate::basics::Quality;
+use crate::basics::{BookPath, Caveats, Quality};
 use crate::market::FactorId;
+use crate::models::CovarianceSpec;
 use crate::pricing::{Revaluation, Valuation};
 use crate::scenarios::{ScenarioSet, Stress, StressKind};
 
+/// The outcome of one stress test.
 #[derive(Debug, Default)]
 pub(crate) struct StressResult {
     /// P&L by book.
     pub figures: Vec<Figure>,
-    pub caveats: Vec<crate::basics::Caveats>,
-    /// By book, the closes between which it replays the past. Empty if it does not.
+    pub caveats: Vec<Caveats>,
+    /// By book, the first and last close of the period that is replayed. Empty for a hypothetical scenario.
     pub periods: Vec<Option<(Date, Date)>>,
     /// Each factor's move, if all books share one scenario.
     pub moves: Vec<f64>,
@@ -27,61 +29,71 @@ pub(crate) struct StressResult {
 
 impl StressResult {
     pub(super) fn new(snapshot: Snapshot<'_>, stress: &Stress, valuation: &Valuation<'_>) -> Self {
-        let Snapshot { universe, market, .. } = snapshot;
-        let summed = valuation
-            .portfolio
-            .summed
-            .as_deref()
-            .filter(|_| matches!(stress.kind, StressKind::Reverse { .. }));
-        let summed = summed.map(|summed| Valuation::new(summed, valuation.prices));
-        let valuation = summed.as_ref().unwrap_or(valuation);
-        let of = |scenario: Option<ScenarioSet<'_>>, why_not: Quality| match scenario {
-            Some(scenario) => {
-                let block = (scenario.block)(0..1);
-                let moves = universe.ids().map(|factor| block.moves(factor)[0]).collect();
-                Self { figures: snapshot.pnl(&scenario, valuation), moves, ..Self::default() }
-            }
-            None => Self { figures: snapshot.unknown(valuation, why_not), ..Self::default() },
-        };
         match &stress.kind {
             StressKind::Episode { from, to } => {
                 let periods = vec![Some((*from, *to)); valuation.books.len()];
-                Self { periods, ..of(of_stress(snapshot, stress), Quality::ShortHistory) }
+                let scenario = of_stress(snapshot, stress);
+                Self { periods, ..Self::of_scenario(snapshot, valuation, scenario, Quality::ShortHistory) }
             }
-            StressKind::Shocks(_) => of(of_stress(snapshot, stress), Quality::PoorFit),
+            StressKind::Shocks(_) => {
+                Self::of_scenario(snapshot, valuation, of_stress(snapshot, stress), Quality::PoorFit)
+            }
             StressKind::WorstRun { days, window } => of_stress(snapshot, stress)
                 .and_then(|set| worst_runs(snapshot, &set, *days, *window, valuation))
-                .unwrap_or_else(|| of(None, Quality::ShortHistory)),
+                .unwrap_or_else(|| Self::of_scenario(snapshot, valuation, None, Quality::ShortHistory)),
             StressKind::Reverse { book, loss, covariance } => {
-                let search = || {
-                    let (book, covariance) =
-                        (valuation.portfolio.books.find(book)?, snapshot.covariance(covariance)?);
-                    let (x, distance) = most_plausible_loss(snapshot, valuation, book, &covariance, *loss)?;
-                    // The search saw only that book, so every result rests on the quality of its figures.
-                    let found = snapshot
-                        .flaws(|factor| covariance.quality[factor.index()])
-                        .figure(valuation, book, Some(()))
-                        .quality;
-                    let movement = |id: FactorId| {
-                        universe[id].shift.movement(market[id].level.unwrap_or(0.0), x[id.index()])
-                    };
-                    Some((
-                        ScenarioSet::single(
-                            universe
-                                .ids()
-                                .map(|id| (movement(id), found.max(covariance.quality[id.index()]))),
-                        ),
-                        distance,
-                    ))
-                };
-                let (scenario, distance) = search().unzip();
-                Self { distance, ..of(scenario, Quality::PoorFit) }
+                // Sums cannot be repriced in a new scenario, so the search takes the positions behind them.
+                let positions = valuation.portfolio.summed.as_deref();
+                let of_positions =
+                    positions.map(|portfolio| Valuation::new(portfolio, valuation.market_data));
+                let valuation = of_positions.as_ref().unwrap_or(valuation);
+                let (scenario, distance) =
+                    reverse_scenario(snapshot, valuation, book, *loss, covariance).unzip();
+                Self { distance, ..Self::of_scenario(snapshot, valuation, scenario, Quality::PoorFit) }
             }
         }
     }
+
+    /// Revalues every book in one scenario. If there is none, the figures are unknown, with the quality
+    /// `why_not`.
+    fn of_scenario(
+        snapshot: Snapshot<'_>,
+        valuation: &Valuation<'_>,
+        scenario: Option<ScenarioSet<'_>>,
+        why_not: Quality,
+    ) -> Self {
+        let Some(scenario) = scenario else {
+            return Self { figures: snapshot.unknown(valuation, why_not), ..Self::default() };
+        };
+        let block = (scenario.block)(0..1);
+        let moves = snapshot.universe.ids().map(|factor| block.moves(factor)[0]).collect();
+        Self { figures: snapshot.pnl(&scenario, valuation), moves, ..Self::default() }
+    }
 }
 
-/// `set` has every run of `days` among the last `length` closes.
+/// The most plausible scenario in which `book` loses `loss`, and its Mahalanobis distance.
+fn reverse_scenario(
+    snapshot: Snapshot<'_>,
+    valuation: &Valuation<'_>,
+    book: &BookPath,
+    loss: f64,
+    covariance: &CovarianceSpec,
+) -> Option<(ScenarioSet<'static>, f64)> {
+    let Snapshot { universe, market, .. } = snapshot;
+    let book = valuation.portfolio.books.find(book)?;
+    let covariance = snapshot.covariance(covariance)?;
+    let (changes, distance) = most_plausible_loss(snapshot, valuation, book, &covariance, loss)?;
+    // The search saw only that book, so every book's result rests on the quality of its figures.
+    let qualities = snapshot.factor_qualities(|factor| covariance.quality[factor.index()]);
+    let search_quality = qualities.figure(valuation, book, Some(())).quality;
+    let moves = universe.ids().map(|id| {
+        let movement = universe[id].shift.movement(market[id].level.unwrap_or(0.0), changes[id.index()]);
+        (movement, search_quality.max(covariance.quality[id.index()]))
+    });
+    Some((ScenarioSet::single(moves), distance))
+}
+
+/// Each book's P&L in its own worst run. `set` has every run of `days` among the last `length` closes.
 fn worst_runs(
     snapshot: Snapshot<'_>,
     set: &ScenarioSet<'_>,
@@ -92,25 +104,27 @@ fn worst_runs(
     let window = &snapshot.models.window;
     let closes: Vec<Date> =
         std::iter::once(window.close_before(length)?).chain(window.dates(length)).collect();
-    let mut worst = vec![Worst::new(1); valuation.books.len()];
+    let mut worst = vec![TailLosses::new(1); valuation.books.len()];
     for block in blocks(valuation, set.count) {
         let revaluation = Revaluation::new(valuation, set, block.clone());
-        worst
-            .iter_mut()
-            .enumerate()
-            .for_each(|(book, worst)| worst.add_row(block.start, revaluation.book(book)));
+        for (book, worst) in worst.iter_mut().enumerate() {
+            worst.add_row(block.start, revaluation.book(book));
+        }
     }
-    let of_book = |(book, worst): (usize, Worst)| {
-        let found =
-            worst.ranked().and_then(|ranked| ranked.first().map(|&(loss, run)| (0.0 - loss, run as usize)));
-        let age = found.map_or(0, |(_, run)| set.count - 1 - run);
+    let of_book = |(book, worst): (usize, TailLosses)| {
+        let totals = valuation.totals(book);
+        let worst = worst.ranked().and_then(|ranked| ranked.first().copied());
+        let pnl = worst.map(|(loss, _)| totals.without_noise(0.0 - loss));
+        let run = worst.map(|(_, run)| run as usize);
+        // How many closes ago the run ended.
+        let age = run.map_or(0, |run| set.count - 1 - run);
         let is_observed =
             |factor: FactorId| (age..age + days).all(|age| window.get(factor.index(), age).is_some());
         let figure = snapshot
-            .flaws(|factor| if is_observed(factor) { Quality::Ok } else { Quality::ShortHistory })
-            .figure(valuation, book, found.map(|(pnl, _)| valuation.totals(book).without_noise(pnl)));
-        let has_risk = figure.value != Some(0.0) && !valuation.totals(book).deltas.is_empty();
-        (figure, found.filter(|_| has_risk).map(|(_, run)| (closes[run], closes[run + days])))
+            .factor_qualities(|factor| if is_observed(factor) { Quality::Ok } else { Quality::ShortHistory })
+            .figure(valuation, book, pnl);
+        let has_risk = figure.value != Some(0.0) && !totals.deltas.is_empty();
+        (figure, run.filter(|_| has_risk).map(|run| (closes[run], closes[run + days])))
     };
     let (figures, periods) = worst.into_iter().enumerate().map(of_book).unzip();
     Some(StressResult { figures, periods, ..StressResult::default() })

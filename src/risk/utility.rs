@@ -1,6 +1,6 @@
 //! Exponential utility.
 
-/// `ln Σ p e^x` for probabilities that sum to one. It neither overflows nor loses a small result.
+/// `ln Σ p e^x` over pairs `(p, x)` whose `p` sum to one. It neither overflows nor loses a small result.
 pub(crate) fn log_mean_exp(terms: impl Iterator<Item = (f64, f64)> + Clone) -> f64 {
     let terms = terms.filter(|(probability, _)| *probability > 0.0);
     let (low, high) = terms
@@ -13,7 +13,8 @@ pub(crate) fn log_mean_exp(terms: impl Iterator<Item = (f64, f64)> + Clone) -> f
     }
 }
 
-/// The sure amount that is worth as much as these gains: `−ln E[e^(−rX)] / r`, and their mean if `r` is zero.
+/// The sure amount that is worth as much as a gain `X`, given as pairs of probability and gain:
+/// `−ln E[e^(−rX)] / r` at the risk aversion `r`, and the mean if `r` is zero.
 pub(crate) fn certainty_equivalent(gains: impl Iterator<Item = (f64, f64)> + Clone, aversion: f64) -> f64 {
     if aversion == 0.0 {
         return gains.map(|(probability, gain)| probability * gain).sum();
@@ -21,6 +22,7 @@ pub(crate) fn certainty_equivalent(gains: impl Iterator<Item = (f64, f64)> + Clo
     -log_mean_exp(gains.map(|(probability, gain)| (probability, -aversion * gain))) / aversion
 }
 
+/// Pairs each value with the probability `1/n`.
 pub(crate) fn equally_likely(values: &[f64]) -> impl Iterator<Item = (f64, f64)> + Clone {
     values.iter().map(|value| (1.0 / values.len() as f64, *value))
 }

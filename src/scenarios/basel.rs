@@ -39,10 +39,12 @@ impl BaselSizes {
 }
 
 impl BaselShock {
-    /// In the units of the sizes.
+    /// The shift of the zero rate at a maturity of `years`, in the unit of the sizes. The short shock fades
+    /// as `e^(−t/4)`, and the long one grows as `1 − e^(−t/4)`.
     pub fn at(self, years: f64, [parallel, short, long]: [f64; 3]) -> f64 {
         let fade = (-years / 4.0).exp();
-        let (short, long) = (short * fade, long * (1.0 - fade));
+        let short = short * fade;
+        let long = long * (1.0 - fade);
         match self {
             Self::ParallelUp => parallel,
             Self::ParallelDown => -parallel,

@@ -10,11 +10,16 @@ use crate::basics::Quality;
 use crate::market::{FactorId, Market, Universe, Window};
 use crate::models::mixes;
 
-/// Each series' changes over the same closes, oldest first. They are read only for the series that are wanted.
+/// A builder of historical scenarios: each series' changes over the same closes, oldest first. Each step
+/// wraps `row` in another function, so only the series that a portfolio needs are ever computed.
 pub(crate) struct Replay<'a> {
+    /// The close that each change ends on.
     dates: Vec<Date>,
+    /// Computes the changes of the series with a given index.
     row: Arc<dyn Fn(usize) -> Vec<f64> + Send + Sync + 'a>,
+    /// By series.
     quality: Vec<Quality>,
+    /// By series. Empty if every series has a history for all the dates.
     reach: Vec<Reach>,
 }
 
@@ -32,17 +37,13 @@ impl<'a> Replay<'a> {
             let scenarios = window.reach(i, count);
             Reach { scenarios, quality: window.quality(i, scenarios) }
         };
-        let is_even = (0..series).all(|i| window.reach(i, count) == count);
+        let all_are_complete = (0..series).all(|i| window.reach(i, count) == count);
         let quality = (0..series).map(|i| window.quality(i, count)).collect();
-        Self {
-            dates,
-            row: Arc::new(row),
-            quality,
-            reach: (0..series).filter(|_| !is_even).map(reach).collect(),
-        }
+        let reach = if all_are_complete { Vec::new() } else { (0..series).map(reach).collect() };
+        Self { dates, row: Arc::new(row), quality, reach }
     }
 
-    /// The same with zeros for unknown changes, so that every scenario is a day that happened.
+    /// Like `new`, but with zeros for unknown changes, so that every scenario is a day that happened.
     pub fn as_observed(window: &'a Window, series: usize, length: usize) -> Self {
         let dates = window.dates(length);
         let count = dates.len();
@@ -54,46 +55,59 @@ impl<'a> Replay<'a> {
         &self.dates
     }
 
+    /// Makes every series' quality at least as bad as `quality`.
     pub fn flag(&mut self, quality: Quality) {
-        self.quality.iter_mut().for_each(|own| *own = quality.max(*own));
-        self.reach.iter_mut().for_each(|own| own.quality = quality.max(own.quality));
+        for own in &mut self.quality {
+            *own = quality.max(*own);
+        }
+        for reach in &mut self.reach {
+            reach.quality = quality.max(reach.quality);
+        }
     }
 
-    /// Marks the series that have fewer changes than a measure needs.
+    /// Marks as `ShortHistory` the series that have fewer than this many changes.
     pub fn require(&mut self, changes: usize) {
-        self.flag(if self.dates.len() >= changes { Quality::Ok } else { Quality::ShortHistory });
-        self.reach
-            .iter_mut()
-            .filter(|own| own.scenarios < changes)
-            .for_each(|own| own.quality = Quality::ShortHistory);
+        if self.dates.len() < changes {
+            self.flag(Quality::ShortHistory);
+        }
+        for reach in &mut self.reach {
+            if reach.scenarios < changes {
+                reach.quality = Quality::ShortHistory;
+            }
+        }
     }
 
-    fn then(&mut self, change: impl Fn(usize, &mut Vec<f64>) + Send + Sync + 'a) {
+    /// Adds a step to `row`. `step` gets a series' index and its changes so far.
+    fn transform(&mut self, step: impl Fn(usize, &mut Vec<f64>) + Send + Sync + 'a) {
         let before = self.row.clone();
         self.row = Arc::new(move |i| {
             let mut row = before(i);
-            change(i, &mut row);
+            step(i, &mut row);
             row
         });
     }
 
-    /// Takes standardised changes of the series against the base to changes of the quoted factors, at
-    /// the given volatilities.
+    /// Filtered historical simulation: multiplies each series' standardised changes by its volatility.
+    /// Exchange rates are modelled against the base currency, so the results are then combined into the
+    /// factors as quoted.
     pub fn rescale(&mut self, universe: &Universe, volatilities: impl Iterator<Item = f64>) {
-        let (volatilities, mixes): (Vec<f64>, _) = (volatilities.collect(), mixes(universe));
-        self.then(move |i, row| row.iter_mut().for_each(|z| *z *= volatilities[i]));
+        let volatilities: Vec<f64> = volatilities.collect();
+        self.transform(move |i, row| multiply(row, volatilities[i]));
+        let mixes = mixes(universe);
         let against_base = self.row.clone();
-        self.then(move |i, row| {
-            row.iter_mut()
-                .zip(mixes[i].less.into_iter().flat_map(&*against_base))
-                .for_each(|(x, less)| *x -= less);
-            row.iter_mut().for_each(|x| *x *= mixes[i].sign);
+        self.transform(move |i, row| {
+            if let Some(other_leg) = mixes[i].less {
+                for (change, other) in row.iter_mut().zip(against_base(other_leg)) {
+                    *change -= other;
+                }
+            }
+            multiply(row, mixes[i].sign);
         });
     }
 
-    /// Holds the other factors still.
+    /// Sets the changes of every factor that is not `is_kept` to zero.
     pub fn keep(&mut self, is_kept: impl Fn(FactorId) -> bool + Send + Sync + 'a) {
-        self.then(move |i, row| {
+        self.transform(move |i, row| {
             if !is_kept(FactorId::new(i)) {
                 row.fill(0.0);
             }
@@ -101,27 +115,32 @@ impl<'a> Replay<'a> {
     }
 
     pub fn scale(&mut self, by: f64) {
-        self.then(move |_, row| row.iter_mut().for_each(|x| *x *= by));
+        self.transform(move |_, row| multiply(row, by));
     }
 
+    /// Centres each series on zero, over the part of the dates that its history covers.
     pub fn remove_means(&mut self) {
         let reach = self.reach.clone();
-        self.then(move |i, row| {
+        self.transform(move |i, row| {
             let first = reach.get(i).map_or(0, |own| row.len() - own.scenarios);
-            let row = &mut row[first..];
-            let mean = row.iter().sum::<f64>() / row.len() as f64;
-            row.iter_mut().for_each(|x| *x -= mean);
+            let covered = &mut row[first..];
+            let mean = covered.iter().sum::<f64>() / covered.len() as f64;
+            for change in covered {
+                *change -= mean;
+            }
         });
     }
 
     /// Every run of `days` consecutive changes becomes one change, dated at its end.
     pub fn overlap(&mut self, days: usize) {
         self.dates.drain(..(days - 1).min(self.dates.len()));
-        self.reach.iter_mut().for_each(|own| own.scenarios = own.scenarios.saturating_sub(days - 1));
-        self.then(move |_, row| *row = row.windows(days).map(|run| run.iter().sum()).collect());
+        for reach in &mut self.reach {
+            reach.scenarios = reach.scenarios.saturating_sub(days - 1);
+        }
+        self.transform(move |_, row| *row = row.windows(days).map(|run| run.iter().sum()).collect());
     }
 
-    /// `None` if there is not one change to replay.
+    /// Applies the changes to today's levels. `None` if there is not one change to replay.
     pub fn into_set(self, universe: &'a Universe, market: &'a Market) -> Option<ScenarioSet<'a>> {
         let Self { dates, row, quality, reach } = self;
         let block = move |range: std::ops::Range<usize>| {
@@ -138,5 +157,11 @@ impl<'a> Replay<'a> {
             block: Box::new(block),
             purpose: None,
         })
+    }
+}
+
+fn multiply(changes: &mut [f64], by: f64) {
+    for change in changes {
+        *change *= by;
     }
 }

@@ -10,7 +10,8 @@ use crate::market::{FactorId, Market, Shift, Universe};
 use crate::numerics::kernels::add_exp_m1;
 use crate::numerics::lanes::{NARROW, WIDE};
 
-/// One factor's moves in each scenario. If they were made from the changes in its logarithm, those follow.
+/// One factor's move in each scenario. For a log-shifted factor, the changes in its logarithm may follow,
+/// which doubles the row's length.
 type Row = Box<[f64]>;
 
 /// How far each factor moves from today's level, in its quoted units, in each of a block of scenarios.
@@ -20,11 +21,11 @@ type Row = Box<[f64]>;
 pub(crate) struct Scenarios<'a> {
     count: usize,
     rows: Vec<OnceLock<Row>>,
-    /// Given the width.
+    /// Makes a factor's row, given the padded number of scenarios.
     make: Box<dyn Fn(FactorId, usize) -> Row + Send + Sync + 'a>,
 }
 
-/// The length of the rows of `count` scenarios.
+/// `count` rounded up to whole SIMD vectors, with at least one scenario of padding.
 fn padded(count: usize) -> usize {
     if count < NARROW { NARROW } else { (count + 1).next_multiple_of(WIDE) }
 }
@@ -39,6 +40,8 @@ impl<'a> Scenarios<'a> {
         Self { count, rows: (0..factors).map(|_| OnceLock::new()).collect(), make: Box::new(make) }
     }
 
+    /// `count` scenarios from changes, which are applied to today's levels.
+    ///
     /// `fill` writes one factor's changes `x`, which start as zeros. It must start no parallel work, since
     /// other threads may be waiting for it. `count` must not be zero.
     pub fn of_changes(
@@ -50,6 +53,8 @@ impl<'a> Scenarios<'a> {
         Self::new(universe.len(), count, move |factor, width| {
             let has_logs = universe.shift(factor) == Shift::Log;
             let mut row = vec![0.0; if has_logs { 2 * width } else { width }];
+            // An additive factor's changes are its moves, so `moves` is empty. Otherwise a move is
+            // `level (eˣ − 1)`.
             let (moves, x) = row.split_at_mut(if has_logs { width } else { 0 });
             fill(factor, &mut x[..count]);
             add_exp_m1(moves, market[factor].level.unwrap_or(0.0), [(1.0, x), (0.0, x)]);
@@ -57,12 +62,12 @@ impl<'a> Scenarios<'a> {
         })
     }
 
-    /// For work that reads no scenario. Every move is unknown.
+    /// A placeholder for work that needs only the number of scenarios. Every move is NaN.
     pub fn unread(factors: usize, count: usize) -> Self {
         Self::new(factors, count, |_, width| vec![f64::NAN; width].into())
     }
 
-    /// These scenarios, and after them the first of each of `more`.
+    /// These scenarios, and after them the first of each of `more`. `level` gives a factor's level today.
     pub fn followed_by(self, more: Vec<Self>, level: impl Fn(FactorId) -> f64 + Send + Sync + 'a) -> Self {
         let Self { count, rows, make } = self;
         Self::new(rows.len(), count + more.len(), move |factor, width| {
@@ -70,7 +75,9 @@ impl<'a> Scenarios<'a> {
             for (s, single) in (count..).zip(&more) {
                 let movement = (single.make)(factor, NARROW)[0];
                 row[s] = movement;
-                row.get_mut(width + s).into_iter().for_each(|log| *log = log_change(level(factor), movement));
+                if let Some(log) = row.get_mut(width + s) {
+                    *log = log_change(level(factor), movement);
+                }
             }
             row
         })
@@ -80,11 +87,12 @@ impl<'a> Scenarios<'a> {
         self.count
     }
 
+    /// The length of a row of moves: `count` and the padding.
     pub fn width(&self) -> usize {
         padded(self.count)
     }
 
-    /// The moves, and the logarithms or nothing.
+    /// A factor's moves, and the changes in its logarithm, which are empty if the row has none.
     #[inline]
     fn row(&self, factor: FactorId) -> (&[f64], &[f64]) {
         self.rows[factor.index()].get_or_init(|| (self.make)(factor, self.width())).split_at(self.width())
@@ -110,14 +118,15 @@ pub(crate) enum Purpose {
     TodaysLoss,
 }
 
-/// Makes a block of scenarios. Its start is a multiple of `PATHS_A_CHUNK`.
+/// Makes the scenarios in a range of indices, whose start must be a multiple of `PATHS_A_CHUNK`.
 type MakeBlock<'a> = Box<dyn Fn(Range<usize>) -> Scenarios<'a> + Sync + 'a>;
 
-/// The part of a set of scenarios that one factor's history covers. It does not move in the earlier ones.
+/// The part of a set of scenarios that one factor's history covers. The factor does not move in earlier ones.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Reach {
+    /// How many of the latest scenarios are covered.
     pub scenarios: usize,
-    /// How far its moves in those can be trusted.
+    /// How far the factor's moves in the covered scenarios can be trusted.
     pub quality: Quality,
 }
 
@@ -128,9 +137,11 @@ pub(crate) struct ScenarioSet<'a> {
     pub quality: Vec<Quality>,
     /// The close that each scenario ends on. Empty unless they come from history.
     pub dates: Vec<Date>,
-    /// By factor, how many of the latest scenarios its history reaches. Empty if all reach all.
+    /// By factor, how many of the latest scenarios its history reaches. Empty if every history covers them
+    /// all.
     pub reach: Vec<Reach>,
     pub block: MakeBlock<'a>,
+    /// `None` for a set whose P&L is never kept in sums.
     pub purpose: Option<Purpose>,
 }
 
@@ -156,6 +167,7 @@ impl ScenarioSet<'_> {
         }
     }
 
+    /// Labels the set with its purpose.
     pub fn serving(self, purpose: Purpose) -> Self {
         Self { purpose: Some(purpose), ..self }
     }

@@ -1,9 +1,10 @@
 //! Hypothetical shocks such as `"UST*" = "+200bp"`, and which factor each one hits.
 
 use crate::basics::Map;
-use crate::error::{Problem, quoted};
+use crate::basics::error::{Problem, quoted};
 use crate::market::{Bracket, Curve, Factor, FactorId, FactorKind, Tenor, Universe};
 
+/// A hypothetical move of one factor.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Shock {
     /// A fraction of today's level.
@@ -13,6 +14,8 @@ pub(crate) enum Shock {
 }
 
 impl Shock {
+    /// Reads `-20%` (of the level), `+200bp` (for a rate or a volatility) or `+15` (in the factor's quoted
+    /// units).
     fn parse(text: &str, factor: &Factor) -> Result<Self, Problem> {
         let refuse = |why: &str, remedy| {
             Problem::new(format!("shock {} on {} {why}", quoted(text), factor.name), remedy)
@@ -47,6 +50,7 @@ impl Shock {
         }
     }
 
+    /// The move from `level`, in the factor's quoted units.
     pub fn movement(self, level: f64) -> f64 {
         match self {
             Self::Relative(fraction) => level * fraction,
@@ -61,24 +65,23 @@ pub(crate) fn resolve_shocks(
     universe: &Universe,
     given: &[(&str, String)],
 ) -> Result<Vec<Option<Shock>>, (usize, Problem)> {
-    let mut hits: Map<FactorId, Vec<(usize, usize)>> = Map::default();
+    // By factor, the precedence and the index of each pattern that matches it.
+    let mut matches: Map<FactorId, Vec<(usize, usize)>> = Map::default();
     for (i, (pattern, _)) in given.iter().enumerate() {
-        let rank = if universe.get(pattern).is_some() { usize::MAX } else { pattern.chars().count() };
+        let precedence = if universe.get(pattern).is_some() { usize::MAX } else { pattern.chars().count() };
         for factor in universe.matching(pattern).map_err(|problem| (i, problem))? {
-            hits.entry(factor).or_default().push((rank, i));
+            matches.entry(factor).or_default().push((precedence, i));
         }
     }
     let resolve = |factor: FactorId| {
-        let Some((&(best, winner), hits)) =
-            hits.get(&factor).and_then(|hits| Some((hits.iter().max()?, hits)))
-        else {
-            return Ok(None);
-        };
+        let matches = matches.get(&factor).map_or(&[][..], Vec::as_slice);
+        let Some(&(highest, winner)) = matches.iter().max() else { return Ok(None) };
         let parse = |i: usize| Shock::parse(&given[i].1, &universe[factor]).map_err(|problem| (i, problem));
         let shock = parse(winner)?;
-        for &(_, rival) in hits.iter().filter(|(rank, _)| *rank == best) {
+        for &(_, rival) in matches.iter().filter(|(precedence, _)| *precedence == highest) {
             if parse(rival)? != shock {
-                let (a, b, name) = (quoted(given[rival].0), quoted(given[winner].0), &universe[factor].name);
+                let [a, b] = [rival, winner].map(|i| quoted(given[i].0));
+                let name = &universe[factor].name;
                 let what = format!("patterns {a} and {b} are equally long and shock {name} differently");
                 return Err((winner, Problem::new(what, "give that factor a shock by its exact name")));
             }
@@ -98,7 +101,7 @@ pub(crate) fn twist(
         .iter()
         .map(|(tenor, size)| Ok((Tenor::parse(tenor)?.years, size)))
         .collect::<Result<Vec<_>, Problem>>()?;
-    points.sort_by(|a, b| a.0.total_cmp(&b.0));
+    points.sort_by(|(a, _), (b, _)| a.total_cmp(b));
     let knots: Vec<f64> = points.iter().map(|(years, _)| *years).collect();
     if knots.is_empty() || knots.windows(2).any(|pair| pair[0] == pair[1]) {
         return Err(Problem::new(
@@ -107,11 +110,10 @@ pub(crate) fn twist(
         ));
     }
     let of_node = |factor: FactorId, years: f64| {
+        // Nodes may be quoted in different units, so the sizes are read anew for each.
         let sizes = points.iter().map(|(_, size)| Ok(Shock::parse(size, &universe[factor])?.movement(0.0)));
-        Ok((
-            factor,
-            Shock::Added(Bracket::among(&knots, years).mix(&sizes.collect::<Result<Vec<_>, Problem>>()?)),
-        ))
+        let sizes = sizes.collect::<Result<Vec<_>, Problem>>()?;
+        Ok((factor, Shock::Added(Bracket::among(&knots, years).mix(&sizes))))
     };
     curve.nodes.iter().map(|node| of_node(node.factor, node.tenor.years)).collect()
 }

@@ -9,30 +9,24 @@ use crate::market::{CurveId, FactorId, Lookback, Market, Universe};
 use crate::models::{Covariance, CovarianceSpec, ModelPlan};
 use crate::numerics::matrix;
 
+/// The validated settings of one stress test.
 #[derive(Debug, Clone)]
 pub(crate) struct Stress {
     pub name: String,
     pub kind: StressKind,
 }
 
+/// Where a stress test's scenario comes from.
 #[derive(Debug, Clone)]
 pub(crate) enum StressKind {
-    Episode {
-        from: Date,
-        to: Date,
-    },
+    /// Each factor's total change between two past dates.
+    Episode { from: Date, to: Date },
+    /// Hypothetical shocks from the configuration.
     Shocks(Shocks),
     /// For each book, the worst run of `days` among the last `window` closes.
-    WorstRun {
-        days: usize,
-        window: usize,
-    },
+    WorstRun { days: usize, window: usize },
     /// The most plausible change in which a book loses an amount.
-    Reverse {
-        book: BookPath,
-        loss: f64,
-        covariance: CovarianceSpec,
-    },
+    Reverse { book: BookPath, loss: f64, covariance: CovarianceSpec },
 }
 
 impl Stress {
@@ -50,7 +44,7 @@ impl Stress {
         if let StressKind::Reverse { book, .. } = &self.kind { Some(book) } else { None }
     }
 
-    /// The past changes that it rests on.
+    /// The past changes that the scenario rests on. A faulty close among those gives its figures a caveat.
     pub fn lookbacks(&self, garch_window: usize) -> Vec<Lookback> {
         match &self.kind {
             StressKind::Episode { from, to } => vec![Lookback::Between(*from, *to)],
@@ -67,16 +61,22 @@ impl Stress {
         if let StressKind::Episode { from, to } = self.kind { vec![from, to] } else { Vec::new() }
     }
 
+    /// Adds to `plan` the models and the history that the engine must keep for this stress test.
     pub fn plan(&self, plan: &mut ModelPlan) {
         match &self.kind {
             StressKind::Episode { .. } => {}
-            StressKind::Shocks(shocks) => shocks.propagate.iter().for_each(|spec| plan.need_covariance(spec)),
+            StressKind::Shocks(shocks) => {
+                if let Some(spec) = &shocks.propagate {
+                    plan.need_covariance(spec);
+                }
+            }
             StressKind::WorstRun { window, .. } => plan.need_changes(*window),
             StressKind::Reverse { covariance, .. } => plan.need_covariance(covariance),
         }
     }
 }
 
+/// A hypothetical scenario: shocks to factors and to curves' zero rates.
 #[derive(Debug, Clone)]
 pub(crate) struct Shocks {
     /// A shock, or none, for each factor. It wins over a shift of the factor's curve.
@@ -88,7 +88,8 @@ pub(crate) struct Shocks {
 }
 
 impl Shocks {
-    /// The move of each factor that is shocked.
+    /// By factor, its move in quoted units if it is shocked. A curve is bootstrapped, its zero rates are
+    /// shifted, and its nodes' quotes are worked out again from those.
     fn moves(&self, universe: &Universe, market: &Market) -> Vec<Option<f64>> {
         let level = |factor: FactorId| market[factor].level;
         let mut moves: Vec<_> = universe
@@ -107,11 +108,15 @@ impl Shocks {
             let mut zeros: Vec<f64> =
                 curve.nodes.iter().map(|node| level(node.factor).unwrap_or(f64::NAN) * node.unit).collect();
             curve.bootstrap(&mut zeros);
-            zeros.iter_mut().zip(shifts).for_each(|(zero, shift)| *zero += shift);
+            for (zero, shift) in zeros.iter_mut().zip(shifts) {
+                *zero += shift;
+            }
             for (k, node) in curve.nodes.iter().enumerate() {
                 let movement = level(node.factor).map(|level| curve.quote(k, &zeros) / node.unit - level);
-                moves[node.factor.index()] =
-                    moves[node.factor.index()].or(movement.filter(|movement| movement.is_finite()));
+                let slot = &mut moves[node.factor.index()];
+                if slot.is_none() {
+                    *slot = movement.filter(|movement| movement.is_finite());
+                }
             }
         }
         moves
@@ -135,16 +140,16 @@ impl Shocks {
         let change =
             |id: FactorId| Some((id, universe[id].shift.change(level(id), level(id) + moves[id.index()]?)));
         let (shocked, x): (Vec<FactorId>, Vec<f64>) = universe.ids().filter_map(change).unzip();
-        let worst = shocked.iter().map(|factor| covariance.quality[factor.index()]).max()?;
+        let shocked_quality = shocked.iter().map(|factor| covariance.quality[factor.index()]).max()?;
         let weights = matrix::solve(&covariance.among(&shocked), &DVector::from(x))
             .filter(|weights| weights.sum().is_finite())?;
-        let expected =
-            covariance.times(&shocked.into_iter().zip(weights.iter().copied()).collect::<Vec<_>>());
+        let weights: Vec<_> = shocked.into_iter().zip(weights.iter().copied()).collect();
+        let expected = covariance.times(&weights);
         Some(ScenarioSet::single(universe.ids().map(|id| match moves[id.index()] {
             Some(movement) => (movement, Quality::Ok),
             None => (
                 universe[id].shift.movement(level(id), expected[id.index()]),
-                worst.max(covariance.quality[id.index()]),
+                shocked_quality.max(covariance.quality[id.index()]),
             ),
         })))
     }

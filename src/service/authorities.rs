@@ -1,14 +1,14 @@
 //! Which certificate authorities the Kafka clients trust when the configuration names none.
 //!
-//! By OpenSSL's convention, `SSL_CERT_FILE` and `SSL_CERT_DIR` replace the system's store. librdkafka ignores both when
-//! OpenSSL is built in, so their certificates are read here and handed to it as text.
+//! By OpenSSL's convention, `SSL_CERT_FILE` and `SSL_CERT_DIR` replace the system's store. librdkafka ignores
+//! both when OpenSSL is built in, so their certificates are read here and handed to it as text.
 
 use std::path::{Path, PathBuf};
 use std::{env, fs};
 
 use rdkafka::ClientConfig;
 
-use crate::config::KafkaSettings;
+use crate::io::config::KafkaSettings;
 
 /// Whether a file has the name by which OpenSSL finds a certificate in a folder, such as `5ad8a5d6.0`.
 fn has_hashed_name(path: &Path) -> bool {
@@ -46,14 +46,15 @@ fn named_by_environment() -> Option<String> {
 
 /// Sets the authorities for one kind of connection, unless `[kafka.properties]` does.
 /// `prefix` is librdkafka's: `ssl` for the brokers, and `https` for an OAuth token endpoint.
-pub(super) fn trust_by_default(config: &mut ClientConfig, settings: &KafkaSettings, prefix: &str) {
+pub(super) fn trust_by_default(config: &mut ClientConfig, kafka: &KafkaSettings, prefix: &str) {
     let location = format!("{prefix}.ca.location");
     let pem = format!("{prefix}.ca.pem");
-    if settings.property(&location).is_some() || settings.property(&pem).is_some() {
+    if kafka.property(&location).is_some() || kafka.property(&pem).is_some() {
         return;
     }
     match named_by_environment() {
-        // librdkafka refuses text that holds no certificate, so a wrong path never falls back on the system's store.
+        // librdkafka refuses text that holds no certificate, so a wrong path never falls back on the system's
+        // store.
         Some(certificates) => config.set(pem, certificates + "\n"),
         // "probe" looks in the folders where Linux distributions keep their store.
         None => config.set(location, "probe"),

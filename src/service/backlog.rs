@@ -1,44 +1,51 @@
 //! How far each partition is from its end, by the offsets that its broker reports.
 //!
-//! librdkafka's end-of-partition event cannot tell: it needs an empty fetch, which a busy partition never has, and it
-//! comes although a transaction is still open.
+//! librdkafka's end-of-partition event cannot tell: it needs an empty fetch, which a busy partition never
+//! has, and it comes although a transaction is still open.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::time::{Duration, Instant};
 
-use super::survey::Ends;
-use crate::stream::{Intake, PartitionId, Source};
+use super::discovery::EndOffsets;
+use crate::io::config::Source;
+use crate::service::stream::{Intake, PartitionId};
 
 /// A partition that has unread offsets, and has not moved for this long, is fetched anew.
 const STALLED_AFTER: Duration = Duration::from_secs(10);
-/// The most ends that are remembered of a partition that lags.
+/// The most end offsets that are remembered for a partition that lags.
 const MOST_UNREAD_ENDS: usize = 1000;
 
+/// One partition's end offsets, and how far reading has come towards them.
 struct Partition {
-    /// The offset at which the backlog of the start is read.
+    /// The end offset at startup. The partition has caught up once it is read this far.
     first_end: i64,
-    /// The last report of its ends, and when it was asked for.
-    ends: Ends,
+    /// The end offsets that the broker last reported.
+    ends: EndOffsets,
+    /// When `ends` were asked for.
     seen_at: Instant,
-    /// Stable offsets that are not reached yet, oldest first, each with the last time at which it was the end.
+    /// Stable offsets that are not reached yet, oldest first, each with the last time at which it was the
+    /// end.
     unread: VecDeque<(i64, Instant)>,
-    /// Every message that could be read at this time has been.
+    /// Every message that was in the partition at this time has been read.
     read_through: Option<Instant>,
-    /// When the intake asked whether it is idle.
+    /// When the intake asked whether the partition is idle, until that is confirmed.
     asked_at: Option<Instant>,
-    /// A stable offset that was known before its present fetch began.
+    /// A last stable offset that was known before the present fetch began.
     stable_before_fetch: Option<i64>,
-    /// A fetch has found no message from the bookmark up to this offset.
+    /// A fetch has found no message from the intake's next offset up to this one.
     empty_until: i64,
     next_offset: i64,
+    /// When `next_offset` last moved, or nothing was unread, or the fetch was restarted.
     moved_at: Instant,
-    /// Since when an open transaction has held its stable offset in one place.
+    /// Since when an open transaction has held the last stable offset in one place.
     held_since: Option<Instant>,
 }
 
+/// The consumer lag of every partition.
 pub(super) struct Backlog {
     partitions: BTreeMap<PartitionId, Partition>,
-    /// A run that stops at the end closes days by it, so it must see how open transactions turn out.
+    /// Whether catching up means reaching the high watermark, and not just the last stable offset. A run with
+    /// `--until-end` closes days once it has caught up, so it must see how open transactions turn out.
     waits_for_transactions: bool,
 }
 
@@ -47,8 +54,9 @@ impl Backlog {
         Self { partitions: BTreeMap::new(), waits_for_transactions }
     }
 
-    /// Takes in a partition's ends as they were at `seen_at` or later. The first must come before it is fetched.
-    pub fn saw(&mut self, id: PartitionId, ends: Ends, seen_at: Instant) {
+    /// Records a partition's end offsets as they were at `seen_at` or later. The first call must come before
+    /// the partition is fetched.
+    pub fn record_end_offsets(&mut self, id: PartitionId, ends: EndOffsets, seen_at: Instant) {
         let partition = self.partitions.entry(id).or_insert_with(|| Partition {
             first_end: if self.waits_for_transactions { ends.high } else { ends.stable },
             ends,
@@ -64,7 +72,8 @@ impl Backlog {
         });
         let held_since = partition.held_since.filter(|_| ends.stable == partition.ends.stable);
         partition.held_since = (ends.stable < ends.high).then_some(held_since.unwrap_or(seen_at));
-        (partition.ends, partition.seen_at) = (ends, seen_at);
+        partition.ends = ends;
+        partition.seen_at = seen_at;
         let is_full = partition.unread.len() >= MOST_UNREAD_ENDS;
         if is_full || partition.unread.back().is_some_and(|(offset, _)| *offset == ends.stable) {
             partition.unread.pop_back();
@@ -72,8 +81,9 @@ impl Backlog {
         partition.unread.push_back((ends.stable, seen_at));
     }
 
-    /// A fetch has found nothing more. Compaction may have left no message at the last offsets before the end.
-    /// The bookmark stays, since a new leader's end may be too low for a moment.
+    /// Notes an end-of-partition event. Compaction may have left no message at the last offsets before the
+    /// end, so those count as read. The intake's own offset stays, since a new leader's end may be too low
+    /// for a moment.
     pub fn fetched_to_end(&mut self, id: PartitionId) {
         if let Some(partition) = self.partitions.get_mut(&id) {
             partition.empty_until = partition.stable_before_fetch.take().unwrap_or(partition.empty_until);
@@ -84,38 +94,43 @@ impl Backlog {
         self.partitions.get(&id).is_some_and(|partition| partition.moved_at.elapsed() > STALLED_AFTER)
     }
 
-    pub fn fetches_anew(&mut self, id: PartitionId) {
+    pub fn note_refetch(&mut self, id: PartitionId) {
         if let Some(partition) = self.partitions.get_mut(&id) {
-            (partition.stable_before_fetch, partition.moved_at) =
-                (Some(partition.ends.stable), Instant::now());
+            partition.stable_before_fetch = Some(partition.ends.stable);
+            partition.moved_at = Instant::now();
         }
     }
 
-    /// Notes the intake's question whether a partition is idle. Only ends that are asked for later can answer it.
-    pub fn ask(&mut self, id: PartitionId) {
-        self.partitions.entry(id).and_modify(|partition| partition.asked_at = Some(Instant::now()));
+    /// Notes that the intake asks whether a partition is idle. Only end offsets that are requested later can
+    /// confirm that.
+    pub fn request_idle_check(&mut self, id: PartitionId) {
+        if let Some(partition) = self.partitions.get_mut(&id) {
+            partition.asked_at = Some(Instant::now());
+        }
     }
 
-    pub fn has_question_since(&self, time: Instant) -> bool {
+    pub fn has_idle_check_since(&self, time: Instant) -> bool {
         self.partitions.values().any(|partition| partition.asked_at > Some(time))
     }
 
-    /// Tells the intake which partitions have been read to their ends.
-    pub fn compare(&mut self, intake: &mut Intake) {
+    /// Compares the intake's offsets with the end offsets, and tells it which partitions have caught up or
+    /// are idle.
+    pub fn update_intake(&mut self, intake: &mut Intake) {
         let now = Instant::now();
         for (id, partition) in &mut self.partitions {
             let Some(next_offset) = intake.next_offset(*id).map(|next| next.max(partition.empty_until))
             else {
                 continue;
             };
-            while let Some((_, seen_at)) =
-                partition.unread.front().copied().filter(|(end, _)| *end <= next_offset)
+            while let Some(&(end, seen_at)) = partition.unread.front()
+                && end <= next_offset
             {
                 partition.read_through = Some(seen_at);
                 partition.unread.pop_front();
             }
             if partition.next_offset != next_offset || partition.unread.is_empty() {
-                (partition.next_offset, partition.moved_at) = (next_offset, now);
+                partition.next_offset = next_offset;
+                partition.moved_at = now;
             }
             if next_offset >= partition.first_end {
                 intake.caught_up(*id);
@@ -128,7 +143,8 @@ impl Backlog {
         }
     }
 
-    /// The time by which each of the chosen topics is known to have been read. `None` until its backlog of the start is.
+    /// A time such that every message then in the chosen topics has been read. `None` until the backlog that
+    /// they had at startup is read.
     pub fn read_through(&self, is_chosen: impl Fn(Source) -> bool) -> Option<Instant> {
         let chosen = self.partitions.iter().filter(|(id, _)| is_chosen(id.source));
         chosen.map(|(_, partition)| partition.read_through).min()?

@@ -8,85 +8,91 @@ use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
-use super::board::{Board, Figures};
-use super::live::{Hub, LimitLog};
-use super::startup::lineage_after;
+use super::lineage::lineage_after;
+use super::live::{LimitLog, Mailbox};
+use super::published::{Figures, PublishedState};
+use crate::backtest::job::RecentExceptions;
+use crate::basics::error::Result;
 use crate::engine::Engine;
-use crate::error::Result;
-use crate::input::InputFile;
-use crate::jobs::backtest::RecentExceptions;
-use crate::live::{Base, Cause, LivePortfolio, Situation};
-use crate::report::Report;
-use crate::store::{Checkpoint, SavedModels, Store};
-use crate::stream::{ClosedDay, Cut, Reject, SavedIntake};
+use crate::engine::live::{Cause, ClosedState, LivePortfolio, LiveState};
+use crate::engine::report::Report;
+use crate::io::input::InputFile;
+use crate::io::store::{Store, TopicOffsets};
+use crate::service::store::{Checkpoint, SavedModels};
+use crate::service::stream::{ClosedDay, Reject, SavedIntake};
 
+/// What the ingest thread asks of the closer.
 pub(super) enum Job {
     Close(ClosedDay),
-    Checkpoint { intake: SavedIntake, rejects: Vec<Reject>, cut: Cut },
+    Checkpoint { intake: SavedIntake, rejects: Vec<Reject>, offsets: TopicOffsets },
 }
 
-/// What the closer tells the reader.
+/// What the closer tells the ingest thread.
 #[derive(Default)]
-struct Signals {
+struct Feedback {
     ended: AtomicBool,
     /// The offsets of the last checkpoint, until they are committed.
-    saved: Mutex<Option<Cut>>,
+    saved: Mutex<Option<TopicOffsets>>,
 }
 
-/// The reader's end. Sending waits while the closer is behind.
-pub(super) struct Queue {
+/// The ingest thread's end of the queue. Sending waits while the closer is behind.
+pub(super) struct JobSender {
     jobs: SyncSender<Job>,
-    signals: Arc<Signals>,
+    feedback: Arc<Feedback>,
 }
 
-pub(super) struct Jobs {
+/// The closer's end of the queue. Dropping it tells the sender that the closer has ended.
+pub(super) struct JobReceiver {
     jobs: Receiver<Job>,
-    signals: Arc<Signals>,
+    feedback: Arc<Feedback>,
 }
 
-pub(super) fn queue() -> (Queue, Jobs) {
-    let ((sender, receiver), signals) = (sync_channel(2), Arc::<Signals>::default());
-    (Queue { jobs: sender, signals: signals.clone() }, Jobs { jobs: receiver, signals })
+pub(super) fn queue() -> (JobSender, JobReceiver) {
+    let (sender, receiver) = sync_channel(2);
+    let feedback = Arc::<Feedback>::default();
+    (JobSender { jobs: sender, feedback: feedback.clone() }, JobReceiver { jobs: receiver, feedback })
 }
 
-impl Queue {
+impl JobSender {
     /// A job for a closer that has failed is dropped: the next start reads its messages again.
     pub fn send(&self, job: Job) {
         let _ = self.jobs.send(job);
     }
 
     pub fn is_closed(&self) -> bool {
-        self.signals.ended.load(Ordering::Relaxed)
+        self.feedback.ended.load(Ordering::Relaxed)
     }
 
-    pub fn take_saved(&self) -> Option<Cut> {
-        self.signals.saved.lock().ok()?.take()
+    /// The offsets of a checkpoint that was stored since the last call, for committing to Kafka.
+    pub fn take_saved(&self) -> Option<TopicOffsets> {
+        self.feedback.saved.lock().ok()?.take()
     }
 }
 
-impl Drop for Jobs {
+impl Drop for JobReceiver {
     fn drop(&mut self) {
-        self.signals.ended.store(true, Ordering::Relaxed);
+        self.feedback.ended.store(true, Ordering::Relaxed);
     }
 }
 
+/// The engine, with all that is needed to store its closes and checkpoints.
 pub(super) struct Closer {
     pub engine: Engine,
     pub store: Store,
     pub inputs: Vec<InputFile>,
     /// A hash of the settings and closes behind the engine's models.
     pub lineage: String,
-    /// That of the models in the output folder, if they are of any use.
+    /// The lineage of the models in the output folder. `None` if no usable models are stored.
     pub saved_lineage: Option<String>,
     pub checkpoint: Checkpoint,
     pub exceptions: RecentExceptions,
-    pub retention: crate::config::Retention,
+    pub retention: crate::io::config::Retention,
 }
 
-/// Where a close is shown.
-pub(super) struct Outlets<'a> {
-    pub board: &'a Board,
-    pub hub: &'a Hub,
+/// Where the results of a close go, apart from the output folder.
+pub(super) struct CloseOutputs<'a> {
+    pub published: &'a PublishedState,
+    pub mailbox: &'a Mailbox,
     pub log: &'a LimitLog,
 }
 
@@ -97,75 +103,91 @@ pub(crate) struct Ending {
     pub last: Option<Arc<Report>>,
     pub saw_breach: bool,
     pub saw_caveat: bool,
-    pub(super) saved: Cut,
+    /// The offsets of the last checkpoint.
+    pub(super) saved: TopicOffsets,
 }
 
 impl Closer {
-    pub fn work(mut self, jobs: Jobs, outlets: &Outlets<'_>) -> Result<Ending> {
-        let (mut ending, mut closes) = (Ending::default(), 0);
+    /// Publishes the last stored close, and then does jobs until the sender is dropped.
+    pub fn work(mut self, jobs: JobReceiver, outputs: &CloseOutputs<'_>) -> Result<Ending> {
+        let mut ending = Ending::default();
+        let mut closes = 0;
         if let Some(figures) = self.figures() {
-            self.show(figures, closes, outlets);
+            self.publish(figures, closes, outputs);
         }
         for job in &jobs.jobs {
             match job {
                 Job::Close(day) => {
                     closes += 1;
-                    let report = self.close(day, closes, outlets)?;
+                    let report = self.close(day, closes, outputs)?;
                     ending.saw_breach |= report.as_deref().is_some_and(Report::has_breach);
                     ending.saw_caveat |=
                         report.as_ref().is_some_and(|report| !report.open_caveats().is_empty());
                     ending.last = report.or(ending.last);
                 }
-                Job::Checkpoint { intake, rejects, cut } => {
+                Job::Checkpoint { intake, rejects, offsets } => {
                     self.save(intake, &rejects)?;
-                    outlets.board.metrics.checkpointed();
-                    ending.saved.clone_from(&cut);
-                    jobs.signals.saved.lock().into_iter().for_each(|mut saved| *saved = Some(cut.clone()));
+                    outputs.published.metrics.checkpointed();
+                    ending.saved.clone_from(&offsets);
+                    if let Ok(mut saved) = jobs.feedback.saved.lock() {
+                        *saved = Some(offsets);
+                    }
                 }
             }
         }
         Ok(ending)
     }
 
-    fn close(&mut self, day: ClosedDay, closes: u64, outlets: &Outlets<'_>) -> Result<Option<Arc<Report>>> {
+    /// Applies a day's positions and levels, stores the day and publishes its figures. A day with no levels
+    /// only changes positions, and returns `None`. `closes` counts the days that this pipeline has taken.
+    fn close(
+        &mut self,
+        day: ClosedDay,
+        closes: u64,
+        outputs: &CloseOutputs<'_>,
+    ) -> Result<Option<Arc<Report>>> {
         let started = Instant::now();
-        day.positions.into_iter().for_each(|message| self.engine.holdings.apply(message));
+        for message in day.positions {
+            self.engine.holdings.apply(message);
+        }
         self.engine.holdings.forget_closed();
         let is_new = day.close.is_some();
         self.engine.advance(day.close.as_slice());
         self.engine.reconcile();
         let Some(figures) = self.figures() else { return Ok(None) };
-        let (report, situation) = (figures.report.clone(), &figures.situation);
+        let report = figures.report.clone();
+        let live_state = &figures.live_state;
         if is_new {
             // Events go first. If a crash makes this day close again, it then finds nothing changed.
-            let desk = &situation.base.desk;
-            let explain = |limit: &_| situation.top_contributors(desk, limit);
-            outlets.log.judge(desk, &report, situation.as_of, Cause::Close, explain)?;
-            let manifest = self.store.write_day(&report, &self.inputs, Some(day.cut))?;
+            let settings = &live_state.base.settings;
+            let explain = |limit: &_| live_state.top_contributors(settings, limit);
+            outputs.log.judge(settings, &report, live_state.as_of, Cause::Close, explain)?;
+            let manifest = self.store.write_day(&report, &self.inputs, Some(day.next_offsets))?;
             self.lineage = lineage_after(&self.lineage, &manifest);
             self.checkpoint.stored_days += 1;
-            self.exceptions.extend(&self.engine.desk, &self.store, &[manifest]);
-            outlets.board.metrics.closed(started.elapsed());
+            self.exceptions.extend(&self.engine.settings, &self.store, &[manifest]);
+            outputs.published.metrics.closed(started.elapsed());
             tracing::info!("closed {}", report.date());
             // A file that cannot be removed must not stop the watching of limits.
-            let today = self.engine.desk.calendar.day_of(jiff::Timestamp::now());
+            let today = self.engine.settings.calendar.day_of(jiff::Timestamp::now());
             if let Err(error) = self.store.prune(&self.retention, today) {
                 tracing::warn!("{error}");
             }
         }
-        self.show(figures, closes, outlets);
+        self.publish(figures, closes, outputs);
         Ok(is_new.then_some(report))
     }
 
-    /// The last close's, or `None` before the first.
+    /// The figures of the last close, or `None` before the first close.
     fn figures(&mut self) -> Option<Figures> {
         let report = Arc::new(self.engine.report()?);
-        let (Engine { desk, learnt, holdings }, date) = (&mut self.engine, report.date());
+        let Engine { settings, state, holdings } = &mut self.engine;
+        let date = report.date();
         let portfolio = holdings.on(date);
-        let base = Base {
-            desk: desk.clone(),
+        let base = ClosedState {
+            settings: settings.clone(),
             date,
-            learnt: learnt.clone(),
+            state: state.clone(),
             holdings: holdings.clone(),
             portfolio: portfolio.clone(),
         };
@@ -174,7 +196,7 @@ impl Closer {
             report,
             statuses,
             products: Arc::default(),
-            situation: Situation::new(
+            live_state: LiveState::new(
                 Arc::new(base),
                 None,
                 Arc::new(LivePortfolio::unchanged(portfolio)),
@@ -183,13 +205,14 @@ impl Closer {
         })
     }
 
-    /// Makes a close the base of live figures.
-    fn show(&self, figures: Figures, closes: u64, outlets: &Outlets<'_>) {
-        let base = figures.situation.base.clone();
-        outlets.board.show_close(figures, &self.exceptions);
-        outlets.hub.rebase(closes, base);
+    /// Publishes a close, and makes it the base of the live figures.
+    fn publish(&self, figures: Figures, closes: u64, outputs: &CloseOutputs<'_>) {
+        let base = figures.live_state.base.clone();
+        outputs.published.publish_close(figures, &self.exceptions);
+        outputs.mailbox.rebase(closes, base);
     }
 
+    /// Writes the rejects, the checkpoint and, if they have changed, the models, in that order.
     fn save(&mut self, intake: SavedIntake, rejects: &[Reject]) -> Result<()> {
         let checkpoint = &mut self.checkpoint;
         if let Some(first) = rejects.first() {
@@ -207,7 +230,7 @@ impl Closer {
         self.store.write_checkpoint(checkpoint)?;
         if self.saved_lineage.as_ref() != Some(&self.lineage) {
             self.store
-                .write_models(&SavedModels { lineage: self.lineage.clone(), learnt: &self.engine.learnt })?;
+                .write_models(&SavedModels { lineage: self.lineage.clone(), state: &self.engine.state })?;
             self.saved_lineage = Some(self.lineage.clone());
         }
         Ok(())

@@ -3,30 +3,35 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::live::Hub;
+use super::live::Mailbox;
 
 /// How often the brokers are asked where each partition ends, unless `max_delay` calls for more.
-const SURVEY_EVERY: Duration = Duration::from_secs(2);
+const DISCOVERY_EVERY: Duration = Duration::from_secs(2);
 
-pub(super) fn survey_every(max_delay: Duration) -> Duration {
-    SURVEY_EVERY.min(max_delay / 4)
+/// The time between two discoveries: short enough for four to fit in `max_delay`.
+pub(super) fn discovery_every(max_delay: Duration) -> Duration {
+    DISCOVERY_EVERY.min(max_delay / 4)
 }
 
+/// The facts from which readiness is judged.
 pub(super) struct Health {
     pub is_standby: bool,
+    /// How far reading or computing may fall behind before the service is not ready.
     pub max_delay: Duration,
     /// Why messages cannot be read.
-    pub obstacle: Option<String>,
-    /// Every message that could be read at this time has been.
+    pub blocked_by: Option<String>,
+    /// Every message that was in the topics at this time has been read.
     pub read_through: Option<Instant>,
-    pub hub: Option<Arc<Hub>>,
+    /// `None` until the models are warm and the first pipeline starts.
+    pub mailbox: Option<Arc<Mailbox>>,
     pub started_at: Instant,
 }
 
+/// What `/readyz` and the `ready` metric report.
 pub(super) struct Readiness {
     /// The age of the oldest message that may be missing from a figure, less the time that the figure takes.
     pub delay: Duration,
-    /// `None` if it is ready.
+    /// Why the service is not ready. `None` if it is.
     pub why_not: Option<String>,
 }
 
@@ -35,9 +40,9 @@ impl Health {
         Self {
             is_standby: false,
             max_delay,
-            obstacle: None,
+            blocked_by: None,
             read_through: None,
-            hub: None,
+            mailbox: None,
             started_at: Instant::now(),
         }
     }
@@ -46,24 +51,37 @@ impl Health {
         if self.is_standby {
             return Readiness { delay: Duration::ZERO, why_not: Some("standing by for the lock".into()) };
         }
-        // Between two surveys, nothing is known to be unread.
-        let reading = self
+        // End offsets are known only at each discovery, so the time between two is no delay.
+        let read_delay = self
             .read_through
             .unwrap_or(self.started_at)
             .elapsed()
-            .saturating_sub(survey_every(self.max_delay));
-        let computing = self.hub.as_ref().and_then(|hub| hub.delay());
-        let delay = reading.max(computing.unwrap_or_default());
-        let why_not = self.obstacle.clone().or_else(|| match computing {
-            _ if self.hub.is_none() => Some("warming up".into()),
-            _ if self.read_through.is_none() => Some("waiting for the broker, or reading the backlog".into()),
-            _ if reading > self.max_delay => {
-                Some(format!("reading is {} s behind the topics", reading.as_secs()))
-            }
+            .saturating_sub(discovery_every(self.max_delay));
+        let compute_delay = self.mailbox.as_ref().and_then(|mailbox| mailbox.delay());
+        let delay = read_delay.max(compute_delay.unwrap_or_default());
+        Readiness { delay, why_not: self.why_not_ready(read_delay, compute_delay) }
+    }
+
+    /// `compute_delay` is `None` until there are live figures.
+    fn why_not_ready(&self, read_delay: Duration, compute_delay: Option<Duration>) -> Option<String> {
+        if self.blocked_by.is_some() {
+            return self.blocked_by.clone();
+        }
+        if self.mailbox.is_none() {
+            return Some("warming up".into());
+        }
+        if self.read_through.is_none() {
+            return Some("waiting for the broker, or reading the backlog".into());
+        }
+        if read_delay > self.max_delay {
+            return Some(format!("reading is {} s behind the topics", read_delay.as_secs()));
+        }
+        match compute_delay {
             None => Some("the first live figures are being computed".into()),
-            Some(computing) => (computing > self.max_delay)
-                .then(|| format!("figures are {} s behind what was read", computing.as_secs())),
-        });
-        Readiness { delay, why_not }
+            Some(delay) if delay > self.max_delay => {
+                Some(format!("figures are {} s behind what was read", delay.as_secs()))
+            }
+            Some(_) => None,
+        }
     }
 }

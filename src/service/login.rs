@@ -1,27 +1,29 @@
 //! Which logins this build has, and what each needs.
 
-use crate::config::KafkaSettings;
-use crate::error::{Problem, quoted};
+use crate::basics::error::{Problem, quoted};
+use crate::io::config::KafkaSettings;
 
 /// The SASL mechanisms that every build has.
 const MECHANISMS: [&str; 4] = ["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER"];
 
-/// `None` if the connection uses no SASL.
-fn mechanism(settings: &KafkaSettings) -> Option<&str> {
-    let protocol = settings.property("security.protocol")?;
-    let named = settings.property("sasl.mechanism").or(settings.property("sasl.mechanisms"));
+/// The SASL mechanism, or `None` if the connection uses no SASL.
+fn mechanism(kafka: &KafkaSettings) -> Option<&str> {
+    let protocol = kafka.property("security.protocol")?;
+    let named = kafka.property("sasl.mechanism").or(kafka.property("sasl.mechanisms"));
     // Kerberos is librdkafka's default.
     protocol.to_lowercase().starts_with("sasl").then_some(named.unwrap_or("GSSAPI"))
 }
 
-/// Whether it logs in by OAuth with tokens from an identity provider. librdkafka can also make unsigned ones, for tests.
-pub(super) fn fetches_tokens(settings: &KafkaSettings) -> bool {
-    mechanism(settings) == Some("OAUTHBEARER")
-        && settings.property("enable.sasl.oauthbearer.unsecure.jwt").is_none_or(|switch| switch == "false")
+/// Whether the client logs in by OAuth with tokens from an identity provider. librdkafka can also make
+/// unsigned tokens, for tests.
+pub(super) fn fetches_tokens(kafka: &KafkaSettings) -> bool {
+    mechanism(kafka) == Some("OAUTHBEARER")
+        && kafka.property("enable.sasl.oauthbearer.unsecure.jwt").is_none_or(|switch| switch == "false")
 }
 
-pub(super) fn validate(settings: &KafkaSettings) -> Result<(), Problem> {
-    match mechanism(settings) {
+/// Refuses a SASL mechanism that this build lacks, or an OAuth login that is incomplete.
+pub(super) fn validate(kafka: &KafkaSettings) -> Result<(), Problem> {
+    match mechanism(kafka) {
         Some("GSSAPI") if cfg!(feature = "kerberos") => Ok(()),
         Some("GSSAPI") => Err(Problem::new(
             "this build cannot log in by Kerberos, which is `sasl.mechanism` \"GSSAPI\" and the default",
@@ -31,14 +33,14 @@ pub(super) fn validate(settings: &KafkaSettings) -> Result<(), Problem> {
             format!("this build cannot log in by {}", quoted(other)),
             format!("set `sasl.mechanism` to one of {}, or use mutual TLS", MECHANISMS.join(", ")),
         )),
-        _ if fetches_tokens(settings) => validate_oauth(settings),
+        _ if fetches_tokens(kafka) => validate_oauth(kafka),
         _ => Ok(()),
     }
 }
 
-/// With no way to fetch a token, librdkafka would wait for one for ever.
-fn validate_oauth(settings: &KafkaSettings) -> Result<(), Problem> {
-    let property = |name: &str| settings.property(&format!("sasl.oauthbearer.{name}"));
+/// Requires the properties for fetching a token. Without them, librdkafka would wait for a token for ever.
+fn validate_oauth(kafka: &KafkaSettings) -> Result<(), Problem> {
+    let property = |name: &str| kafka.property(&format!("sasl.oauthbearer.{name}"));
     if property("method").is_some_and(|method| !method.eq_ignore_ascii_case("oidc")) {
         let remedy = "set `sasl.oauthbearer.method` to \"oidc\", or remove it";
         return Err(Problem::new("OAUTHBEARER has no source of tokens", remedy));

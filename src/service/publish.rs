@@ -13,9 +13,9 @@ use rdkafka::error::{KafkaError, RDKafkaErrorCode};
 use rdkafka::producer::{BaseProducer, BaseRecord, DeliveryResult, Producer, ProducerContext};
 
 use super::kafka::{self, REQUEST_TIMEOUT};
-use crate::config::{Config, KafkaSettings};
-use crate::error::{Error, Problem, Result};
-use crate::input::{History, HistorySource};
+use crate::basics::error::{Error, Problem, Result};
+use crate::io::config::{Config, KafkaSettings};
+use crate::io::input::{History, HistorySource};
 use crate::market::FactorId;
 
 #[derive(Debug, Clone, clap::Args)]
@@ -58,7 +58,13 @@ struct Tick {
 
 /// Counts what the broker has confirmed, and keeps the first failure.
 #[derive(Default)]
-struct Deliveries(Mutex<(usize, Option<KafkaError>)>);
+struct Deliveries(Mutex<Outcome>);
+
+#[derive(Clone, Default)]
+struct Outcome {
+    delivered: usize,
+    failure: Option<KafkaError>,
+}
 
 impl ClientContext for Deliveries {}
 
@@ -66,34 +72,37 @@ impl ProducerContext for Deliveries {
     type DeliveryOpaque = ();
 
     fn delivery(&self, result: &DeliveryResult<'_>, (): ()) {
-        match (self.0.lock(), result) {
-            (Ok(mut outcome), Ok(_)) => outcome.0 += 1,
-            (Ok(mut outcome), Err((cause, _))) => _ = outcome.1.get_or_insert_with(|| cause.clone()),
-            (Err(_), _) => {}
+        let Ok(mut outcome) = self.0.lock() else { return };
+        match result {
+            Ok(_) => outcome.delivered += 1,
+            Err((cause, _)) => {
+                outcome.failure.get_or_insert_with(|| cause.clone());
+            }
         }
     }
 }
 
 impl Deliveries {
-    fn outcome(&self) -> (usize, Option<KafkaError>) {
+    fn outcome(&self) -> Outcome {
         self.0.lock().map(|outcome| outcome.clone()).unwrap_or_default()
     }
 }
 
+/// Sends each observation as a tick keyed by its factor, and waits until the broker has confirmed all.
 pub(crate) fn run(config: &Config, options: &PublishOptions) -> Result<Published> {
-    let settings = config.need_kafka()?;
-    kafka::validate(&settings)?;
+    let kafka = config.need_kafka()?;
+    kafka::validate(&kafka)?;
     let ticks = read(config, options)?;
     let (Some(first), Some(last)) = (ticks.first(), ticks.last()) else {
         return Err(Problem::new("there is nothing to send", "check the files, --from and --to")
             .at(config.file.clone())
             .into());
     };
-    let refuse = |cause| kafka::refusal(&settings, &cause).at(settings.place.clone());
+    let refuse = |cause| kafka::refusal(&kafka, &cause).at(kafka.place.clone());
     let producer: BaseProducer<Deliveries> =
-        kafka::producer_config(&settings).create_with_context(Deliveries::default()).map_err(refuse)?;
-    let topic = topic(&settings);
-    ensure_topic(&producer, &settings, options.partitions)?;
+        kafka::producer_config(&kafka).create_with_context(Deliveries::default()).map_err(refuse)?;
+    let topic = topic(&kafka);
+    ensure_topic(&producer, &kafka, options.partitions)?;
     let started = Instant::now();
     let send = |tick: &Tick| {
         if let Some(speed) = options.speed {
@@ -103,7 +112,7 @@ pub(crate) fn run(config: &Config, options: &PublishOptions) -> Result<Published
                 producer.poll(wait.min(Duration::from_millis(100)));
             }
         }
-        let name = &config.desk.universe[tick.factor].name;
+        let name = &config.settings.universe[tick.factor].name;
         let payload = serde_json::json!({ "ts": tick.at, "factor": name, "value": tick.value }).to_string();
         // The record keeps today's timestamp: with an old one, retention could delete it at once.
         while let Err((cause, _)) = producer.send(BaseRecord::to(topic).key(name).payload(&payload)) {
@@ -113,10 +122,10 @@ pub(crate) fn run(config: &Config, options: &PublishOptions) -> Result<Published
             producer.poll(Duration::from_millis(10));
         }
         producer.poll(Duration::ZERO);
-        producer.context().outcome().1.map_or(Ok(()), Err)
+        producer.context().outcome().failure.map_or(Ok(()), Err)
     };
     let sent = ticks.iter().try_for_each(send).and_then(|()| producer.flush(None));
-    let (delivered, failure) = producer.context().outcome();
+    let Outcome { delivered, failure } = producer.context().outcome();
     if let Some(cause) = failure.or(sent.err()) {
         return Err(Error::failed(
             format!("only {delivered} of {} ticks reached topic {topic:?}: {cause}", ticks.len()),
@@ -126,9 +135,9 @@ pub(crate) fn run(config: &Config, options: &PublishOptions) -> Result<Published
     Ok(Published { topic: topic.into(), ticks: delivered, from: first.day, to: last.day })
 }
 
-/// Of several ticks topics, it is the first.
-fn topic(settings: &KafkaSettings) -> &str {
-    settings.rules.topic(crate::stream::Source::Ticks(0))
+/// The topic to send to: the first ticks topic.
+fn topic(kafka: &KafkaSettings) -> &str {
+    kafka.rules.topic(crate::io::config::Source::Ticks(0))
 }
 
 /// The ticks in time order. `history_until` does not apply, as `run` skips the days up to it anyway.
@@ -143,7 +152,7 @@ fn read(config: &Config, options: &PublishOptions) -> Result<Vec<Tick>> {
             file.clone(),
             configured.map_or(&config.dialect, |source| &source.dialect).clone(),
             sections,
-            &config.desk.universe,
+            &config.settings.universe,
         )
     };
     let sources = if options.files.is_empty() {
@@ -151,8 +160,9 @@ fn read(config: &Config, options: &PublishOptions) -> Result<Vec<Tick>> {
     } else {
         options.files.iter().map(source).collect()
     };
-    let history = History::read(&sources, &config.desk, options.to, &mut Vec::new())?;
-    let (now, today) = (Timestamp::now(), config.desk.calendar.day_of(Timestamp::now()));
+    let history = History::read(&sources, &config.settings, options.to, &mut Vec::new())?;
+    let now = Timestamp::now();
+    let today = config.settings.calendar.day_of(Timestamp::now());
     let observations = history.observations().filter(|(stamp, ..)| Some(stamp.day) >= options.from);
     // Today's row is stamped now if the close is still to come, or it would be rejected as from the future.
     let mut ticks: Vec<Tick> = observations
@@ -167,21 +177,18 @@ fn read(config: &Config, options: &PublishOptions) -> Result<Vec<Tick>> {
     Ok(ticks)
 }
 
-fn ensure_topic(
-    producer: &BaseProducer<Deliveries>,
-    settings: &KafkaSettings,
-    partitions: i32,
-) -> Result<()> {
-    let topic = topic(settings);
-    let brokers = &settings.brokers;
+/// Creates the ticks topic if it is missing.
+fn ensure_topic(producer: &BaseProducer<Deliveries>, kafka: &KafkaSettings, partitions: i32) -> Result<()> {
+    let topic = topic(kafka);
+    let brokers = &kafka.brokers;
     let failed = |cause: &dyn std::fmt::Display| {
         Error::failed(
             format!("cannot reach topic {topic:?} at {brokers}: {cause}"),
             "check that the broker is up, and the [kafka] section",
         )
     };
-    // A producer's own question would have many brokers create the topic with a single partition.
-    let mut config = kafka::producer_config(settings);
+    // A producer's own metadata request would have many brokers create the topic with a single partition.
+    let mut config = kafka::producer_config(kafka);
     let admin: AdminClient<DefaultClientContext> = config
         .set("allow.auto.create.topics", "false")
         .set("enable.idempotence", "false")
@@ -193,7 +200,7 @@ fn ensure_topic(
         return Ok(());
     }
     let new = [NewTopic::new(topic, partitions, TopicReplication::Fixed(-1))];
-    let created = super::run::runtime()?
+    let created = super::threads::runtime()?
         .block_on(admin.create_topics(&new, &AdminOptions::new().request_timeout(Some(REQUEST_TIMEOUT))));
     match created.map(|mut results| results.pop()) {
         Ok(Some(Ok(_))) => tracing::info!("created topic {topic:?} with {partitions} partitions"),

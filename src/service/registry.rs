@@ -7,8 +7,8 @@ use curl::easy::{Easy, List};
 use serde::Deserialize;
 
 use super::kafka::REQUEST_TIMEOUT;
-use crate::config::RegistrySettings;
-use crate::stream::Registered;
+use crate::io::config::RegistrySettings;
+use crate::service::stream::Registered;
 
 /// The registry's own code for an id that it does not have. A bare 404 may come from a wrong address.
 const SCHEMA_NOT_FOUND: u32 = 40403;
@@ -33,17 +33,18 @@ struct Reference {
 }
 
 #[derive(Deserialize)]
-struct Refusal {
+struct ErrorBody {
     error_code: u32,
 }
 
-/// An error is why the registry gave no answer that can be relied on, and is worth another try.
+/// A client of the schema registry. Its errors are texts that say why there was no reliable answer; each is
+/// worth another try.
 pub(super) struct Registry<'a>(pub &'a RegistrySettings);
 
 impl Registry<'_> {
     /// The status and the body of the answer.
     fn request(&self, url: &str) -> Result<(u32, Vec<u8>), curl::Error> {
-        let settings = self.0;
+        let Self(settings) = self;
         let mut client = Easy::new();
         client.url(url)?;
         client.timeout(REQUEST_TIMEOUT)?;
@@ -53,11 +54,21 @@ impl Registry<'_> {
             headers.append(&format!("Authorization: Bearer {token}"))?;
         }
         client.http_headers(headers)?;
-        settings.username.iter().try_for_each(|name| client.username(name))?;
-        settings.password.iter().try_for_each(|password| client.password(password))?;
-        settings.ca_location.iter().try_for_each(|path| client.cainfo(path))?;
-        settings.certificate_location.iter().try_for_each(|path| client.ssl_cert(path))?;
-        settings.key_location.iter().try_for_each(|path| client.ssl_key(path))?;
+        if let Some(name) = &settings.username {
+            client.username(name)?;
+        }
+        if let Some(password) = &settings.password {
+            client.password(password)?;
+        }
+        if let Some(path) = &settings.ca_location {
+            client.cainfo(path)?;
+        }
+        if let Some(path) = &settings.certificate_location {
+            client.ssl_cert(path)?;
+        }
+        if let Some(path) = &settings.key_location {
+            client.ssl_key(path)?;
+        }
 
         let mut body = Vec::new();
         let mut transfer = client.transfer();
@@ -75,7 +86,7 @@ impl Registry<'_> {
         let ask = |address: &str| {
             let (status, body) =
                 self.request(&format!("{address}{route}")).map_err(|cause| cause.to_string())?;
-            let code = serde_json::from_slice::<Refusal>(&body).map(|refusal| refusal.error_code);
+            let code = serde_json::from_slice::<ErrorBody>(&body).map(|refusal| refusal.error_code);
             match status {
                 200 => serde_json::from_slice(&body).map(Some).map_err(|_| "its answer is no schema".into()),
                 404 if code.is_ok_and(|code| code == SCHEMA_NOT_FOUND) => Ok(None),
@@ -93,7 +104,8 @@ impl Registry<'_> {
         Err(causes.join("; "))
     }
 
-    /// Adds the schemas that one refers to, each after those that it refers to itself.
+    /// Adds to `texts` the schemas that `schema` refers to, each after its own references. `routes` holds
+    /// those that were already fetched.
     fn add_references(
         &self,
         schema: &Schema,
@@ -128,7 +140,8 @@ impl Registry<'_> {
         }
     }
 
-    /// An id that is not found is asked for a second time.
+    /// Fetches the schemas with these ids. An id that is not found is asked for a second time, after
+    /// `REPLICATION_WAIT`.
     pub fn fetch_all(&self, ids: &BTreeSet<u32>) -> Result<Vec<(u32, Registered)>, String> {
         let mut found =
             ids.iter().map(|id| Ok((*id, self.fetch(*id)?))).collect::<Result<Vec<_>, String>>()?;
@@ -143,7 +156,7 @@ impl Registry<'_> {
         Ok(found)
     }
 
-    /// Asks for the first schema, which need not exist.
+    /// Checks the address and the login by asking for the first schema, which need not exist.
     pub fn try_login(&self) -> Result<(), String> {
         self.get("/schemas/ids/1").map(drop)
     }

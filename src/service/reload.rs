@@ -1,54 +1,56 @@
 //! Reads and checks a configuration with all its files, before anything is stopped for it.
 
-use crate::config::{Config, KafkaSettings};
-use crate::error::{Problem, Result};
-use crate::jobs::Past;
-use crate::store::Store;
+use crate::basics::error::{Problem, Result};
+use crate::io::KnownCloses;
+use crate::io::config::{Config, KafkaSettings};
+use crate::io::store::Store;
 
 /// All that a pipeline starts from.
 #[derive(Clone)]
-pub(super) struct Plan {
+pub(super) struct ServiceInputs {
     pub config: Config,
-    pub past: Past,
-    pub settings: KafkaSettings,
+    pub past: KnownCloses,
+    pub kafka: KafkaSettings,
 }
 
-impl Plan {
+impl ServiceInputs {
     pub fn new(mut config: Config) -> Result<Self> {
-        let settings = config.need_kafka()?;
-        super::kafka::validate(&settings)?;
-        std::sync::Arc::make_mut(&mut config.desk).shows_pnl = true;
+        let kafka = config.need_kafka()?;
+        super::kafka::validate(&kafka)?;
+        std::sync::Arc::make_mut(&mut config.settings).shows_pnl = true;
         let store = Store::at(&config.output);
-        Ok(Self { past: Past::read(&mut config, &store)?, config, settings })
+        Ok(Self { past: KnownCloses::read(&mut config, &store)?, config, kafka })
     }
 
-    /// What a running service cannot change.
+    /// The settings that a reload cannot change: the name of each, and its value as text.
     pub fn fixed(&self) -> [(&'static str, String); 4] {
-        let (Self { config, settings, .. }, http) = (self, &self.config.http);
-        let topics: Vec<_> = settings.rules.topics().collect();
-        let properties: Vec<_> = settings.properties.iter().map(|(key, value, _)| (key, value)).collect();
+        let Self { config, kafka, .. } = self;
+        let http = &self.config.http;
+        let topics: Vec<_> = kafka.rules.topics().collect();
+        let properties: Vec<_> = kafka.properties.iter().map(|(key, value, _)| (key, value)).collect();
         [
             ("`output`", config.output.display().to_string()),
-            ("`base_currency`", config.desk.universe.fx.base().to_string()),
+            ("`base_currency`", config.settings.universe.fx.base().to_string()),
             (
                 "[http]",
                 format!("{:?}", (http.listen, &http.token, http.allow_anonymous, http.metrics_book_depth)),
             ),
-            ("the Kafka connection or a topic", format!("{} {topics:?} {properties:?}", settings.brokers)),
+            ("the Kafka connection or a topic", format!("{} {topics:?} {properties:?}", kafka.brokers)),
         ]
     }
 
-    pub fn to_replace(fixed: &[(&str, String)], config: Config) -> Result<Self> {
-        let plan = Self::new(config)?;
-        match plan.fixed().iter().zip(fixed).find(|(new, old)| new.1 != old.1) {
+    /// The inputs of a new configuration, which is refused if it changes any of the `fixed` settings.
+    pub fn for_reload(fixed: &[(&str, String)], config: Config) -> Result<Self> {
+        let inputs = Self::new(config)?;
+        match inputs.fixed().iter().zip(fixed).find(|((_, new), (_, old))| new != old) {
             Some(((what, _), _)) => {
                 let problem = Problem::new(
                     format!("{what} cannot change on a reload"),
                     "restart the service, or change it back",
                 );
-                Err(problem.at(plan.config.file).into())
+                Err(problem.at(inputs.config.file).into())
             }
-            None => Ok(plan),
+            None => Ok(inputs),
         }
     }
 }

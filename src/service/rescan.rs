@@ -6,11 +6,11 @@ use rdkafka::consumer::{BaseConsumer, Consumer};
 use rdkafka::error::{KafkaError, KafkaResult, RDKafkaErrorCode};
 use rdkafka::{Offset, TopicPartitionList};
 
-use super::kafka::{self, Listener, REQUEST_TIMEOUT};
-use crate::config::KafkaSettings;
-use crate::stream::{NamesInTopic, Record, Source};
+use super::kafka::{self, KafkaContext, REQUEST_TIMEOUT};
+use crate::io::config::{KafkaSettings, Source};
+use crate::service::stream::{NamesInTopic, Record};
 
-/// What the topic has now.
+/// What a full read of the positions topic found.
 pub(super) struct Rescan {
     pub names: NamesInTopic,
     /// Whether retention has deleted the start of a partition, which removes positions that are still held.
@@ -18,7 +18,7 @@ pub(super) struct Rescan {
 }
 
 struct Reader<'a> {
-    consumer: BaseConsumer<Listener>,
+    consumer: BaseConsumer<KafkaContext>,
     topic: &'a str,
 }
 
@@ -55,15 +55,16 @@ impl Reader<'_> {
     }
 }
 
-/// `next_offsets` are by partition. `None` if no tombstone can be missing: every unread offset still has its message,
-/// or the outage `was_short`, or the topic has a message with no key, which a compacted one refuses.
+/// Reads the whole topic for the ids that it still has. `next_offsets` are by partition. `None` if no
+/// tombstone can be missing: every unread offset still has its message, or the outage `was_short`, or the
+/// topic has a message with no key, which a compacted topic refuses.
 pub(super) fn rescan(
-    settings: &KafkaSettings,
+    kafka: &KafkaSettings,
     next_offsets: &BTreeMap<i32, i64>,
     was_short: impl Fn() -> bool,
 ) -> KafkaResult<Option<Rescan>> {
-    let consumer = kafka::consumer_config(settings).create_with_context(Listener::default())?;
-    let reader = Reader { consumer, topic: settings.rules.topic(Source::Positions) };
+    let consumer = kafka::consumer_config(kafka).create_with_context(KafkaContext::default())?;
+    let reader = Reader { consumer, topic: kafka.rules.topic(Source::Positions) };
     let mut ranges = Vec::new();
     let mut has_gap = false;
     for (&index, &next_offset) in next_offsets {

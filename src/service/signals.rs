@@ -10,20 +10,24 @@ pub(super) enum Signal {
 }
 
 #[cfg(unix)]
-pub(super) struct Signals([unix::Signal; 3]);
+pub(super) struct Signals {
+    terminate: unix::Signal,
+    interrupt: unix::Signal,
+    hang_up: unix::Signal,
+}
 
 #[cfg(unix)]
 impl Signals {
     pub fn listen() -> std::io::Result<Self> {
-        Ok(Self([
-            unix::signal(SignalKind::terminate())?,
-            unix::signal(SignalKind::interrupt())?,
-            unix::signal(SignalKind::hangup())?,
-        ]))
+        Ok(Self {
+            terminate: unix::signal(SignalKind::terminate())?,
+            interrupt: unix::signal(SignalKind::interrupt())?,
+            hang_up: unix::signal(SignalKind::hangup())?,
+        })
     }
 
     pub async fn next(&mut self) -> Signal {
-        let [terminate, interrupt, hang_up] = &mut self.0;
+        let Self { terminate, interrupt, hang_up } = self;
         tokio::select! {
             _ = terminate.recv() => Signal::Stop,
             _ = interrupt.recv() => Signal::Stop,

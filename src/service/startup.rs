@@ -1,41 +1,34 @@
 //! Brings the engine and the intake to where the last run left them.
 //!
-//! The models are a function of the settings and the closes, so the saved copy is only a
-//! shortcut. It is used if its lineage is what those give now, and otherwise they are rebuilt: that one
+//! The models are a function of the settings and the closes, so the saved copy is only a shortcut. It is used
+//! if its lineage matches the present settings and closes, and otherwise the models are rebuilt. That one
 //! rule covers a new factor, a changed decay, a longer history and a restated day.
 
 use jiff::civil::Date;
 
 use super::closer::Closer;
-use super::reload::Plan;
-use super::run::Control;
-use crate::config::Config;
-use crate::desk::Desk;
-use crate::error::{Error, Place, Result};
-use crate::input::sha256;
-use crate::jobs::backtest::RecentExceptions;
-use crate::jobs::fingerprint;
+use super::control::Control;
+use super::lineage::{lineage_after, lineage_of_history};
+use super::reload::ServiceInputs;
+use crate::backtest::job::RecentExceptions;
+use crate::basics::error::{Error, Place, Result};
+use crate::engine::Engine;
+use crate::io::config::Config;
+use crate::io::store::Store;
 use crate::market::Close;
-use crate::store::{Manifest, Models, Store};
-use crate::stream::Intake;
+use crate::service::store::Models;
+use crate::service::stream::Intake;
 
-/// Raise this whenever the same closes would give other models, so that saved ones are rebuilt.
-const MODELS_REVISION: u32 = 2;
-
-fn lineage_of_history(desk: &Desk, history: &[Close]) -> String {
-    fingerprint(&format!("{MODELS_REVISION} {}", desk.describe_models()), history)
-}
-
-pub(super) fn lineage_after(before: &str, day: &Manifest) -> String {
-    let observations = day.tables.get("factors").map_or("", |entry| &entry.sha256);
-    sha256(format!("{before} {} {observations}", day.date).as_bytes())
-}
-
-/// `None` if told to stop before the models were warm.
-pub(super) fn start(plan: Plan, store: &Store, control: &Control) -> Result<Option<(Closer, Intake)>> {
-    let Plan { mut config, mut past, settings } = plan;
+/// Restores the closer and the intake from the output folder. `None` if told to stop before the models were
+/// warm.
+pub(super) fn start(
+    inputs: ServiceInputs,
+    store: &Store,
+    control: &Control,
+) -> Result<Option<(Closer, Intake)>> {
+    let ServiceInputs { mut config, mut past, kafka } = inputs;
     let store = store.clone();
-    let rules = settings.rules;
+    let rules = kafka.rules;
     past.streamed = store.streamed_days()?;
     let mut checkpoint = store.read_checkpoint()?.unwrap_or_default();
     if past.streamed.len() < checkpoint.stored_days {
@@ -52,29 +45,35 @@ pub(super) fn start(plan: Plan, store: &Store, control: &Control) -> Result<Opti
         ));
     }
     let (stored_rejects, last_batch) = store.rejects_after(checkpoint.reject_batch)?;
-    (checkpoint.reject_batch, checkpoint.stored_days) = (last_batch, past.streamed.len());
-    if let Some((closed, end)) =
-        past.streamed.last().map(|day| day.date).zip(past.history_end).filter(|(closed, end)| closed < end)
+    checkpoint.reject_batch = last_batch;
+    checkpoint.stored_days = past.streamed.len();
+    if let Some(closed) = past.streamed.last().map(|day| day.date)
+        && let Some(end) = past.history_end
+        && closed < end
     {
         tracing::warn!(
             "the history now reaches {end}, so ticks from after {closed} up to that day are skipped, for every factor; `eod` writes those days from the history"
         );
     }
-    let cuts = past.streamed.iter().filter_map(|day| Some((day.date, day.offsets.clone()?)));
+    let offsets_by_day = past.streamed.iter().filter_map(|day| Some((day.date, day.offsets.clone()?)));
     let mut intake = std::mem::take(&mut checkpoint.intake)
-        .resume(config.desk.clone(), rules, past.history_end, cuts, stored_rejects)
+        .resume(config.settings.clone(), rules, past.history_end, offsets_by_day, stored_rejects)
         .map_err(|problem| problem.at(Place::named("an open day in the checkpoint")))?;
 
-    let mut lineages = vec![lineage_of_history(&config.desk, &past.history)];
-    past.streamed.iter().for_each(|day| lineages.push(lineage_after(&lineages[lineages.len() - 1], day)));
-    if config.schedule.needs_aligning() {
-        let closes = past.clone().closes_after(None, &config.desk, &store)?;
-        crate::jobs::align_positions(&mut config, &closes, Date::MAX, &store)?;
+    let mut lineages = vec![lineage_of_history(&config.settings, &past.history)];
+    for day in &past.streamed {
+        lineages.push(lineage_after(&lineages[lineages.len() - 1], day));
     }
-    let (mut engine, mut saved_lineage) = (config.engine(), None);
+    if config.schedule.needs_aligning() {
+        let closes = past.clone().closes_after(None, &config.settings, &store)?;
+        crate::io::align_positions(&mut config, &closes, Date::MAX, &store)?;
+    }
+    let mut engine = config.engine();
+    let mut saved_lineage = None;
     match store.read_models()? {
         Models::Saved(saved) if lineages.contains(&saved.lineage) => {
-            (engine.learnt, saved_lineage) = (saved.learnt, Some(saved.lineage));
+            engine.state = saved.state;
+            saved_lineage = Some(saved.lineage);
             tracing::info!("resuming from the checkpoint");
         }
         Models::OfEarlierFormat => {
@@ -83,12 +82,29 @@ pub(super) fn start(plan: Plan, store: &Store, control: &Control) -> Result<Opti
         _ => {}
     }
     let mut exceptions = RecentExceptions::default();
-    exceptions.extend(&config.desk, &store, &past.streamed);
-    let closes = past.closes_after(engine.date(), &config.desk, &store)?;
+    exceptions.extend(&config.settings, &store, &past.streamed);
+    let closes = past.closes_after(engine.date(), &config.settings, &store)?;
     if !closes.is_empty() {
         tracing::info!("warming the models on {} closes", closes.len());
     }
-    // On a thread of its own, so that a stop need not wait for it.
+    let Some(mut engine) = warm_up(engine, closes, control)? else { return Ok(None) };
+    for mut message in checkpoint.positions.drain(..) {
+        // The first format did not keep a message's day.
+        message.day = message.day.or_else(|| message.stated_day(&config.settings.calendar)).or(engine.date());
+        engine.holdings.apply(message);
+    }
+    intake.start_from(engine.snapshot().market);
+    intake.start_holding(engine.holdings.of_topic());
+
+    let lineage = lineages.pop().unwrap_or_default();
+    let Config { inputs, retention, .. } = config;
+    let closer = Closer { engine, store, inputs, lineage, saved_lineage, checkpoint, exceptions, retention };
+    Ok(Some((closer, intake)))
+}
+
+/// Advances the models over `closes`. That is done on a thread of its own, so that a stop need not wait for
+/// it. `None` if told to stop first.
+fn warm_up(mut engine: Engine, closes: Vec<Close>, control: &Control) -> Result<Option<Engine>> {
     let warming = std::thread::Builder::new().spawn(move || {
         engine.advance(&closes);
         engine
@@ -101,17 +117,5 @@ pub(super) fn start(plan: Plan, store: &Store, control: &Control) -> Result<Opti
         }
         std::thread::sleep(std::time::Duration::from_millis(10));
     }
-    let mut engine = warming.join().map_err(|_| died())?;
-    for mut message in checkpoint.positions.drain(..) {
-        // The first format did not keep a message's day.
-        message.day = message.day.or_else(|| message.stated_day(&config.desk.calendar)).or(engine.date());
-        engine.holdings.apply(message);
-    }
-    intake.start_from(engine.snapshot().market);
-    intake.start_holding(engine.holdings.of_topic());
-
-    let lineage = lineages.pop().unwrap_or_default();
-    let Config { inputs, retention, .. } = config;
-    let closer = Closer { engine, store, inputs, lineage, saved_lineage, checkpoint, exceptions, retention };
-    Ok(Some((closer, intake)))
+    warming.join().map(Some).map_err(|_| died())
 }

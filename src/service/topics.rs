@@ -1,4 +1,4 @@
-//! Creates the topics with the settings that they need, and tries those that exist.
+//! Creates the topics with the settings that they need, and checks those that exist.
 
 use std::time::Duration;
 
@@ -8,15 +8,16 @@ use rdkafka::error::{KafkaError, RDKafkaErrorCode};
 use rdkafka::producer::{FutureProducer, FutureRecord};
 use rdkafka::{Offset, TopicPartitionList};
 
-use super::kafka::{self, Listener, REQUEST_TIMEOUT};
+use super::discovery::{DiscoveryError, KnownTopic, TopicDiscoverer};
+use super::kafka::{self, KafkaContext, REQUEST_TIMEOUT};
 use super::registry::Registry;
-use super::survey::{Known, Setback, Surveyor};
-use crate::config::KafkaSettings;
-use crate::error::{Error, Result};
-use crate::stream::Source;
+use crate::basics::error::{Error, Result};
+use crate::io::config::{KafkaSettings, Source};
 
-/// How long a tick, a tombstone and each version of a position is kept: the longest outage that loses nothing. It is fourteen days.
-const KEPT_MS: &str = "1209600000";
+/// How long a tick, a tombstone and each version of a position is kept: the longest outage that loses
+/// nothing. It is fourteen days.
+const RETENTION_MS: &str = "1209600000";
+/// Tombstones that are kept for less than this draw a warning.
 const A_LONG_WEEKEND: Duration = Duration::from_secs(3 * 86_400);
 
 #[derive(Debug, Clone, Copy, clap::Args)]
@@ -43,20 +44,21 @@ pub(super) struct Cleanup {
 
 impl Cleanup {
     /// How long a tombstone outlasts the message that it removes, at the least.
-    pub fn tombstone_life(&self) -> Option<Duration> {
+    pub fn tombstone_retention(&self) -> Option<Duration> {
         if self.policy.contains("compact") { self.delete_retention } else { Some(Duration::MAX) }
     }
 }
 
-/// `None` if the broker does not say. It blocks.
-pub(super) fn cleanup_of(settings: &KafkaSettings, source: Source) -> Option<Cleanup> {
-    Admin::open(settings).ok()?.cleanup(settings.rules.topic(source))
+/// A topic's cleanup settings, or `None` if the broker does not give them. The call blocks.
+pub(super) fn cleanup_of(kafka: &KafkaSettings, source: Source) -> Option<Cleanup> {
+    Admin::open(kafka).ok()?.cleanup(kafka.rules.topic(source))
 }
 
+/// A Kafka admin client whose calls block.
 struct Admin<'a> {
-    client: AdminClient<Listener>,
+    client: AdminClient<KafkaContext>,
     runtime: tokio::runtime::Runtime,
-    settings: &'a KafkaSettings,
+    kafka: &'a KafkaSettings,
 }
 
 fn within_timeout() -> AdminOptions {
@@ -64,32 +66,33 @@ fn within_timeout() -> AdminOptions {
 }
 
 impl<'a> Admin<'a> {
-    fn connect(settings: &'a KafkaSettings) -> Result<Self> {
-        kafka::validate(settings)?;
-        Self::open(settings)
+    fn connect(kafka: &'a KafkaSettings) -> Result<Self> {
+        kafka::validate(kafka)?;
+        Self::open(kafka)
     }
 
-    fn open(settings: &'a KafkaSettings) -> Result<Self> {
-        let mut config = kafka::producer_config(settings);
-        // A producer's question about a missing topic would have many brokers create it, with their own defaults.
+    fn open(kafka: &'a KafkaSettings) -> Result<Self> {
+        let mut config = kafka::producer_config(kafka);
+        // A metadata request for a missing topic would have many brokers create it, with their own defaults.
         config.set("allow.auto.create.topics", "false").set("enable.idempotence", "false");
         let client = config
-            .create_with_context(Listener::default())
-            .map_err(|cause| kafka::refusal(settings, &cause).at(settings.place.clone()))?;
-        Ok(Self { client, runtime: super::run::runtime()?, settings })
+            .create_with_context(KafkaContext::default())
+            .map_err(|cause| kafka::refusal(kafka, &cause).at(kafka.place.clone()))?;
+        Ok(Self { client, runtime: super::threads::runtime()?, kafka })
     }
 
     fn failed(&self, action: &str, topic: &str, cause: &dyn std::fmt::Display) -> Error {
         Error::failed(
-            format!("cannot {action} topic {topic:?} at {}: {cause}", self.settings.brokers),
+            format!("cannot {action} topic {topic:?} at {}: {cause}", self.kafka.brokers),
             "check the [kafka] section, the login and the topic's ACLs; `riskstream topics` creates a missing topic",
         )
     }
 
-    /// librdkafka's own reason, such as a refused login. An admin client does not pass it on, so a consumer tries again.
+    /// librdkafka's own reason, such as a refused login. An admin client does not pass it on, so a consumer
+    /// tries again.
     fn why_unreachable(&self) -> Option<String> {
-        let consumer: BaseConsumer<Listener> =
-            kafka::consumer_config(self.settings).create_with_context(Listener::default()).ok()?;
+        let consumer: BaseConsumer<KafkaContext> =
+            kafka::consumer_config(self.kafka).create_with_context(KafkaContext::default()).ok()?;
         (0..30).find_map(|_| {
             consumer.poll(Duration::from_millis(100));
             consumer.context().first_error()
@@ -120,8 +123,8 @@ impl<'a> Admin<'a> {
         let described = self
             .runtime
             .block_on(self.client.describe_configs([&ResourceSpecifier::Topic(topic)], &within_timeout()));
-        let settings = described.ok()?.pop()?.ok()?;
-        let setting = |name| settings.get(name)?.value.clone();
+        let topic_config = described.ok()?.pop()?.ok()?;
+        let setting = |name| topic_config.get(name)?.value.clone();
         Some(Cleanup {
             policy: setting("cleanup.policy")?,
             delete_retention: setting("delete.retention.ms")
@@ -130,13 +133,14 @@ impl<'a> Admin<'a> {
         })
     }
 
-    /// Kafka checks the right to write before it refuses a request for two acknowledgements, so this stores nothing.
+    /// Checks the Write ACL without storing anything. It sends a record with `acks=2`, which Kafka refuses as
+    /// invalid, but only after it has checked the right to write.
     fn check_writing(&self, topic: &str) -> Result<()> {
-        let mut config = kafka::producer_config(self.settings);
+        let mut config = kafka::producer_config(self.kafka);
         config.set("enable.idempotence", "false").set("retries", "0").set("message.timeout.ms", "10000");
         config.remove("request.required.acks").set("acks", "2");
-        let producer: FutureProducer<Listener> = config
-            .create_with_context(Listener::default())
+        let producer: FutureProducer<KafkaContext> = config
+            .create_with_context(KafkaContext::default())
             .map_err(|cause| self.failed("write to", topic, &cause))?;
         let probe = FutureRecord::<_, ()>::to(topic).key("riskstream check");
         match self.runtime.block_on(producer.send(probe, Duration::ZERO)) {
@@ -179,17 +183,17 @@ impl<'a> Admin<'a> {
         ))
     }
 
-    /// Fetches from a topic's first partition, which the right to describe it does not allow.
+    /// Checks the Read ACL by fetching from the first partition, which the Describe ACL alone does not allow.
     fn check_reading(&self, source: Source, topic: &str) -> Result<()> {
         let unreadable = |cause: &dyn std::fmt::Display| self.failed("read", topic, cause);
-        let surveyor = Surveyor::new(self.settings, source).map_err(|cause| unreadable(&cause))?;
-        surveyor.survey(&Known::default(), true).map_err(|setback| match setback {
-            Setback::Fatal(error) => error,
-            Setback::Unreachable(cause) => unreadable(&cause),
+        let discoverer = TopicDiscoverer::new(self.kafka, source).map_err(|cause| unreadable(&cause))?;
+        discoverer.discover(&KnownTopic::default(), true).map_err(|setback| match setback {
+            DiscoveryError::Fatal(error) => error,
+            DiscoveryError::Unreachable(cause) => unreadable(&cause),
         })?;
         let fetch = || {
-            let consumer: BaseConsumer<Listener> =
-                kafka::consumer_config(self.settings).create_with_context(Listener::default())?;
+            let consumer: BaseConsumer<KafkaContext> =
+                kafka::consumer_config(self.kafka).create_with_context(KafkaContext::default())?;
             let mut first = TopicPartitionList::new();
             first.add_partition_offset(topic, 0, Offset::End)?;
             consumer.assign(&first)?;
@@ -213,10 +217,10 @@ impl<'a> Admin<'a> {
 }
 
 /// Creates each topic that is missing. One that exists is checked, and left as it is.
-pub(crate) fn prepare(settings: &KafkaSettings, options: TopicsOptions) -> Result<Vec<Prepared>> {
-    let admin = Admin::connect(settings)?;
-    let read = settings.rules.topics().map(|(source, topic)| (Some(source), topic));
-    let written = settings.limit_events_topic.as_deref().map(|topic| (None, topic));
+pub(crate) fn prepare(kafka: &KafkaSettings, options: TopicsOptions) -> Result<Vec<Prepared>> {
+    let admin = Admin::connect(kafka)?;
+    let read = kafka.rules.topics().map(|(source, topic)| (Some(source), topic));
+    let written = kafka.limit_events_topic.as_deref().map(|topic| (None, topic));
     let prepare = |(source, topic): (Option<Source>, &str)| {
         let created = !admin.exists(topic)?;
         if created {
@@ -225,12 +229,12 @@ pub(crate) fn prepare(settings: &KafkaSettings, options: TopicsOptions) -> Resul
             };
             admin.create(&match source {
                 Some(Source::Ticks(_)) => {
-                    new(options.partitions).set("cleanup.policy", "delete").set("retention.ms", KEPT_MS)
+                    new(options.partitions).set("cleanup.policy", "delete").set("retention.ms", RETENTION_MS)
                 }
                 Some(Source::Positions) => new(options.partitions)
                     .set("cleanup.policy", "compact")
-                    .set("delete.retention.ms", KEPT_MS)
-                    .set("min.compaction.lag.ms", KEPT_MS),
+                    .set("delete.retention.ms", RETENTION_MS)
+                    .set("min.compaction.lag.ms", RETENTION_MS),
                 // One partition keeps all events in order.
                 None => new(1),
             })?;
@@ -242,25 +246,25 @@ pub(crate) fn prepare(settings: &KafkaSettings, options: TopicsOptions) -> Resul
     read.chain(written).map(prepare).collect()
 }
 
-/// Logs in, and tries that each topic exists, has the right cleanup policy and can be read or written to. It stores nothing.
-pub(crate) fn try_all(settings: &KafkaSettings) -> Result<()> {
-    let admin = Admin::connect(settings)?;
-    for topic in settings.rules.topics().map(|(_, topic)| topic).chain(settings.limit_events_topic.as_deref())
-    {
+/// Logs in, and checks that each topic exists, has the right cleanup policy and can be read or written to. It
+/// stores nothing.
+pub(crate) fn try_all(kafka: &KafkaSettings) -> Result<()> {
+    let admin = Admin::connect(kafka)?;
+    for topic in kafka.rules.topics().map(|(_, topic)| topic).chain(kafka.limit_events_topic.as_deref()) {
         if !admin.exists(topic)? {
             return Err(admin.failed("find", topic, &"it does not exist"));
         }
     }
-    for (source, topic) in settings.rules.topics() {
+    for (source, topic) in kafka.rules.topics() {
         admin.check_reading(source, topic)?;
         admin.check_cleanup(source, topic)?;
         tracing::info!("topic {topic:?} can be read");
     }
-    if let Some(topic) = &settings.limit_events_topic {
+    if let Some(topic) = &kafka.limit_events_topic {
         admin.check_writing(topic)?;
         tracing::info!("topic {topic:?} can be written to");
     }
-    if let Some(registry) = &settings.registry {
+    if let Some(registry) = &kafka.registry {
         Registry(registry).try_login().map_err(|cause| {
             Error::failed(
                 format!("cannot use the schema registry at {cause}"),

@@ -4,10 +4,12 @@
 
 mod backtest;
 mod bad_input;
+mod box_cox;
 mod caveats;
 mod commands;
 mod faults;
 mod figures;
+mod fitted_drivers;
 mod holdings;
 mod horizon;
 mod live;
@@ -18,10 +20,13 @@ mod misreads;
 mod pitfalls;
 mod platform;
 mod properties;
+#[cfg(feature = "sql")]
+mod query;
 mod recovery;
 mod released;
 mod restatement;
 mod retention;
+mod risk_aversion;
 mod service;
 mod shards;
 mod support;

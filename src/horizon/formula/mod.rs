@@ -1,34 +1,41 @@
-//! Formulas, compiled once to a list of steps that each work on many paths.
+//! Formulas, compiled once to a list of instructions that each work on many paths.
 //!
-//! A value is one number or a series on each path. Lengths are checked before anything runs.
+//! A value is one number or a series on each path. Each value has a numbered slot, and its length is its
+//! count of numbers on one path. Lengths are checked before anything runs.
 
 mod functions;
 mod parse;
 
-use self::functions::{FUNCTIONS, Function};
+use self::functions::{FUNCTIONS, Function, at};
 pub(crate) use self::parse::{Tree, parse};
 use crate::basics::Map;
-use crate::error::Problem;
+use crate::basics::error::Problem;
 
-/// The most numbers on one path, over all drivers and steps of formulas.
-const MOST_CELLS: usize = 100_000;
+/// The most numbers on one path, over all slots.
+const MAX_VALUES_PER_PATH: usize = 100_000;
 
-enum Step {
+/// How a slot gets its values.
+enum Instruction {
     /// Filled in by the caller.
     Input,
     Constant(Vec<f64>),
+    /// A function of the values in earlier slots.
     Call(Function, Vec<usize>),
 }
 
+/// The compiled formulas of a model.
 pub(crate) struct Program {
     periods: usize,
-    /// Each with its length.
-    steps: Vec<(Step, usize)>,
-    cells: usize,
+    /// For each slot, its instruction and its length.
+    slots: Vec<(Instruction, usize)>,
+    /// The sum of the slots' lengths.
+    values_per_path: usize,
+    /// The slot of each name that formulas may use.
     pub names: Map<String, usize>,
 }
 
 impl Tree {
+    /// The names of the values that this formula refers to.
     pub fn names(&self) -> Vec<&str> {
         match self {
             Self::Number(_) => Vec::new(),
@@ -39,28 +46,33 @@ impl Tree {
 }
 
 impl Program {
-    /// `t`, the period's number from 1, is already defined.
+    /// A program in which only `t`, the period's number from 1, is defined.
     pub fn new(periods: usize) -> Self {
-        let steps = vec![(Step::Constant((1..=periods).map(|t| t as f64).collect()), periods)];
-        Self { periods, steps, cells: periods, names: Map::from_iter([("t".into(), 0)]) }
+        let period_numbers = Instruction::Constant((1..=periods).map(|t| t as f64).collect());
+        let slots = vec![(period_numbers, periods)];
+        Self { periods, slots, values_per_path: periods, names: Map::from_iter([("t".into(), 0)]) }
     }
 
+    /// How many numbers a slot has on each path.
     pub fn length(&self, slot: usize) -> usize {
-        self.steps[slot].1
+        let (_, length) = self.slots[slot];
+        length
     }
 
-    fn push(&mut self, step: Step, length: usize) -> Result<usize, Problem> {
-        self.cells += length;
-        if self.cells > MOST_CELLS {
+    /// Adds a slot, and returns its number.
+    fn push(&mut self, instruction: Instruction, length: usize) -> Result<usize, Problem> {
+        self.values_per_path += length;
+        if self.values_per_path > MAX_VALUES_PER_PATH {
             return Err(Problem::new(
-                format!("the model is past its limit of {MOST_CELLS} numbers on a path"),
+                format!("the model is past its limit of {MAX_VALUES_PER_PATH} numbers on a path"),
                 "use fewer steps, or turn daily series into periods early",
             ));
         }
-        self.steps.push((step, length));
-        Ok(self.steps.len() - 1)
+        self.slots.push((instruction, length));
+        Ok(self.slots.len() - 1)
     }
 
+    /// Gives a slot a name by which later formulas can refer to it.
     pub fn name(&mut self, name: &str, slot: usize) -> Result<(), Problem> {
         let is_plain = matches!(parse(name), Ok(Tree::Name(read)) if read == name);
         if !is_plain || self.names.insert(name.into(), slot).is_some() {
@@ -72,10 +84,12 @@ impl Program {
         Ok(())
     }
 
+    /// Adds a slot that the caller fills before each run, as it does for a driver.
     pub fn input(&mut self, length: usize) -> Result<usize, Problem> {
-        self.push(Step::Input, length)
+        self.push(Instruction::Input, length)
     }
 
+    /// Adds a slot that is the same on every path: one number, or equally many for each period.
     pub fn constant(&mut self, values: Vec<f64>) -> Result<usize, Problem> {
         let length = values.len();
         if length != 1 && (length == 0 || !length.is_multiple_of(self.periods)) {
@@ -84,9 +98,10 @@ impl Program {
                 format!("give one for each of the {} periods", self.periods),
             ));
         }
-        self.push(Step::Constant(values), length)
+        self.push(Instruction::Constant(values), length)
     }
 
+    /// Adds the instructions of a formula, and returns the slot of its result.
     pub fn compile(&mut self, tree: &Tree) -> Result<usize, Problem> {
         match tree {
             Tree::Number(number) => self.constant(vec![*number]),
@@ -105,6 +120,7 @@ impl Program {
         }
     }
 
+    /// Adds a call of a function on the values in `slots`, after checking their number and lengths.
     fn call(&mut self, name: &str, slots: Vec<usize>) -> Result<usize, Problem> {
         let found = FUNCTIONS.iter().find(|(known, _)| known.eq_ignore_ascii_case(name));
         let &(name, function) = found.ok_or_else(|| {
@@ -118,12 +134,12 @@ impl Program {
         let lengths: Vec<usize> = slots.iter().map(|slot| self.length(*slot)).collect();
         let longest = lengths.iter().copied().max().unwrap_or(1);
         let (count, length) = match function {
-            Function::Each1(_) => (1, longest),
-            Function::Each2(_) => (2, longest),
-            Function::Each3(_) => (3, longest),
-            Function::Whole(_) => (1, 1),
-            Function::ByPeriod(_) => (1, self.periods),
-            Function::Against(_) => (2, 1),
+            Function::Unary(_) => (1, longest),
+            Function::Binary(_) => (2, longest),
+            Function::Ternary(_) => (3, longest),
+            Function::Reduce(_) => (1, 1),
+            Function::ReduceByPeriod(_) => (1, self.periods),
+            Function::ReduceWith(_) => (2, 1),
             Function::Running { arguments, is_total, .. } => (arguments, if is_total { 1 } else { longest }),
         };
         if slots.len() != count {
@@ -139,13 +155,16 @@ impl Program {
                 "bring them to periods with period_mean, period_sum or period_end",
             ));
         }
-        // Which argument must be one number, and which a series, which a single period's may look like.
+        // The index of the argument that must be one number, and of the one that must be a series. In a model
+        // of one period, a single number passes as a series.
         let (single, series) = match (name, function) {
             ("npv", _) => (None, Some(1)),
             ("lag", _) => (Some(1), None),
             ("balance", _) => (Some(0), None),
-            (_, Function::Against(_)) => (Some(0), Some(1)),
-            (_, Function::Whole(_) | Function::ByPeriod(_) | Function::Running { .. }) => (None, Some(0)),
+            (_, Function::ReduceWith(_)) => (Some(0), Some(1)),
+            (_, Function::Reduce(_) | Function::ReduceByPeriod(_) | Function::Running { .. }) => {
+                (None, Some(0))
+            }
             _ => (None, None),
         };
         if let Some(i) = single.filter(|i| lengths[*i] > 1) {
@@ -160,48 +179,70 @@ impl Program {
                 "give a series; x + 0 * t repeats x in every period",
             ));
         }
-        self.push(Step::Call(function, slots), length)
+        self.push(Instruction::Call(function, slots), length)
     }
 
-    /// Room for `paths` of every value, path after path, with the constants in place.
-    pub fn room(&self, paths: usize) -> Vec<Vec<f64>> {
-        let room = |(step, length): &(Step, usize)| {
-            if let Step::Constant(values) = step { values.repeat(paths) } else { vec![0.0; length * paths] }
+    /// A buffer for each slot, with room for `paths` paths one after another, and the constants in place.
+    pub fn allocate(&self, paths: usize) -> Vec<Vec<f64>> {
+        let buffer = |(instruction, length): &(Instruction, usize)| match instruction {
+            Instruction::Constant(values) => values.repeat(paths),
+            _ => vec![0.0; length * paths],
         };
-        self.steps.iter().map(room).collect()
+        self.slots.iter().map(buffer).collect()
     }
 
+    /// Computes every call on every path. `values` comes from `allocate`, and has its inputs filled in.
     pub fn run(&self, values: &mut [Vec<f64>]) {
-        let mut running = Vec::new();
-        for (slot, (step, length)) in self.steps.iter().enumerate() {
-            let (Step::Call(function, slots), (known, [out, ..])) = (step, values.split_at_mut(slot)) else {
-                continue;
-            };
-            let shapes: [(&[f64], usize); 3] = std::array::from_fn(|i| {
-                slots.get(i).map_or((&[][..], 0), |slot| (&known[*slot][..], self.length(*slot)))
+        let mut scratch = Vec::new();
+        for (slot, (instruction, length)) in self.slots.iter().enumerate() {
+            let Instruction::Call(function, argument_slots) = instruction else { continue };
+            let (earlier, [results, ..]) = values.split_at_mut(slot) else { continue };
+            // Each argument's buffer and length. Arguments that the function does not take are empty.
+            let buffers: [(&[f64], usize); 3] = std::array::from_fn(|i| match argument_slots.get(i) {
+                Some(&argument) => (&earlier[argument][..], self.length(argument)),
+                None => (&[][..], 0),
             });
-            for (path, out) in out.chunks_exact_mut(*length).enumerate() {
-                let x = shapes.map(|(all, length)| &all[path * length..][..length]);
-                let at = |i: usize, step: usize| x[i][step.min(x[i].len() - 1)];
-                let slots = out.iter_mut().enumerate();
-                match *function {
-                    Function::Each1(f) => slots.for_each(|(step, out)| *out = f(at(0, step))),
-                    Function::Each2(f) => slots.for_each(|(step, out)| *out = f(at(0, step), at(1, step))),
-                    Function::Each3(f) => {
-                        slots.for_each(|(step, out)| *out = f(at(0, step), at(1, step), at(2, step)))
-                    }
-                    Function::Whole(f) => out[0] = f(x[0]),
-                    Function::ByPeriod(f) => slots
-                        .zip(x[0].chunks(x[0].len() / length))
-                        .for_each(|((_, out), steps)| *out = f(steps)),
-                    Function::Against(f) => out[0] = f(x[0][0], x[1]),
-                    Function::Running { run, .. } => {
-                        running.resize(x.iter().map(|own| own.len()).max().unwrap_or(1), 0.0);
-                        run(&x, &mut running);
-                        out.copy_from_slice(&running[running.len() - length..]);
-                    }
-                }
+            for (path, out) in results.chunks_exact_mut(*length).enumerate() {
+                let arguments = buffers.map(|(buffer, length)| &buffer[path * length..][..length]);
+                apply(function, arguments, out, &mut scratch);
             }
+        }
+    }
+}
+
+/// Calls a function on one path, and writes its result to `out`.
+#[inline]
+fn apply(function: &Function, arguments: [&[f64]; 3], out: &mut [f64], scratch: &mut Vec<f64>) {
+    let [a, b, c] = arguments;
+    match *function {
+        Function::Unary(f) => {
+            for (step, result) in out.iter_mut().enumerate() {
+                *result = f(at(a, step));
+            }
+        }
+        Function::Binary(f) => {
+            for (step, result) in out.iter_mut().enumerate() {
+                *result = f(at(a, step), at(b, step));
+            }
+        }
+        Function::Ternary(f) => {
+            for (step, result) in out.iter_mut().enumerate() {
+                *result = f(at(a, step), at(b, step), at(c, step));
+            }
+        }
+        Function::Reduce(f) => out[0] = f(a),
+        Function::ReduceByPeriod(f) => {
+            let steps_per_period = a.len() / out.len();
+            for (result, period) in out.iter_mut().zip(a.chunks(steps_per_period)) {
+                *result = f(period);
+            }
+        }
+        Function::ReduceWith(f) => out[0] = f(a[0], b),
+        Function::Running { run, .. } => {
+            scratch.resize(a.len().max(b.len()).max(c.len()), 0.0);
+            run(&arguments, scratch);
+            // A total has room for the last value only.
+            out.copy_from_slice(&scratch[scratch.len() - out.len()..]);
         }
     }
 }
@@ -214,7 +255,7 @@ mod tests {
     fn value(text: &str) -> Result<f64, Problem> {
         let mut program = Program::new(5);
         let slot = program.compile(&parse(text)?)?;
-        let mut values = program.room(2);
+        let mut values = program.allocate(2);
         program.run(&mut values);
         Ok(values[slot][1])
     }

@@ -2,37 +2,15 @@
 
 use serde_json::Value;
 
-use super::{FEWEST_VALUES, Family, Fit, FitOptions, diagnose, named};
-use crate::error::Problem;
+use super::options::{Family, FitOptions, ForecastOptions};
+use super::outcome::{FEWEST_VALUES, Fit, diagnose, named};
+use crate::basics::error::Problem;
 use crate::models::arima::{Arima, Order};
 use crate::models::distribution::{Distribution, Form};
 use crate::models::smoothing::Smoother;
 use crate::numerics::normal;
 
-#[derive(Debug, Clone, clap::Args)]
-pub(super) struct ForecastOptions {
-    /// ARIMA's orders
-    #[arg(long, value_name = "P,D,Q", default_value = "0,1,1", value_parser = whole_numbers::<3>)]
-    order: [usize; 3],
-    /// Its seasonal orders, and the season's length
-    #[arg(long, value_name = "P,D,Q,S", value_parser = whole_numbers::<4>)]
-    seasonal: Option<[usize; 4]>,
-    /// The power of its Box-Cox transform (0 is the logarithm), or auto
-    #[arg(long, value_name = "L", allow_negative_numbers = true)]
-    box_cox: Option<String>,
-    /// How many of the last values smoothers are compared on. Default: a fifth
-    #[arg(long, value_name = "N")]
-    holdout: Option<usize>,
-}
-
-fn whole_numbers<const N: usize>(text: &str) -> Result<[usize; N], String> {
-    let numbers: Option<Vec<usize>> = text.split(',').map(|number| number.trim().parse().ok()).collect();
-    numbers
-        .and_then(|numbers| numbers.try_into().ok())
-        .ok_or_else(|| format!("write {N} whole numbers with commas between"))
-}
-
-/// Numbers each fit by each figure, with 1 for the least, and puts them in the order of the last.
+/// Ranks the fits by each of two `figures`, with 1 for the smallest, and leaves them sorted by the second.
 fn rank(fits: &mut [Fit], figures: [&str; 2]) {
     for figure in figures {
         let of = |fit: &Fit| fit.derived.get(figure).and_then(Value::as_f64).unwrap_or(f64::INFINITY);
@@ -51,7 +29,7 @@ fn with_parameters(model: String, parameters: Vec<(&str, f64)>) -> Fit {
     }
 }
 
-/// `power` is a number or `auto`.
+/// Fits ARIMA, after a Box-Cox transform if there is a `power`: a number, or `auto` for the likeliest.
 pub(crate) fn fit_arima(order: Order, power: Option<&str>, values: &[f64]) -> Result<Arima, Problem> {
     if power.is_some() && values.iter().any(|value| *value <= 0.0) {
         return Err(Problem::new(
@@ -79,11 +57,13 @@ pub(crate) fn fit_arima(order: Order, power: Option<&str>, values: &[f64]) -> Re
 }
 
 impl FitOptions {
+    /// The distribution that is asked for, or all three, best first by Kolmogorov-Smirnov distance.
     pub(super) fn distributions(&self, values: &[f64]) -> Result<Vec<Fit>, Problem> {
         let all = [(Family::Normal, Form::Normal), (Family::T, Form::T), (Family::Logistic, Form::Logistic)];
         let fit = |(_, form): (Family, Form)| {
             let distribution = Distribution::fit(form, values).filter(|_| values.len() >= FEWEST_VALUES)?;
-            let (goodness, parameters) = (distribution.goodness(values), distribution.parameters());
+            let goodness = distribution.goodness(values);
+            let parameters = distribution.parameters();
             let derived = named([
                 ("chi_square", goodness.chi_square.map(|test| test.statistic)),
                 ("chi_square_p", goodness.chi_square.map(|test| test.p_value)),
@@ -99,7 +79,7 @@ impl FitOptions {
         };
         let mut fits: Vec<Fit> = all
             .into_iter()
-            .filter(|(family, _)| [*family, Family::Distributions].contains(&self.model.0))
+            .filter(|(family, _)| [*family, Family::Distributions].contains(&self.family()))
             .filter_map(fit)
             .collect();
         rank(&mut fits, ["chi_square", "kolmogorov_smirnov"]);
@@ -120,8 +100,9 @@ impl FitOptions {
             .likelihood(values)
             .zip(model.after(values))
             .ok_or_else(|| Problem::new("the fit is not stationary", "difference the series"))?;
-        let (parameters, forecast) =
-            (model.parameters(values), end.forecast(self.horizon.into(), normal::upper_quantile(0.025)));
+        let parameters = model.parameters(values);
+        // Each step is the low end of a 95% interval, the forecast, and the high end.
+        let forecast = end.forecast(self.horizon.into(), normal::upper_quantile(0.025));
         let edge =
             |name: &str, i: usize| (name.to_owned(), forecast.iter().map(|step| step[i]).collect::<Value>());
         let fit = Fit {
@@ -136,10 +117,13 @@ impl FitOptions {
             residual_diagnostics: diagnose(&end.residuals),
             ..Fit::default()
         };
+        // A Box-Cox power that the user gave is listed, but was not estimated.
         let fixed = usize::from(box_cox.as_deref().is_some_and(|power| power != "auto"));
         Ok(fit.with_likelihood(likelihood, parameters.len() - fixed, end.residuals.len()))
     }
 
+    /// The smoother that is asked for, or all four, best first by RMSE. Each is fitted without the last values, and
+    /// judged by its forecast of them.
     pub(super) fn smoothers(&self, values: &[f64]) -> Result<Vec<Fit>, Problem> {
         let holdout = self.forecasting.holdout.unwrap_or(values.len() / 5);
         if holdout == 0 || values.len() < holdout.saturating_add(4) {
@@ -161,7 +145,8 @@ impl FitOptions {
             let mean = |loss: fn(f64, f64) -> f64| {
                 held.iter().zip(&forecast).map(|(y, guess)| loss(y - guess, *y)).sum::<f64>() / holdout as f64
             };
-            let (rmse, mape) = (mean(|error, _| error * error).sqrt(), mean(|error, y| (error / y).abs()));
+            let rmse = mean(|error, _| error * error).sqrt();
+            let mape = mean(|error, y| (error / y).abs());
             Fit {
                 derived: named([
                     ("holdout", Some(holdout as f64)),
@@ -174,7 +159,7 @@ impl FitOptions {
         };
         let mut fits: Vec<Fit> = all
             .into_iter()
-            .filter(|(family, _)| [*family, Family::Smoothing].contains(&self.model.0))
+            .filter(|(family, _)| [*family, Family::Smoothing].contains(&self.family()))
             .map(fit)
             .collect();
         rank(&mut fits, ["mape", "rmse"]);

@@ -18,8 +18,9 @@ const DOLLARS_PER_EURO: &[f64] = &[
     1.06, 0.92, 0.90, 0.97, 1.13, 1.23, 1.23, 1.27, 1.36, 1.48, 1.41, 1.33, 1.40, 1.29, 1.33, 1.35, 1.11,
     1.11, 1.14, 1.17, 1.12, 1.13, 1.19, 1.05, 1.08, 1.08, 1.15, 1.16,
 ];
-/// How far beyond those a rate may lie.
+/// The factor by which a rate may lie outside its range in `UNITS_PER_DOLLAR`.
 const SLACK: f64 = 1.08;
+/// The words for a currency that a file's name may have.
 const NAMES: [(&str, &str); 7] = [
     ("dollar", "USD"),
     ("euro", "EUR"),
@@ -40,11 +41,12 @@ pub(super) struct Quoting {
 }
 
 impl Quoting {
+    /// The pair, such as `EURUSD`, that the column of currency `code` stands for.
     pub fn pair(&self, code: &str) -> String {
         if self.is_per_anchor { format!("{}{code}", self.anchor) } else { format!("{code}{}", self.anchor) }
     }
 
-    /// From the pair that one column stands for.
+    /// The quoting under which the column of currency `code` is `pair`.
     fn of_pair(pair: &str, code: &str) -> Option<Self> {
         let pair = letters(pair).to_uppercase();
         let (anchor, is_per_anchor) = pair
@@ -55,6 +57,7 @@ impl Quoting {
     }
 }
 
+/// Each entry of `UNITS_PER_DOLLAR`, as (currency, fewest, most).
 fn ranges() -> impl Iterator<Item = (&'static str, f64, f64)> {
     UNITS_PER_DOLLAR.split(',').filter_map(|entry| {
         let mut words = entry.split_whitespace();
@@ -71,12 +74,13 @@ fn plausible(rates: &[(String, f64)]) -> Vec<Quoting> {
                 known == code && !(low / SLACK..=high * SLACK).contains(&per_dollar)
             })
         };
-        // A long table may reach back to other times.
+        // One currency in eight may be out of range, since a long table may reach back before 1999.
         rates.iter().filter(is_odd).count() <= rates.len() / 8
     };
     let mut found = Vec::new();
     for (anchor, low, high) in ranges().filter(|(anchor, ..)| rates.iter().all(|(code, _)| code != anchor)) {
         for is_per_anchor in [true, false] {
+            // Try 101 values of the anchor, spread geometrically over its range.
             if (0..=100).any(|step| fits(low * (high / low).powf(f64::from(step) / 100.0), is_per_anchor)) {
                 found.push(Quoting { anchor: anchor.into(), is_per_anchor });
             }
@@ -116,7 +120,7 @@ pub(super) fn confirm_pair(pair: String, rates: [f64; 2], interview: &mut Interv
     interview.settle(question, |answer| choices.iter().find(|pair| letters(pair) == letters(answer)).cloned())
 }
 
-/// Whether a file's name says so, as `usd_per_unit`, `per_eur` and `ecb` do.
+/// Whether a file's name implies this quoting, as `usd_per_unit`, `per_eur` and `ecb` do.
 fn is_named(quoting: &Quoting, stem: &str) -> bool {
     let stem = stem.to_lowercase();
     if stem.contains("ecb") || stem.contains("eurofxref") {
@@ -150,6 +154,8 @@ pub(super) enum Columns {
     Prices,
 }
 
+/// Works out how a table is quoted from its sizes, its name and the base currency, or else asks.
+///
 /// `rates` has each column's currency and its median. `base` is the base currency, if the user has named one.
 pub(super) fn settle(
     stem: &str,

@@ -8,9 +8,10 @@ use super::question::{Interview, Question};
 use super::vendor_codes::in_plain_words;
 use super::{quotes, shape};
 use crate::basics::{Currency, Keyword, letters};
-use crate::input::Series;
+use crate::io::input::Series;
 use crate::market::{FactorKind, Shift, Tenor, UNSETTLED, Unit};
 
+/// What one series of a history file seems to be. Most fields are columns of the factors file.
 #[derive(Debug, Serialize)]
 pub(crate) struct Guess {
     /// Its name in the file.
@@ -31,7 +32,9 @@ pub(crate) struct Guess {
     pub unsettled: Option<&'static str>,
     pub first: Date,
     pub last: Date,
+    /// How many values it has.
     pub values: usize,
+    /// Its last value, or 1 for a series of returns.
     #[serde(skip)]
     pub level: f64,
     /// Each day's value.
@@ -83,6 +86,7 @@ fn tenor_in(name: &str) -> Option<(String, String)> {
     Some((letters(words).to_uppercase(), label))
 }
 
+/// Whether one of the words of `name` is among `words`, in any case.
 fn says(name: &str, words: &[&str]) -> bool {
     name.to_lowercase().split(|c: char| !c.is_alphabetic()).any(|word| words.contains(&word))
 }
@@ -91,13 +95,12 @@ fn says(name: &str, words: &[&str]) -> bool {
 fn price(series: &Series, name: String, is_named_by_file: bool) -> Option<Guess> {
     let mut history: Vec<(Date, f64)> =
         series.times.iter().zip(&series.values).map(|(time, number)| (time.date(), number.value)).collect();
-    let missing =
-        shape::stand_in(&history.iter().map(|(_, value)| *value).collect::<Vec<_>>()).map(|stand_in| {
-            (
-                stand_in,
-                history.extract_if(.., |(_, value)| *value == stand_in).map(|(date, _)| date).collect(),
-            )
-        });
+    let values: Vec<f64> = history.iter().map(|(_, value)| *value).collect();
+    let mut missing = None;
+    if let Some(stand_in) = shape::stand_in(&values) {
+        let removed = history.extract_if(.., |(_, value)| *value == stand_in);
+        missing = Some((stand_in, removed.map(|(date, _)| date).collect()));
+    }
     Some(Guess {
         column: series.name.clone(),
         factor: name,
@@ -124,6 +127,7 @@ fn values(guess: &Guess) -> Vec<f64> {
     guess.history.iter().map(|(_, value)| *value).collect()
 }
 
+/// Makes a series an exchange rate. With no `pair`, the user must fill that in.
 fn make_fx(guess: &mut Guess, pair: Option<String>) {
     guess.kind = FactorKind::Fx;
     guess.peg = shape::is_pegged(&values(guess));
@@ -181,22 +185,31 @@ fn settle_unit(rates: &mut [&mut Guess], is_percent: bool, interview: &mut Inter
         interview.settle(question, Unit::from_word)
     });
     for guess in rates {
-        (guess.kind, guess.shift, guess.unit) = (FactorKind::Rate, None, unit);
+        guess.kind = FactorKind::Rate;
+        guess.shift = None;
+        guess.unit = unit;
         guess.unsettled = unit.is_none().then_some("unit");
     }
 }
 
+/// Makes a series one of daily returns, in the unit that its file or its sizes show, or else asks.
 fn settle_returns(guess: &mut Guess, is_percent: bool, interview: &mut Interview<'_>) {
-    guess.returns = is_percent.then_some(Unit::Percent).or(shape::unit_of_returns(&values(guess))).or_else(|| {
+    let shown = is_percent.then_some(Unit::Percent).or(shape::unit_of_returns(&values(guess)));
+    guess.returns = shown.or_else(|| {
+        let Guess { factor, level, .. } = &guess;
         let question = Question {
-            text: format!("{} has changes and not levels, the last of them {}. In which unit are these daily returns?", guess.factor, guess.level),
+            text: format!(
+                "{factor} has changes and not levels, the last of them {level}. In which unit are these daily \
+                 returns?"
+            ),
             choices: vec!["percent".into(), "decimal".into()],
             remedy: "Write it under `returns`. If they are no returns, give the levels instead.".into(),
         };
         interview.settle(question, Unit::from_word)
     });
     guess.unsettled = guess.returns.is_none().then_some("returns");
-    (guess.shift, guess.level) = (None, 1.0);
+    guess.shift = None;
+    guess.level = 1.0;
 }
 
 /// Whether a series is called a return, and is neither daily returns nor an index: 1 + r, or returns to date.
@@ -206,6 +219,9 @@ fn is_other_return(guess: &Guess) -> bool {
         && (guess.shift.is_some() || guess.missing.is_some() || shape::is_of_changes(&excess))
 }
 
+/// Guesses each series of the file named `stem`. The first rule that fits wins: a table of currencies, daily returns, a
+/// currency pair, other returns, a volatility, a curve's node, a rate. What is left is a price.
+///
 /// `base` is the base currency, if the user has named one.
 pub(super) fn guess(
     stem: &str,
@@ -213,7 +229,7 @@ pub(super) fn guess(
     base: Option<Currency>,
     interview: &mut Interview<'_>,
 ) -> Vec<Guess> {
-    let start = |(series, name, is_named_by_file): (&Series, String, bool)| {
+    let start = |quotes::Subject { series, name, is_named_by_file }| {
         let is_percent = series.is_in_percent || series.values.iter().any(|number| number.is_percent);
         Some((price(series, in_plain_words(&name).unwrap_or(name), is_named_by_file)?, is_percent))
     };
@@ -222,6 +238,7 @@ pub(super) fn guess(
     read_currency_columns(stem, &mut guesses, base, interview);
     let is_curve =
         guesses.iter().filter(|guess| tenor_in(&guess.factor).is_some()).count() >= guesses.len().min(2);
+    // By curve: its nodes, and whether any is written in percent.
     let mut curves = std::collections::BTreeMap::<String, (Vec<&mut Guess>, bool)>::new();
     for (guess, is_percent) in
         guesses.iter_mut().zip(percents).filter(|(guess, _)| guess.kind == FactorKind::Price)
@@ -249,13 +266,14 @@ pub(super) fn guess(
             &["vix", "vxn", "vstoxx", "vdax", "ovx", "gvz", "vol", "iv", "ivol", "volatility"],
         ) {
             let is_percent = is_percent || values(guess).iter().any(|value| *value > 3.0);
-            (guess.kind, guess.unit) =
-                (FactorKind::Vol, Some(if is_percent { Unit::Percent } else { Unit::Decimal }));
+            guess.kind = FactorKind::Vol;
+            guess.unit = Some(if is_percent { Unit::Percent } else { Unit::Decimal });
         } else if let Some((words, tenor)) = node {
             guess.is_named_by_file = words.is_empty();
             let curve = if words.is_empty() { stem.to_uppercase() } else { words };
             guess.factor = format!("{curve}_{tenor}");
-            (guess.curve, guess.tenor) = (Some(curve.clone()), Some(tenor));
+            guess.curve = Some(curve.clone());
+            guess.tenor = Some(tenor);
             let (nodes, any_is_percent) = curves.entry(curve).or_default();
             nodes.push(guess);
             *any_is_percent |= is_percent;
@@ -266,6 +284,8 @@ pub(super) fn guess(
             guess.peg = values(guess).iter().all(|value| *value == 1.0);
         }
     }
-    curves.into_values().for_each(|(mut nodes, is_percent)| settle_unit(&mut nodes, is_percent, interview));
+    for (mut nodes, is_percent) in curves.into_values() {
+        settle_unit(&mut nodes, is_percent, interview);
+    }
     guesses
 }

@@ -3,13 +3,14 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::question::{Interview, Question};
-use crate::input::headings;
+use crate::io::input::headings;
 use crate::market::UNSETTLED;
 
 /// The headings of a file of trades or of tax lots.
 const OF_TRADES: &[&str] =
     &["action", "buysell", "transactiontype", "purchaseprice", "tradeprice", "tradedate", "commission"];
 
+/// One row of a list of holdings, with its cells as the file writes them.
 pub(super) struct DatedRow {
     pub date: String,
     pub book: String,
@@ -17,13 +18,15 @@ pub(super) struct DatedRow {
     pub quantity: Option<f64>,
 }
 
-/// The column of a position that the dates are, and whether each lists all holdings.
+/// Works out what the dates under `heading` mean, or else asks. Returns the column of a position to map them to (empty
+/// to ignore them), and whether each date lists all holdings.
 pub(super) fn settle(
     heading: &str,
     header: &[String],
     rows: Vec<DatedRow>,
     interview: &mut Interview<'_>,
 ) -> (&'static str, bool) {
+    // The books of each date, and the dates of each holding of one size.
     let mut books = BTreeMap::<_, BTreeSet<_>>::new();
     let mut dates = BTreeMap::<_, BTreeSet<_>>::new();
     for DatedRow { date, book, symbol, quantity } in &rows {

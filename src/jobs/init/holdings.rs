@@ -10,11 +10,11 @@ use super::holding_dates::{self, DatedRow};
 use super::question::Interview;
 use super::shape::median;
 use super::symbols::{Symbols, currency_of_exchange};
+use crate::basics::error::InputError;
 use crate::basics::{Cell, Currency, fold, letters};
-use crate::error::InputError;
-use crate::input::{Dialect, Shape, Table, currency_in, headings, says_cash};
+use crate::io::input::{Dialect, Shape, Table, currency_in, headings, says_cash};
 use crate::market::FactorKind;
-use crate::pricing::is_sale;
+use crate::products::is_sale;
 
 /// What was understood of a list of holdings.
 #[derive(Debug, Default, Serialize)]
@@ -78,37 +78,40 @@ impl Holding<'_> {
     }
 }
 
+/// The table of holdings, with its cells read as text.
 struct Sheet<'a> {
     table: &'a Table,
     header: &'a [String],
 }
 
 impl Sheet<'_> {
-    fn text(&self, row: usize, place: usize) -> String {
-        self.table.cell(row, place).to_string()
+    fn text(&self, row: usize, column: usize) -> String {
+        self.table.cell(row, column).to_string()
     }
 
-    fn texts(&self, place: usize) -> impl Iterator<Item = String> {
-        (0..self.table.rows()).map(move |row| self.text(row, place)).filter(|text| !text.is_empty())
+    fn texts(&self, column: usize) -> impl Iterator<Item = String> {
+        (0..self.table.rows()).map(move |row| self.text(row, column)).filter(|text| !text.is_empty())
     }
 
-    fn heading(&self, place: usize) -> String {
+    fn heading(&self, column: usize) -> String {
         self.table
-            .own_name(place)
+            .own_name(column)
             .filter(|name| !name.is_empty())
-            .unwrap_or_else(|| format!("column {}", place + 1))
+            .unwrap_or_else(|| format!("column {}", column + 1))
     }
 
-    fn has_currencies(&self, place: usize) -> bool {
-        2 * self.texts(place).filter(|text| currency_in(text).is_some()).count() > self.texts(place).count()
+    /// Whether most cells of a column name a currency.
+    fn has_currencies(&self, column: usize) -> bool {
+        2 * self.texts(column).filter(|text| currency_in(text).is_some()).count() > self.texts(column).count()
     }
 
     /// The column that names most factors, or else the likeliest by its heading.
     fn symbol_column(&self, symbols: &Symbols<'_>) -> Option<usize> {
         let candidates =
             [headings::SYMBOL, headings::NAME].map(|names| headings::find_all(self.header, names)).concat();
-        let matches =
-            |place: &usize| self.texts(*place).take(200).filter(|text| symbols.named(text).is_some()).count();
+        let matches = |column: &usize| {
+            self.texts(*column).take(200).filter(|text| symbols.named(text).is_some()).count()
+        };
         candidates.into_iter().rev().max_by_key(matches)
     }
 
@@ -117,33 +120,36 @@ impl Sheet<'_> {
     fn local_columns(&self) -> (Option<usize>, Option<usize>) {
         let labels =
             [headings::SYMBOL, headings::NAME].map(|names| headings::find_all(self.header, names)).concat();
-        let has_only_codes = |place: &usize| {
+        let has_only_codes = |column: &usize| {
             let is_code = |text: String| currency_in(&text) == Some(&text);
             // The currency of a cost or of an account need not be that of the price.
-            let heading = letters(&self.header[*place]);
+            let heading = letters(&self.header[*column]);
             let is_another =
                 ["cost", "base", "account", "report", "settle"].iter().any(|word| heading.contains(word));
             !is_another
-                && !labels.contains(place)
-                && self.texts(*place).next().is_some()
-                && self.texts(*place).all(is_code)
+                && !labels.contains(column)
+                && self.texts(*column).next().is_some()
+                && self.texts(*column).all(is_code)
         };
         let currency = headings::find(self.header, headings::CURRENCY)
             .or_else(|| (0..self.header.len()).find(has_only_codes));
         let is_local =
-            |&place: &usize| letters(&self.header[place]).contains("local") || self.has_currencies(place);
+            |&column: &usize| letters(&self.header[column]).contains("local") || self.has_currencies(column);
         match headings::find_all(self.header, headings::LOCAL_VALUE).into_iter().find(is_local) {
-            Some(place) if self.header.get(place + 1).is_some_and(String::is_empty) => {
-                (Some(place), Some(place + 1))
+            Some(column) if self.header.get(column + 1).is_some_and(String::is_empty) => {
+                (Some(column), Some(column + 1))
             }
-            Some(place) if self.table.numbers_in(place).iter().all(Option::is_none) => (Some(place), None),
+            Some(column) if self.table.numbers_in(column).iter().all(Option::is_none) => (Some(column), None),
             local_value => (currency, local_value),
         }
     }
 }
 
 /// The currencies of the holdings whose stated value is their value in that same currency, give or take pence.
+/// Each comes with its typical |ln(our value / stated value)|, smallest first.
 fn currencies_at_par(holdings: &[Holding<'_>], values: &[Option<f64>]) -> Vec<(f64, String)> {
+    /// Stands among the distances for a match that settles the currency by itself.
+    const EXACT: f64 = -1.0;
     let mut distances = BTreeMap::<&str, Vec<f64>>::new();
     for holding in holdings {
         if let Some(((code, ours), stated)) =
@@ -154,15 +160,12 @@ fn currencies_at_par(holdings: &[Holding<'_>], values: &[Option<f64>]) -> Vec<(f
                 .into_iter()
                 .fold(f64::INFINITY, f64::min);
             // Cash shows it exactly, whatever the date of the history.
-            distances.entry(code).or_default().push(if holding.is_cash && distance < 0.001 {
-                -1.0
-            } else {
-                distance
-            });
+            let is_exact = holding.is_cash && distance < 0.001;
+            distances.entry(code).or_default().push(if is_exact { EXACT } else { distance });
         }
     }
     let typical = |(code, all): (&str, Vec<f64>)| {
-        Some((if all.contains(&-1.0) { 0.0 } else { median(all)? }, code.to_owned()))
+        Some((if all.contains(&EXACT) { 0.0 } else { median(all)? }, code.to_owned()))
     };
     let mut found: Vec<_> =
         distances.into_iter().filter_map(typical).filter(|(distance, _)| *distance < 0.03).collect();
@@ -188,6 +191,7 @@ fn multiplier(holding: &Holding<'_>, is_in_hundredths: bool, ratio: Option<f64>)
     })
 }
 
+/// Maps the columns of a list of holdings to those of a position, and its symbols to the series in `guesses`.
 /// `base` is the base currency, if the user has named one.
 pub(super) fn understand(
     path: &Path,
@@ -212,18 +216,19 @@ pub(super) fn understand(
     let (currency, mut local_value) = sheet.local_columns();
     let mut value = headings::find_all(header, headings::VALUE)
         .into_iter()
-        .find(|place| ![currency, local_value].contains(&Some(*place)));
+        .find(|column| ![currency, local_value].contains(&Some(*column)));
     let numbers =
-        |place: Option<usize>| place.map_or(vec![None; table.rows()], |place| table.numbers_in(place));
+        |column: Option<usize>| column.map_or(vec![None; table.rows()], |column| table.numbers_in(column));
     let quantities = numbers(quantity);
     let prices = numbers(headings::find(header, headings::PRICE));
     let values = numbers(value);
     let local_values = numbers(local_value);
 
+    // Each row's series in the history, and its currency.
     let labels = [headings::SYMBOL, headings::NAME].map(|names| headings::find_all(header, names)).concat();
     let with_codes = currency.or(local_value);
     let code_of =
-        |row: usize| with_codes.and_then(|place| currency_in(&sheet.text(row, place)).map(String::from));
+        |row: usize| with_codes.and_then(|column| currency_in(&sheet.text(row, column)).map(String::from));
     let holding = |row: usize| {
         let own = sheet.text(row, symbol?);
         let is_isin = own.len() == 12
@@ -233,7 +238,7 @@ pub(super) fn understand(
         let stated =
             code_of(row).map(|code| Currency::major_unit(&code).map_or(code, |(major, _)| major.into()));
         let of_price =
-            headings::find(header, headings::PRICE).map(|place| sheet.text(row, place)).and_then(|price| {
+            headings::find(header, headings::PRICE).map(|column| sheet.text(row, column)).and_then(|price| {
                 [('€', "EUR"), ('£', "GBP")]
                     .into_iter()
                     .find_map(|(sign, code)| price.contains(sign).then_some(code))
@@ -241,7 +246,7 @@ pub(super) fn understand(
         let of_listing = || currency_of_exchange(&own).or_else(|| currency_of_exchange(&factor?.factor));
         let currency =
             stated.or(of_price.or_else(of_listing).filter(|_| with_codes.is_none()).map(String::from));
-        let is_cash = factor.is_none() && labels.iter().any(|place| says_cash(&sheet.text(row, *place)));
+        let is_cash = factor.is_none() && labels.iter().any(|column| says_cash(&sheet.text(row, *column)));
         quantities[row].map(|quantity| Holding {
             symbol: own,
             factor,
@@ -253,6 +258,7 @@ pub(super) fn understand(
     };
     let holdings: Vec<Holding<'_>> = (0..table.rows()).filter_map(holding).collect();
 
+    // The currency in which the list states values. If each is in its own, the column is one of local values.
     let at_par = currencies_at_par(&holdings, &values);
     let stated_base = table.titles().into_iter().find(|title| Currency::is_known(title));
     let is_of_broker =
@@ -260,47 +266,50 @@ pub(super) fn understand(
     if local_value.is_none() && (is_of_broker || at_par.len() > 1 && at_par[1].0 < 0.005) {
         local_value = value.take();
     }
-    let has_dollar_signs = value.is_some_and(|place| sheet.texts(place).any(|text| text.contains('$')));
+    let has_dollar_signs = value.is_some_and(|column| sheet.texts(column).any(|text| text.contains('$')));
     let rate_of_one = headings::find(header, &["fxratetobase"])
-        .and_then(|place| table.numbers_in(place).iter().position(|rate| *rate == Some(1.0)));
-    understood.currency = (value
-        .and_then(|place| headings::split_currency(&header[place]).0)
-        .or(stated_base)
-        .map(str::to_uppercase))
-    .or(rate_of_one.and_then(code_of))
-    .or(value.and(at_par.first()).map(|(_, code)| code.clone()))
-    .or(has_dollar_signs.then(|| "USD".into()))
-    .or_else(|| {
+        .and_then(|column| table.numbers_in(column).iter().position(|rate| *rate == Some(1.0)));
+    let in_heading = value.and_then(|column| headings::split_currency(&header[column]).0);
+    let shared_by_all = || {
         let first = holdings.first()?.currency.clone();
         first.clone().filter(|_| value.is_none() && holdings.iter().all(|holding| holding.currency == first))
-    });
+    };
+    understood.currency = in_heading
+        .or(stated_base)
+        .map(str::to_uppercase)
+        .or(rate_of_one.and_then(code_of))
+        .or(value.and(at_par.first()).map(|(_, code)| code.clone()))
+        .or(has_dollar_signs.then(|| "USD".into()))
+        .or_else(shared_by_all);
 
+    // The mapping of the columns.
     let is_other_base =
         base.zip(understood.currency.as_deref()).is_some_and(|(base, own)| base.as_str() != own);
     let date = headings::find(header, headings::DATE);
-    let dates = date.and_then(|place| table.dates_in(place)).unwrap_or_default();
+    let dates = date.and_then(|column| table.dates_in(column)).unwrap_or_default();
 
     let book = headings::find(header, headings::ACCOUNT)
-        .filter(|place| sheet.texts(*place).collect::<BTreeSet<_>>().len() > 1);
+        .filter(|column| sheet.texts(*column).collect::<BTreeSet<_>>().len() > 1);
     let dated = |holding: &Holding<'_>| DatedRow {
-        date: date.map(|place| sheet.text(holding.row, place)).unwrap_or_default(),
-        book: book.map(|place| sheet.text(holding.row, place)).unwrap_or_default(),
+        date: date.map(|column| sheet.text(holding.row, column)).unwrap_or_default(),
+        book: book.map(|column| sheet.text(holding.row, column)).unwrap_or_default(),
         symbol: holding.symbol.clone(),
         quantity: holding.quantity,
     };
-    let date_name;
-    (date_name, understood.snapshots) = match date.filter(|_| dates.len() > 1) {
-        Some(place) => holding_dates::settle(
-            &sheet.heading(place),
+    let (date_name, snapshots) = match date.filter(|_| dates.len() > 1) {
+        Some(column) => holding_dates::settle(
+            &sheet.heading(column),
             header,
             holdings.iter().map(dated).collect(),
             interview,
         ),
         None => (if dates.is_empty() { "" } else { "as_of" }, false),
     };
+    understood.snapshots = snapshots;
     let side =
-        headings::find(header, &["side", "longshort", "direction", "action", "buysell"]).filter(|&place| {
-            (0..table.rows()).any(|row| quantities[row] > Some(0.0) && is_sale(table.cell(row, place), false))
+        headings::find(header, &["side", "longshort", "direction", "action", "buysell"]).filter(|&column| {
+            (0..table.rows())
+                .any(|row| quantities[row] > Some(0.0) && is_sale(table.cell(row, column), false))
         });
     let value_name = match (is_other_base, currency.or(local_value)) {
         (false, _) => "stated_value",
@@ -319,12 +328,13 @@ pub(super) fn understand(
         (side, "side"),
     ];
     understood.columns =
-        columns.into_iter().filter_map(|(place, name)| Some((sheet.heading(place?), name))).collect();
+        columns.into_iter().filter_map(|(column, name)| Some((sheet.heading(column?), name))).collect();
     understood.defaults = vec![("type", "spot".into()), ("book", "Holdings".into())];
-    understood
-        .defaults
-        .extend(understood.currency.clone().filter(|_| currency.is_none()).map(|code| ("currency", code)));
+    if let (None, Some(code)) = (currency, &understood.currency) {
+        understood.defaults.push(("currency", code.clone()));
+    }
 
+    // What each symbol needs beyond its row.
     for holding in holdings
         .iter()
         .filter(|holding| !holding.is_cash && table.cell(holding.row, symbol.unwrap_or(0)) != Cell::Empty)

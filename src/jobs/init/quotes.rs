@@ -1,7 +1,7 @@
 //! Picks the closing prices out of a download that also has opens, highs, lows and volumes.
 
 use crate::basics::letters;
-use crate::input::Series;
+use crate::io::input::Series;
 
 /// The closing price, best first. The history's reader takes levels from a plain close that stands beside an adjusted one.
 const CLOSES: &str = "adjclose adjustedclose bereinigterschluss coursajusté clôtureajustée cierreajustado \
@@ -17,21 +17,30 @@ const COMPANIONS: &str = "time openint open high low volume vol change dividends
     najniższy najnizszy wolumen splitfactor divcash avaus ylin alin vaihto \
     始値 高値 安値 出来高 开盘 最高 最低 成交量 成交额 시가 고가 저가 거래량";
 
+/// The index in a list of words of the one that `text` spells.
 fn rank_in(list: &str, text: &str) -> Option<usize> {
     let name = letters(text);
     list.split_ascii_whitespace().position(|word| word == name)
 }
 
-/// A column's rank among closes, if it is one, and the instrument that its name has beside the field, as in "Close AAPL".
-fn field_of(series: &Series) -> Option<(Option<usize>, String)> {
+/// The heading of a download's column, such as "Close AAPL".
+struct QuoteField {
+    /// The field's index in `CLOSES`, or `None` if it is one of `COMPANIONS`.
+    close_rank: Option<usize>,
+    /// The instrument that the heading names beside the field. Empty if there is none.
+    instrument: String,
+}
+
+/// `None` if no part of the heading is a known field.
+fn field_of(series: &Series) -> Option<QuoteField> {
     let is_field = |text: &str| rank_in(CLOSES, text).or(rank_in(COMPANIONS, text)).is_some();
     let name = series.name.as_str();
     let halves = name
         .match_indices([' ', '.', '_'])
         .map(|(at, _)| (&name[..at], &name[at + 1..]))
         .flat_map(|(a, b)| [(a, b), (b, a)]);
-    let (field, subject) = std::iter::once((name, "")).chain(halves).find(|(field, _)| is_field(field))?;
-    Some((rank_in(CLOSES, field), subject.trim().to_owned()))
+    let (field, instrument) = std::iter::once((name, "")).chain(halves).find(|(field, _)| is_field(field))?;
+    Some(QuoteField { close_rank: rank_in(CLOSES, field), instrument: instrument.trim().to_owned() })
 }
 
 fn values(series: &Series) -> impl Iterator<Item = f64> {
@@ -56,8 +65,10 @@ fn close_among<'a>(four: &[&'a Series]) -> Option<&'a Series> {
     if days < 10 || four.iter().any(|series| series.times != four[0].times) {
         return None;
     }
+    // The share of the days on which something holds.
     let share =
         |holds: &dyn Fn(usize) -> bool| (0..days).filter(|&day| holds(day)).count() as f64 / days as f64;
+    // The column that is nearly always the highest, or for a sign of −1 the lowest.
     let bound = |sign: f64| {
         (0..4).find(|&i| {
             share(&|day| rows.iter().all(|other| sign * (rows[i][day] - other[day]) >= 0.0)) > 0.95
@@ -74,27 +85,34 @@ fn close_among<'a>(four: &[&'a Series]) -> Option<&'a Series> {
     (is_tight && crosses).then(|| four[if gap(a, b) < gap(b, a) { a } else { b }])
 }
 
-/// The series worth reading, each with the name of what it is, and whether that name is the file's. A download has one
-/// price per instrument among other columns, and is named after its file if it names no instrument.
-pub(super) fn subjects<'a>(stem: &str, all: &'a [Series]) -> Vec<(&'a Series, String, bool)> {
+/// A series that is worth reading, and the name of what it is.
+pub(super) struct Subject<'a> {
+    pub series: &'a Series,
+    pub name: String,
+    pub is_named_by_file: bool,
+}
+
+/// Picks the series to read from the file named `stem`. A download has one price per instrument among other columns, and
+/// is named after its file if it names no instrument.
+pub(super) fn subjects<'a>(stem: &str, all: &'a [Series]) -> Vec<Subject<'a>> {
     let all: Vec<&Series> = all.iter().filter(|series| !series.values.is_empty()).collect();
     let fields: Vec<_> = all.iter().map(|series| field_of(series)).collect();
-    let best = |subject: &str| {
-        fields.iter().flatten().filter(|(_, own)| own == subject).filter_map(|(rank, _)| *rank).min()
+    let best_rank = |instrument: &str| {
+        let own = fields.iter().flatten().filter(|field| field.instrument == instrument);
+        own.filter_map(|field| field.close_rank).min()
     };
-    let is_one_download = best("").is_some();
+    let named_by_file = |series| Subject { series, name: stem.to_uppercase(), is_named_by_file: true };
+    let is_one_download = best_rank("").is_some();
     if !is_one_download && all.len() <= 8 {
         let prices: Vec<&Series> = all.iter().copied().filter(|series| !is_volume(series)).collect();
         if let Some(close) = prices.windows(4).find_map(close_among) {
-            return vec![(close, stem.to_uppercase(), true)];
+            return vec![named_by_file(close)];
         }
     }
     // Beside a close, a column that is not known may be its volume, or its high in another language.
+    let is_bare_close = |field: &QuoteField| field.close_rank.is_some() && field.instrument.is_empty();
     let follows_close = |series: &Series| {
-        let closes = all
-            .iter()
-            .zip(&fields)
-            .filter(|(_, field)| matches!(field, Some((Some(_), subject)) if subject.is_empty()));
+        let closes = all.iter().zip(&fields).filter(|(_, field)| field.as_ref().is_some_and(is_bare_close));
         closes.map(|(close, _)| close).any(|close| {
             let near = values(close)
                 .zip(values(series))
@@ -104,22 +122,27 @@ pub(super) fn subjects<'a>(stem: &str, all: &'a [Series]) -> Vec<(&'a Series, St
         })
     };
     let has_prices = all.iter().any(|series| !is_volume(series));
-    let named = |(series, field): (&&'a Series, &Option<(Option<usize>, String)>)| match field {
-        Some((rank, subject)) if best(subject).is_some() => (*rank == best(subject)).then(|| {
-            (
-                *series,
-                if subject.is_empty() { stem.to_uppercase() } else { subject.clone() },
-                subject.is_empty(),
-            )
-        }),
-        _ if (has_prices
-            && is_volume(series)
-            && (is_one_download || values(series).all(|value| value.fract() == 0.0))) =>
+    let mut subjects = Vec::new();
+    for (&series, field) in all.iter().zip(&fields) {
+        // Of the columns of an instrument that has a close, only the best close is read.
+        if let Some(QuoteField { close_rank, instrument }) = field
+            && let Some(best) = best_rank(instrument)
         {
-            None
+            if *close_rank == Some(best) {
+                subjects.push(if instrument.is_empty() {
+                    named_by_file(series)
+                } else {
+                    Subject { series, name: instrument.clone(), is_named_by_file: false }
+                });
+            }
+            continue;
         }
-        _ if is_one_download && follows_close(series) => None,
-        _ => Some((*series, series.name.clone(), false)),
-    };
-    all.iter().zip(&fields).filter_map(named).collect()
+        let is_volume_column = has_prices
+            && is_volume(series)
+            && (is_one_download || values(series).all(|value| value.fract() == 0.0));
+        if !(is_volume_column || (is_one_download && follows_close(series))) {
+            subjects.push(Subject { series, name: series.name.clone(), is_named_by_file: false });
+        }
+    }
+    subjects
 }

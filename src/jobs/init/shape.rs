@@ -31,7 +31,8 @@ pub(super) fn stand_in(values: &[f64]) -> Option<f64> {
     (is_possible && !is_approached && 2 * others.len() > values.len()).then_some(found)
 }
 
-/// Whether a series is of changes and not of levels: it is as often negative as positive, and forgets yesterday.
+/// Whether a series is of changes and not of levels: it is as often negative as positive, and its
+/// autocorrelation at lag one is under a half.
 pub(super) fn is_of_changes(values: &[f64]) -> bool {
     let count = values.len() as f64;
     let share = |sign: f64| values.iter().filter(|value| sign * **value > 0.0).count() as f64 / count;
@@ -41,7 +42,8 @@ pub(super) fn is_of_changes(values: &[f64]) -> bool {
     values.len() >= 10 && share(-1.0) > 0.15 && share(1.0) > 0.15 && memory < 0.5 * variance
 }
 
-/// The unit of daily returns. Between these sizes they may be a bond's in percent or a wild share's as fractions.
+/// The unit of daily returns, by their root mean square. From 0.045 to 0.15 it is unknown: they may be a bond's in
+/// percent, or a wild share's as fractions.
 pub(super) fn unit_of_returns(values: &[f64]) -> Option<Unit> {
     let size = (values.iter().map(|value| value * value).sum::<f64>() / values.len() as f64).sqrt();
     match size {
@@ -54,7 +56,8 @@ pub(super) fn unit_of_returns(values: &[f64]) -> Option<Unit> {
 /// The unit of some rates that share one, such as the nodes of a curve.
 pub(super) fn unit_of_rates(series: &[&[f64]]) -> Option<Unit> {
     let all = || series.iter().flat_map(|values| values.iter().copied());
-    let (largest, lowest) = (all().map(f64::abs).fold(0.0, f64::max), all().fold(0.0, f64::min));
+    let largest = all().map(f64::abs).fold(0.0, f64::max);
+    let lowest = all().fold(0.0, f64::min);
     let change = series.iter().filter_map(|values| typical_change(values)).reduce(f64::min).unwrap_or(0.0);
     match largest {
         // As fractions these would be rates below −2%, or move by 20 basis points on a usual day.

@@ -7,7 +7,7 @@ use crate::basics::letters;
 const EXCHANGES: &str = "US UW UN UQ UR UA UP LN GY GR FP NA SW JT JP HK CN AU IM SM SS DC L T DE F PA AS MI MC ST CO OL HE \
     BR LS VI TO AX KS SI SZ TW NS BO SA MX N O OQ UK";
 
-/// The exchanges of those that trade in each currency but the US dollar.
+/// For each currency but the US dollar, the suffixes of the exchanges that trade in it.
 const CURRENCIES: [(&str, &str); 12] = [
     ("EUR", "GY GR FP NA IM SM DE F PA AS MI MC HE BR LS VI"),
     ("GBP", "LN L"),
@@ -48,29 +48,44 @@ fn bare(symbol: &str) -> String {
     }
 }
 
+/// The first series found, unless another factor is found too.
 fn only<'a>(mut found: impl Iterator<Item = &'a Guess>) -> Option<&'a Guess> {
     let first = found.next()?;
     found.all(|other| other.factor == first.factor).then_some(first)
 }
 
-/// The prices of the history, with the forms of their names.
-pub(super) struct Symbols<'a>(Vec<(&'a Guess, String, String)>);
+/// A price of the history, with two looser spellings of its name.
+struct Spellings<'a> {
+    guess: &'a Guess,
+    /// Its letters alone.
+    plain: String,
+    /// Its letters without any exchange.
+    ticker: String,
+}
+
+/// The prices of the history, to be looked up by a holding's symbol.
+pub(super) struct Symbols<'a>(Vec<Spellings<'a>>);
 
 impl<'a> Symbols<'a> {
     pub fn new(prices: impl Iterator<Item = &'a Guess>) -> Self {
-        Self(prices.map(|guess| (guess, letters(&guess.factor), bare(&guess.factor))).collect())
+        let spell = |guess: &'a Guess| Spellings {
+            guess,
+            plain: letters(&guess.factor),
+            ticker: bare(&guess.factor),
+        };
+        Self(prices.map(spell).collect())
     }
 
     /// The one series that has this name, in the closest spelling that any has.
     pub fn named(&self, symbol: &str) -> Option<&'a Guess> {
         let plain = letters(symbol);
         let ticker = bare(symbol);
-        let having = |fits: &dyn Fn(&(&Guess, String, String)) -> bool| {
-            only(self.0.iter().filter(|own| fits(own)).map(|(guess, ..)| *guess))
+        let having = |fits: &dyn Fn(&Spellings<'_>) -> bool| {
+            only(self.0.iter().filter(|own| fits(own)).map(|own| own.guess))
         };
-        having(&|(guess, ..)| guess.factor == symbol)
-            .or_else(|| having(&|(_, own, _)| *own == plain))
-            .or_else(|| having(&|(.., own)| *own == ticker))
+        having(&|own| own.guess.factor == symbol)
+            .or_else(|| having(&|own| own.plain == plain))
+            .or_else(|| having(&|own| own.ticker == ticker))
             .filter(|_| !plain.is_empty())
     }
 
@@ -79,6 +94,6 @@ impl<'a> Symbols<'a> {
         let has_closed_at = |guess: &&Guess| {
             guess.history.iter().rev().take(3).any(|(_, close)| (close - price).abs() < 0.00501)
         };
-        only(self.0.iter().map(|(guess, ..)| *guess).filter(has_closed_at)).filter(|_| price >= 5.0)
+        only(self.0.iter().map(|own| own.guess).filter(has_closed_at)).filter(|_| price >= 5.0)
     }
 }

@@ -5,10 +5,12 @@ use std::path::{Path, PathBuf};
 
 use jiff::civil::Weekday;
 
-use super::{Guess, Holdings, InitOptions, NewDesk, Understood};
+use super::guess::Guess;
+use super::split_series::latest_parts;
+use super::{HistoryFile, Holdings, InitOptions, NewDesk, Override};
 use crate::basics::Keyword;
-use crate::error::{Error, Result};
-use crate::input::DateOrder;
+use crate::basics::error::{Error, Result};
+use crate::io::input::DateOrder;
 use crate::market::{FactorKind, Shift, Tenor};
 
 /// The size of each sample position, in its own currency or for cash in the base.
@@ -24,7 +26,9 @@ fn toml_text(text: &str) -> String {
 fn csv(rows: impl IntoIterator<Item = Vec<String>>) -> String {
     let mut writer = csv::Writer::from_writer(Vec::new());
     // Writing to memory cannot fail.
-    rows.into_iter().for_each(|row| drop(writer.write_record(row)));
+    for row in rows {
+        drop(writer.write_record(row));
+    }
     String::from_utf8_lossy(&writer.into_inner().unwrap_or_default()).into_owned()
 }
 
@@ -57,25 +61,25 @@ fn relative(file: &Path, folder: &Path) -> Result<PathBuf> {
         .map_or(file.clone(), |(up, rest)| std::iter::repeat_n(Path::new(".."), up).chain([rest]).collect()))
 }
 
-/// One guess for each factor, in the order of the files. A series that is split over files is described by its latest part.
-pub(super) fn latest_parts(understood: &[Understood]) -> Vec<&Guess> {
-    let mut by_name = BTreeMap::<&str, (usize, &Guess)>::new();
-    for (order, guess) in understood.iter().flat_map(|file| &file.series).enumerate() {
-        let (_, latest) = by_name.entry(&guess.factor).or_insert((order, guess));
-        *latest = if guess.last > latest.last { guess } else { latest };
-    }
-    let mut factors: Vec<_> = by_name.into_values().collect();
-    factors.sort_by_key(|(order, _)| *order);
-    factors.into_iter().map(|(_, guess)| guess).collect()
-}
-
+/// The name and the text of each file to write.
 pub(super) fn files(desk: &NewDesk, options: &InitOptions) -> Result<Vec<(&'static str, String)>> {
     let guesses = latest_parts(&desk.files);
+    let base = base_currency(desk, &guesses, options);
+    let mut files =
+        vec![(CONFIG, config(desk, &guesses, &base, options)?), ("factors.csv", factors(desk, &guesses))];
+    if desk.holdings.is_none() {
+        files.push(("positions.csv", positions(&guesses, &base)));
+    }
+    Ok(files)
+}
+
+/// The factors file, with a row for each of the `guesses`.
+fn factors(desk: &NewDesk, guesses: &[&Guess]) -> String {
+    // By factor, its part in each history file.
     let mut parts = BTreeMap::<&str, Vec<&Guess>>::new();
-    desk.files
-        .iter()
-        .flat_map(|file| &file.series)
-        .for_each(|part| parts.entry(&part.factor).or_default().push(part));
+    for part in desk.files.iter().flat_map(|file| &file.series) {
+        parts.entry(&part.factor).or_default().push(part);
+    }
     let count = |guess: &Guess| parts[guess.factor.as_str()].iter().map(|part| part.values).sum::<usize>();
     // A node that starts late or has a long gap borrows from the nearest one of its curve that is whole.
     let proxy = |own: &Guess| {
@@ -113,29 +117,31 @@ pub(super) fn files(desk: &NewDesk, options: &InitOptions) -> Result<Vec<(&'stat
     };
     let header =
         row("factor,kind,pair,curve,tenor,unit,shift,proxy,min,max,missing,returns,peg,liquidity_horizon");
-    let factors_file = csv(std::iter::once(header).chain(guesses.iter().map(factor_row)));
-    let pairs = || guesses.iter().filter_map(|guess| guess.pair.as_deref());
-    let usual = if pairs().any(|pair| pair.starts_with("USD") || pair.ends_with("USD")) {
-        None
-    } else {
-        pairs().next().and_then(|pair| pair.get(3..))
-    };
-    let of_holdings = desk.holdings.as_ref().and_then(|holdings| holdings.currency.as_deref());
-    let base =
-        options.base_currency.map_or(of_holdings.or(usual).unwrap_or("USD").into(), |code| code.to_string());
-    let mut files = vec![(CONFIG, config(desk, &guesses, &base, options)?), ("factors.csv", factors_file)];
-    files.extend(desk.holdings.is_none().then(|| ("positions.csv", positions(&guesses, &base))));
-    Ok(files)
+    csv(std::iter::once(header).chain(guesses.iter().map(factor_row)))
 }
 
+/// That of the flag, or else of the holdings. Otherwise it is USD, unless there are pairs and none has USD: then it is
+/// the quote currency of the first.
+fn base_currency(desk: &NewDesk, guesses: &[&Guess], options: &InitOptions) -> String {
+    if let Some(code) = options.base_currency {
+        return code.to_string();
+    }
+    let pairs = || guesses.iter().filter_map(|guess| guess.pair.as_deref());
+    let has_dollar = pairs().any(|pair| pair.starts_with("USD") || pair.ends_with("USD"));
+    let of_pairs = if has_dollar { None } else { pairs().next().and_then(|pair| pair.get(3..)) };
+    let of_holdings = desk.holdings.as_ref().and_then(|holdings| holdings.currency.as_deref());
+    of_holdings.or(of_pairs).unwrap_or("USD").into()
+}
+
+/// The TOML lines that repeat the flags `--date-format`, `--decimal` and `--sheet`.
 fn dialect_keys(options: &InitOptions) -> String {
     let dialect = &options.dialect;
-    let settings = [
+    let keys = [
         ("date_format", dialect.date_format.map(DateOrder::format)),
         ("decimal", dialect.decimal.map(Keyword::word)),
         ("sheet", dialect.sheet.as_deref()),
     ];
-    settings.into_iter().filter_map(|(key, value)| Some(format!("{key} = {}\n", toml_text(value?)))).collect()
+    keys.into_iter().filter_map(|(key, value)| Some(format!("{key} = {}\n", toml_text(value?)))).collect()
 }
 
 /// As a TOML key, which unlike a value is not searched for variables.
@@ -158,7 +164,7 @@ fn positions_section(holdings: &Holdings, options: &InitOptions) -> Result<Strin
         text += "snapshots = true   # each date lists all holdings, so one that is missing was sold\n";
     }
     text += "\n# For a symbol of that file: the factor that it is, and 0.01 as the multiplier of a price in pence.\n[positions.overrides]\n";
-    for (symbol, super::Override { factor, currency, multiplier }) in &holdings.overrides {
+    for (symbol, Override { factor, currency, multiplier }) in &holdings.overrides {
         let currency = currency.as_ref().map(|code| format!("currency = {}", toml_text(code)));
         let factor = factor.as_ref().map(|name| format!("factor = {}", toml_text(name)));
         let cells: Vec<_> = factor
@@ -175,10 +181,10 @@ fn positions_section(holdings: &Holdings, options: &InitOptions) -> Result<Strin
 fn calendar_section(desk: &NewDesk) -> Option<&'static str> {
     let is_weekend = |day| matches!(day, Weekday::Saturday | Weekday::Sunday);
     let trades_on_sundays = |guess: &Guess| {
-        crate::input::idle_and_traded(guess.history.iter().map(|(date, _)| *date), is_weekend)
+        crate::io::input::idle_and_traded(guess.history.iter().map(|(date, _)| *date), is_weekend)
             == Some((Weekday::Friday, Weekday::Sunday))
     };
-    let fits = |file: &Understood| {
+    let fits = |file: &HistoryFile| {
         !file.dates.starts_with("timestamps") && file.series.iter().all(trades_on_sundays)
     };
     desk.files
@@ -187,6 +193,7 @@ fn calendar_section(desk: &NewDesk) -> Option<&'static str> {
         .then_some("\n[calendar]\nweekend = [\"Fri\", \"Sat\"]   # the history has Sundays and no Fridays\n")
 }
 
+/// The text of the configuration file.
 fn config(desk: &NewDesk, guesses: &[&Guess], base: &str, options: &InitOptions) -> Result<String> {
     let mut text = String::from("# Kinds, pairs and units in factors.csv are guesses: check them.\n");
     if desk.holdings.is_none() {
@@ -230,26 +237,31 @@ fn config(desk: &NewDesk, guesses: &[&Guess], base: &str, options: &InitOptions)
            # [[limit]]\n# name = \"Total VaR\"\n# book = \"/\"\n# measure = \"var99\"\n# amount = 100_000\n")
 }
 
-/// A few samples from each kind of series that is still being quoted.
+/// The value in `base` of one unit of each currency that a chain of pairs links to it. The base itself comes first.
+fn unit_values<'a>(guesses: &[&'a Guess], base: &'a str) -> Vec<(&'a str, f64)> {
+    let mut values = vec![(base, 1.0)];
+    loop {
+        let value_of = |code: &str| values.iter().find(|(known, _)| *known == code).map(|(_, value)| *value);
+        let next = guesses.iter().find_map(|guess| {
+            let (unit, quote) = guess.pair.as_deref()?.split_at(3);
+            match (value_of(unit), value_of(quote)) {
+                (Some(known), None) => Some((quote, known / guess.level)),
+                (None, Some(known)) => Some((unit, known * guess.level)),
+                _ => None,
+            }
+        });
+        let Some(next) = next else { return values };
+        values.push(next);
+    }
+}
+
+/// A positions file with a few samples of each kind of series that has a value in the last week of the history.
 fn positions(guesses: &[&Guess], base: &str) -> String {
     let last = guesses.iter().map(|guess| guess.last).max();
     let is_live =
         |guess: &&&Guess| last.is_some_and(|last| last.duration_since(guess.last).as_hours() <= 7 * 24);
     let live: Vec<&Guess> = guesses.iter().filter(is_live).copied().collect();
-    // What one unit of each currency is worth in the base, where the live pairs can say.
-    let mut worth = vec![(base, 1.0)];
-    while let Some(next) = live
-        .iter()
-        .filter_map(|guess| Some((guess.pair.as_deref()?.split_at(3), guess.level)))
-        .find_map(|((unit, quote), level)| {
-            let of = |code: &str| worth.iter().find(|(known, _)| *known == code).map(|(_, worth)| *worth);
-            of(unit)
-                .xor(of(quote))
-                .map(|known| if of(unit).is_some() { (quote, known / level) } else { (unit, known * level) })
-        })
-    {
-        worth.push(next);
-    }
+    // To two significant digits.
     let round = |quantity: f64| {
         format!("{quantity:.1e}")
             .parse::<f64>()
@@ -258,8 +270,8 @@ fn positions(guesses: &[&Guess], base: &str) -> String {
             .unwrap_or(1.0)
             .to_string()
     };
-    let cash = worth.iter().skip(1).take(MOST_SAMPLES).map(|(code, worth)| {
-        row(&format!("sample-{code},Currencies,cash,{},{code},,,,", round(SAMPLE_SIZE / worth)))
+    let cash = unit_values(&live, base).into_iter().skip(1).take(MOST_SAMPLES).map(|(code, unit_value)| {
+        row(&format!("sample-{code},Currencies,cash,{},{code},,,,", round(SAMPLE_SIZE / unit_value)))
     });
     let unsettled = live.iter().filter(|guess| guess.unsettled == Some("pair")).take(MOST_SAMPLES);
     let cash = cash.chain(unsettled.map(|Guess { factor, .. }| {

@@ -1,4 +1,7 @@
 //! The two passes of a sharded `eod`, and their merge.
+//!
+//! The first pass adds up the P&L vectors and totals of a shard's positions by book. Contributions by position need the
+//! whole portfolio's tail, so an optional second pass finds them once every first pass is done.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
@@ -7,31 +10,31 @@ use std::sync::Arc;
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
-use super::labels::{Gathered, Origin, Stage};
-use super::{Job, dates};
+use super::job::Job;
+use super::labels::{Origin, ShardSet, Stage};
+use crate::basics::error::{Place, Problem, Result};
 use crate::basics::{BookPath, Shard};
-use crate::config::Config;
-use crate::desk::Desk;
-use crate::engine::Engine;
-use crate::error::{Place, Problem, Result};
-use crate::input::{self, Shape, Table};
-use crate::jobs::PositionsFrom;
-use crate::jobs::eod::{Days, Warmed};
-use crate::jobs::stored_positions::StoredPositions;
-use crate::pricing::{Portfolio, Prices, Sums, Valuation};
-use crate::report::{ContributionRow, Findings, PositionRow, Report};
-use crate::risk::{Contributions, Sets};
-use crate::store::{self, Manifest, ShardFile, Store};
+use crate::engine::report::{ContributionRow, Findings, PositionRow, Report};
+use crate::engine::{Engine, Settings};
+use crate::io::config::Config;
+use crate::io::input::{self, Shape, Table};
+use crate::io::store::{self, Manifest, ShardFile, Store};
+use crate::io::{PositionsFrom, StoredPositions};
+use crate::jobs::eod::{Days, WarmStart};
+use crate::market::{Close, MarketData};
+use crate::pricing::{BookAggregates, Portfolio, Valuation};
+use crate::risk::{Contributions, ScenarioSets};
 
 /// What the first pass finds for one shard and close.
 #[derive(Default, Serialize, Deserialize)]
-struct Share {
-    sums: Sums,
-    /// A trace of each set of scenarios.
+struct ShardSums {
+    sums: BookAggregates,
+    /// A checksum of each set of scenarios, by which the merge sees that all machines made the same ones.
     traces: Vec<f64>,
     /// The books in which the file ever has one of this shard's positions.
     held: BTreeSet<BookPath>,
-    /// What the shard had to settle from its own rows, by subject.
+    /// What the shard had to infer from its own rows, such as a column's date order, as (subject, choice). All shards
+    /// must have chosen alike.
     choices: Vec<(String, String)>,
     findings: Findings,
 }
@@ -44,10 +47,10 @@ pub(crate) fn run(
     first_pass: Option<&[PathBuf]>,
     output: &Path,
 ) -> Result<Vec<PathBuf>> {
-    let first_pass = first_pass.map(|folders| Gathered::new(folders, Some(Job::Eod))).transpose()?;
+    let first_pass = first_pass.map(|folders| ShardSet::new(folders, Some(Job::Eod))).transpose()?;
     let store = Store::at(&config.output);
-    let Warmed { closes, chosen, streamed, mut engine } =
-        Warmed::with_positions(&mut config, &store, days, Some(shard))?;
+    let WarmStart { closes, chosen, streamed, mut engine } =
+        WarmStart::with_positions(&mut config, &store, days, Some(shard))?;
     let stored = StoredPositions::new(&config, &streamed, matches!(days, Days::Between(..)), positions_from);
     let origin = Origin::new(&config, &closes[..chosen.end], dates(&closes[chosen.clone()]));
     if let Some(shards) = &first_pass {
@@ -63,7 +66,8 @@ pub(crate) fn run(
     let mut paths = Vec::new();
     for close in &closes[chosen] {
         engine.advance(std::slice::from_ref(close));
-        let (date, mut choices) = (close.date, config.readings.clone());
+        let date = close.date;
+        let mut choices = config.column_formats.clone();
         let (source, portfolio) = match stored.on(date, &store)? {
             None => ("the file's".into(), engine.holdings.on(date)),
             Some((day, whole)) => {
@@ -78,67 +82,73 @@ pub(crate) fn run(
                 let refusals =
                     whole.refusals.into_iter().filter(|refusal| shard.holds(&refusal.id)).collect();
                 let revision = store.manifest(day)?.map_or(0, |manifest| manifest.revision);
-                let own = Portfolio::of_sorted(own.positions, refusals, &config.desk.watched_books());
+                let own = Portfolio::of_sorted(own.positions, refusals, &config.settings.watched_books());
                 (format!("those stored for {day} in revision {revision}"), Arc::new(own))
             }
         };
         choices.push(("the positions".into(), source));
-        paths.push(match &first_pass {
+        let path = match &first_pass {
             None => {
-                let (share, table) = first(&engine, date, portfolio)?;
-                origin.write(
-                    output,
-                    Stage::Sums(date),
-                    shard,
-                    &Share { held: config.schedule.books(), choices, ..share },
-                    &table,
-                )?
+                let (share, table) = run_first_pass(&engine, date, portfolio)?;
+                let share = ShardSums { held: config.schedule.books(), choices, ..share };
+                origin.write(output, Stage::FirstPass(date), shard, &share, &table)?
             }
             Some(shards) => {
-                let whole = sum(&shards.all_of(Stage::Sums(date))?, &engine, choices)?;
-                origin.write(
-                    output,
-                    Stage::Contributions(date),
-                    shard,
-                    &(),
-                    &second(&engine, date, &portfolio, whole.sums, shard)?,
-                )?
+                let whole = sum(&shards.all_of(Stage::FirstPass(date))?, &engine, choices)?;
+                let table = run_second_pass(&engine, date, &portfolio, whole.sums, shard)?;
+                origin.write(output, Stage::SecondPass(date), shard, &(), &table)?
             }
-        });
+        };
+        paths.push(path);
     }
     Ok(paths)
 }
 
-/// The sums with the traces of their scenarios and the caveats of their positions, and the `positions` table.
-fn first(engine: &Engine, date: Date, portfolio: Arc<Portfolio>) -> Result<(Share, Vec<u8>)> {
-    let (desk, snapshot) = (&engine.desk, engine.snapshot());
-    let (prices, sets) = (
-        Prices::new(snapshot.universe, snapshot.market, date),
-        Sets::new(snapshot, &desk.measures, &desk.stress),
-    );
-    let valuation = Valuation::new(&portfolio, &prices);
+/// Revalues a shard's positions. Returns their sums and caveats, and their rows of the `positions` table as Parquet.
+fn run_first_pass(engine: &Engine, date: Date, portfolio: Arc<Portfolio>) -> Result<(ShardSums, Vec<u8>)> {
+    let settings = &engine.settings;
+    let snapshot = engine.snapshot();
+    let market_data = MarketData::new(snapshot.universe, snapshot.market, date);
+    let sets = ScenarioSets::new(snapshot, &settings.measures, &settings.stress);
+    let valuation = Valuation::new(&portfolio, &market_data);
     let sums = sets.sums(&valuation);
-    let bare = Arc::new(Desk {
+    // The report serves only for its `positions` table, so it computes no figures.
+    let bare = Arc::new(Settings {
         measures: Vec::new(),
         stress: Vec::new(),
         limits: Vec::new(),
-        ..desk.headlines_only()
+        ..settings.headlines_only()
     });
-    let findings = Findings::new(desk, snapshot, &valuation);
+    let findings = Findings::new(settings, snapshot, &valuation);
     let mut report = Report::of(valuation, bare, portfolio.clone(), snapshot);
     report.findings = findings;
     let table = store::encode(date, report.positions_in_parts())?;
-    Ok((Share { sums, traces: sets.traces(&prices), findings: report.findings, ..Share::default() }, table))
+    Ok((
+        ShardSums {
+            sums,
+            traces: sets.traces(&market_data),
+            findings: report.findings,
+            ..ShardSums::default()
+        },
+        table,
+    ))
 }
 
 /// The rows of this shard's positions in the `contributions` table.
-fn second(engine: &Engine, date: Date, portfolio: &Portfolio, whole: Sums, shard: Shard) -> Result<Vec<u8>> {
-    let mut measures = engine.desk.measures.clone();
+fn run_second_pass(
+    engine: &Engine,
+    date: Date,
+    portfolio: &Portfolio,
+    whole: BookAggregates,
+    shard: Shard,
+) -> Result<Vec<u8>> {
+    let mut measures = engine.settings.measures.clone();
     measures.retain(|measure| measure.contributions == Contributions::Positions);
-    let desk = Desk { measures, stress: Vec::new(), limits: Vec::new(), ..engine.desk.headlines_only() };
+    let settings =
+        Settings { measures, stress: Vec::new(), limits: Vec::new(), ..engine.settings.headlines_only() };
     let report = Report::new(
         date,
-        Arc::new(desk),
+        Arc::new(settings),
         Arc::new(Portfolio::of_sums(whole, portfolio.positions.clone())),
         engine.snapshot(),
     );
@@ -146,14 +156,15 @@ fn second(engine: &Engine, date: Date, portfolio: &Portfolio, whole: Sums, shard
 }
 
 /// Adds up the first pass of one close, in the order of the shards.
-fn sum(files: &[&ShardFile], engine: &Engine, choices: Vec<(String, String)>) -> Result<Share> {
-    let (desk, snapshot) = (&engine.desk, engine.snapshot());
-    let prices = Prices::new(snapshot.universe, snapshot.market, engine.date().unwrap_or_default());
-    let traces = Sets::new(snapshot, &desk.measures, &desk.stress).traces(&prices);
-    let mut whole = Share::default();
+fn sum(files: &[&ShardFile], engine: &Engine, choices: Vec<(String, String)>) -> Result<ShardSums> {
+    let settings = &engine.settings;
+    let snapshot = engine.snapshot();
+    let market_data = MarketData::new(snapshot.universe, snapshot.market, engine.date().unwrap_or_default());
+    let traces = ScenarioSets::new(snapshot, &settings.measures, &settings.stress).traces(&market_data);
+    let mut whole = ShardSums::default();
     let mut agreed = BTreeMap::from_iter(choices);
     for file in files {
-        let share: Share = file.figures()?;
+        let share: ShardSums = file.figures()?;
         // Processors differ in their last digits. That could tip a fit or a pivot, and so give other scenarios.
         let is_near = |(a, b): (&f64, &f64)| (a - b).abs() <= 1e-6 * a.abs();
         if share.traces.len() != traces.len() || !share.traces.iter().zip(&traces).all(is_near) {
@@ -180,19 +191,21 @@ fn sum(files: &[&ShardFile], engine: &Engine, choices: Vec<(String, String)>) ->
 }
 
 /// Every shard's positions, in the books of their sums.
-fn all_positions(files: &[&ShardFile], desk: &Desk, sums: &Sums) -> Result<Portfolio> {
-    let (mut positions, mut refusals) = (Vec::new(), Vec::new());
+fn all_positions(files: &[&ShardFile], settings: &Settings, sums: &BookAggregates) -> Result<Portfolio> {
+    let mut positions = Vec::new();
+    let mut refusals = Vec::new();
     for file in files {
         let table =
             Table::parse(Place::file(&file.0), file.table()?, Shape::Named(&[]), &Default::default())?;
-        let (own, refused) = input::read_stored_positions(&table, &desk.universe)?;
+        let (own, refused) = input::read_stored_positions(&table, &settings.universe)?;
         positions.extend(own);
         refusals.extend(refused);
     }
     Ok(Portfolio::new(positions, refusals, &sums.books.keys().cloned().collect::<Vec<_>>()))
 }
 
-/// One process would build on the days in the folder that it writes to, but shards see only the configured one.
+/// Refuses to merge into another folder than the configured one if it has days that would have changed the result: a
+/// streamed day, or one of `days` made from other files. Shards read stored days only from the configured folder.
 fn refuse_unseen_days(config: &Config, target: &Store, days: &[Date]) -> Result<()> {
     if target.root().canonicalize().ok() == config.output.canonicalize().ok() {
         return Ok(());
@@ -208,26 +221,27 @@ fn refuse_unseen_days(config: &Config, target: &Store, days: &[Date]) -> Result<
     Ok(())
 }
 
+/// Adds up the shards of each close, and stores the day as one process would have.
 pub(super) fn merge(
     mut config: Config,
-    shards: &Gathered,
+    shards: &ShardSet,
     days: Days,
     output: &Path,
     mut each: impl FnMut(Report),
 ) -> Result<()> {
     let source = Store::at(&config.output);
-    let Warmed { closes, chosen, mut engine, .. } = Warmed::new(&mut config, &source, days)?;
-    let (desk, mut store) = (config.desk.clone(), Store::at(output));
+    let WarmStart { closes, chosen, mut engine, .. } = WarmStart::new(&mut config, &source, days)?;
+    let settings = config.settings.clone();
+    let mut store = Store::at(output);
     shards.check_origin(&Origin::new(&config, &closes[..chosen.end], dates(&closes[chosen.clone()])))?;
     let files_of = |date: &Date| {
-        let second =
-            shards.has_second_pass().then(|| shards.all_of(Stage::Contributions(*date))).transpose()?;
-        Ok((shards.all_of(Stage::Sums(*date))?, second.unwrap_or_default()))
+        let second = shards.has_second_pass().then(|| shards.all_of(Stage::SecondPass(*date))).transpose()?;
+        Ok((shards.all_of(Stage::FirstPass(*date))?, second.unwrap_or_default()))
     };
     let files: Vec<_> = shards.days().iter().map(files_of).collect::<Result<_>>()?;
     refuse_unseen_days(&config, &store, shards.days())?;
     if !shards.has_second_pass()
-        && desk.measures.iter().any(|measure| measure.contributions == Contributions::Positions)
+        && settings.measures.iter().any(|measure| measure.contributions == Contributions::Positions)
     {
         tracing::warn!(
             "no shard has made its second pass, so contributions are by book and factor, and not by position"
@@ -235,7 +249,7 @@ pub(super) fn merge(
     }
     for (close, (first, second)) in closes[chosen].iter().zip(files) {
         engine.advance(std::slice::from_ref(close));
-        let Share { sums, held, findings, .. } = sum(&first, &engine, Vec::new())?;
+        let ShardSums { sums, held, findings, .. } = sum(&first, &engine, Vec::new())?;
         config.positions.check_books(&held)?;
         let unpriced: i64 = sums.books.values().map(|book| book.totals.unpriced).sum();
         if unpriced > 0 {
@@ -244,10 +258,11 @@ pub(super) fn merge(
                 close.date
             );
         }
-        let needs_all = desk.stress.iter().any(|stress| stress.book().is_some());
-        let summed = needs_all.then(|| all_positions(&first, &desk, &sums)).transpose()?.map(Box::new);
+        // A reverse stress searches over market moves, which needs the positions and not only their sums.
+        let needs_all = settings.stress.iter().any(|stress| stress.book().is_some());
+        let summed = needs_all.then(|| all_positions(&first, &settings, &sums)).transpose()?.map(Box::new);
         let portfolio = Portfolio { summed, ..Portfolio::of_sums(sums, Arc::default()) };
-        let mut report = Report::new(close.date, desk.clone(), Arc::new(portfolio), engine.snapshot());
+        let mut report = Report::new(close.date, settings.clone(), Arc::new(portfolio), engine.snapshot());
         report.findings.add_positions_of(findings);
         let own =
             store::encode(close.date, vec![report.contributions().filter(|row| row.dimension != "position")]);
@@ -259,8 +274,12 @@ pub(super) fn merge(
         ];
         store.lock()?;
         store.write_day_with(&report, tables, &config.inputs, None)?;
-        store.prune(&config.retention, config.desk.calendar.day_of(jiff::Timestamp::now()))?;
+        store.prune(&config.retention, config.settings.calendar.day_of(jiff::Timestamp::now()))?;
         each(report);
     }
     Ok(())
+}
+
+fn dates(closes: &[Close]) -> Vec<Date> {
+    closes.iter().map(|close| close.date).collect()
 }

@@ -6,23 +6,26 @@ use std::path::{Path, PathBuf};
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
-use super::Job;
+use super::job::Job;
 use crate::basics::Shard;
-use crate::config::Config;
-use crate::error::{Error, Place, Problem, Result, quoted};
-use crate::input::{InputFile, sha256};
-use crate::jobs::past::fingerprint;
+use crate::basics::error::{Error, Place, Problem, Result, quoted};
+use crate::io::config::Config;
+use crate::io::fingerprint;
+use crate::io::input::{InputFile, sha256};
+use crate::io::store::ShardFile;
 use crate::market::Close;
-use crate::store::ShardFile;
 
 const START_AFRESH: &str = "give each run a folder of its own, and run all its shards on the same files";
 
+/// Which step of a job a shard's file holds.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(super) enum Stage {
-    /// The first pass over a close: sums, and the `positions` table.
-    Sums(Date),
-    /// The second: positions' rows of the `contributions` table.
-    Contributions(Date),
+    /// The first pass over a close: the sums of each book, and the `positions` table.
+    #[serde(rename = "Sums")]
+    FirstPass(Date),
+    /// The second pass: the positions' rows of the `contributions` table.
+    #[serde(rename = "Contributions")]
+    SecondPass(Date),
     Backtest,
 }
 
@@ -31,27 +34,30 @@ impl Stage {
         if self == Self::Backtest { Job::Backtest } else { Job::Eod }
     }
 
+    /// The start of the file's name.
     fn name(self) -> String {
         match self {
-            Self::Sums(date) => format!("eod_{date}"),
-            Self::Contributions(date) => format!("second-pass_{date}"),
+            Self::FirstPass(date) => format!("eod_{date}"),
+            Self::SecondPass(date) => format!("second-pass_{date}"),
             Self::Backtest => "backtest".into(),
         }
     }
 }
 
-/// All that a shard's figures were made from.
+/// The inputs of a shard. Only shards with the same origin are merged.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(super) struct Origin {
     version: String,
     inputs: Vec<InputFile>,
-    /// Hashes. The same files can give other settings in another environment, and other closes beside other stored days.
+    /// A hash. The same files give other settings if an environment variable differs.
     settings: String,
+    /// A hash. The same files give other closes if other days are stored.
     closes: String,
     /// The closes that were asked for; for a backtest, the first and the last.
     days: Vec<Date>,
 }
 
+/// The header of a shard's file.
 #[derive(Serialize, Deserialize)]
 struct Label {
     origin: Origin,
@@ -65,12 +71,13 @@ impl Origin {
         Self {
             version: env!("CARGO_PKG_VERSION").into(),
             inputs: config.inputs.clone(),
-            settings: sha256(config.desk.describe().as_bytes()),
+            settings: sha256(config.settings.describe().as_bytes()),
             closes: fingerprint("", closes),
             days,
         }
     }
 
+    /// Writes a shard's file under this origin, and returns its path. `table` is Parquet, or empty.
     pub fn write(
         &self,
         output: &Path,
@@ -84,7 +91,7 @@ impl Origin {
             .map(|file| file.0)
     }
 
-    /// In what it differs from another, if it does.
+    /// The first way in which this origin differs from `other`, in words.
     fn difference(&self, other: &Self) -> Option<String> {
         let file = self.inputs.iter().zip(&other.inputs).find(|(own, other)| own.sha256 != other.sha256);
         let differences = [
@@ -101,13 +108,17 @@ impl Origin {
 }
 
 /// The shards of one run. None is there twice, but some may be missing.
-pub(super) struct Gathered {
-    first: (ShardFile, Label),
+pub(super) struct ShardSet {
+    /// The first file found, and its label. Every other shard agrees with that in job, count and origin.
+    first_file: ShardFile,
+    first_label: Label,
+    /// By stage and shard number.
     files: BTreeMap<(Stage, u32), ShardFile>,
     folders: Place,
 }
 
-impl Gathered {
+impl ShardSet {
+    /// Reads the label of every shard in `folders`. With a `job`, shards of the other job are ignored.
     pub fn new(folders: &[PathBuf], job: Option<Job>) -> Result<Self> {
         let place = Place::named(
             folders.iter().map(|folder| folder.display().to_string()).collect::<Vec<_>>().join(", "),
@@ -117,10 +128,12 @@ impl Gathered {
             folders.iter().map(|folder| ShardFile::all_in(folder)).collect::<Result<Vec<_>>>()?.concat()
         {
             let label: Label = file.label()?;
-            found.extend(job.is_none_or(|job| job == label.stage.job()).then_some((file, label)));
+            if job.is_none_or(|job| job == label.stage.job()) {
+                found.push((file, label));
+            }
         }
         let mut found = found.into_iter();
-        let Some(first) = found.next() else {
+        let Some((first_file, first_label)) = found.next() else {
             let (what, remedy) = match job {
                 Some(Job::Backtest) => {
                     ("these are shards of `eod`", "--fail-on red, --pnl and --textfile are for `backtest`")
@@ -129,26 +142,25 @@ impl Gathered {
             };
             return Err(Problem::new(what, format!("check the folder and --job; {remedy}")).at(place).into());
         };
-        let (model, mut files) =
-            (&first.1, BTreeMap::from([((first.1.stage, first.1.shard.number), first.0.clone())]));
+        let mut files = BTreeMap::from([((first_label.stage, first_label.shard.number), first_file.clone())]);
         for (file, Label { origin, stage, shard }) in found {
-            let other = first.0.0.display();
-            if stage.job() != model.stage.job() {
+            let other = first_file.0.display();
+            if stage.job() != first_label.stage.job() {
                 return Err(file.refuse(
                     format!("it and {other} are shards of different jobs"),
                     "choose one with --job",
                 ));
             }
-            if shard.count != model.shard.count {
+            if shard.count != first_label.shard.count {
                 return Err(file.refuse(
                     format!(
                         "it is one of {} shards, but {other} is one of {}",
-                        shard.count, model.shard.count
+                        shard.count, first_label.shard.count
                     ),
                     START_AFRESH,
                 ));
             }
-            if let Some(difference) = origin.difference(&model.origin) {
+            if let Some(difference) = origin.difference(&first_label.origin) {
                 return Err(file.refuse(
                     format!("it was made from different inputs than {other}: {difference}"),
                     START_AFRESH,
@@ -159,40 +171,40 @@ impl Gathered {
                 return Err(file.refuse(what, "name each folder once, and keep one copy of each shard"));
             }
         }
-        Ok(Self { first, files, folders: place })
+        Ok(Self { first_file, first_label, files, folders: place })
     }
 
     pub fn job(&self) -> Job {
-        self.first.1.stage.job()
+        self.first_label.stage.job()
     }
 
     pub fn count(&self) -> u32 {
-        self.first.1.shard.count
+        self.first_label.shard.count
     }
 
     pub fn days(&self) -> &[Date] {
-        &self.first.1.origin.days
+        &self.first_label.origin.days
     }
 
+    /// An error in the whole set, placed at its first file.
     pub fn refuse(&self, what: String) -> Error {
-        self.first.0.refuse(what, START_AFRESH)
+        self.first_file.refuse(what, START_AFRESH)
     }
 
     /// Refuses shards that were not made from what is at hand now.
     pub fn check_origin(&self, here: &Origin) -> Result<()> {
-        let refuse = |difference| {
-            self.refuse(format!("it was made from different inputs than this command has: {difference}"))
-        };
-        self.first.1.origin.difference(here).map(refuse).map_or(Ok(()), Err)
+        let Some(difference) = self.first_label.origin.difference(here) else { return Ok(()) };
+        Err(self.refuse(format!("it was made from different inputs than this command has: {difference}")))
     }
 
     pub fn has_second_pass(&self) -> bool {
-        self.files.keys().any(|(stage, _)| matches!(stage, Stage::Contributions(_)))
+        self.files.keys().any(|(stage, _)| matches!(stage, Stage::SecondPass(_)))
     }
 
     /// Every shard of a stage, in order.
     pub fn all_of(&self, stage: Stage) -> Result<Vec<&ShardFile>> {
-        let (count, numbers) = (self.count(), 1..=self.count());
+        let count = self.count();
+        let numbers = 1..=count;
         let missing: Vec<_> =
             numbers.clone().filter(|number| !self.files.contains_key(&(stage, *number))).collect();
         if missing.is_empty() {

@@ -3,29 +3,28 @@
 //! A shard of `eod` has some of the positions, and leaves their sums. A shard of `backtest` has some of the days.
 
 mod closes;
+mod job;
 mod labels;
 
 use std::path::{Path, PathBuf};
 
-use jiff::civil::Date;
+pub(crate) use self::job::Job;
 
 pub(crate) use self::closes::run as run_eod;
-use self::labels::{Gathered, Origin, Stage};
-use super::backtest::{self, Backtest, BacktestOptions, Judged, Verdict};
-use super::{Past, eod};
+use self::labels::{Origin, ShardSet, Stage};
+use crate::backtest::job::{
+    self as backtest, Backtest, BacktestOptions, PartialBacktest, PnlFile, ShardRun, Verdict,
+};
 use crate::basics::Shard;
-use crate::config::Config;
-use crate::error::Result;
-use crate::report::Report;
-use crate::store::Store;
+use crate::basics::error::Result;
+use crate::engine::report::Report;
+use crate::io::KnownCloses;
+use crate::io::config::Config;
+use crate::io::store::Store;
+use crate::jobs::eod;
 
-#[derive(Debug, Clone, Copy, PartialEq, clap::ValueEnum)]
-pub(crate) enum Job {
-    Eod,
-    Backtest,
-}
-
-/// In this and the others, stored closes come from the configured output folder, and files go to `output`.
+/// Backtests one shard's days, and returns the path of its file. As in every sharded command, stored closes come from
+/// the configured output folder, and new files go to `output`.
 pub(crate) fn run_backtest(
     mut config: Config,
     options: &BacktestOptions,
@@ -33,21 +32,24 @@ pub(crate) fn run_backtest(
     output: &Path,
     progress: impl Fn(usize, usize),
 ) -> Result<PathBuf> {
-    let (closes, range, judged) = backtest::walk_share(&mut config, options, shard, progress)?;
+    let ShardRun { closes, range, partial } = backtest::run_shard(&mut config, options, shard, progress)?;
     let origin = Origin::new(
         &config,
         &closes[..range.end],
         vec![closes[range.start].date, closes[range.end - 1].date],
     );
-    origin.write(output, Stage::Backtest, shard, &judged, &[])
+    origin.write(output, Stage::Backtest, shard, &partial, &[])
 }
 
+/// What a merge made.
 pub(crate) enum Merged {
+    /// The days of an `eod`, which are already stored.
     Closes,
     Backtest(Box<Backtest>),
 }
 
-/// `config` need only be open. Each close is passed on as it is written.
+/// Joins the shards in `folders`. `config` comes from `Config::open`, as the positions file is only hashed. The report of
+/// each close goes to `each` once it is stored.
 pub(crate) fn merge(
     mut config: Config,
     folders: &[PathBuf],
@@ -55,24 +57,22 @@ pub(crate) fn merge(
     output: &Path,
     each: impl FnMut(Report),
 ) -> Result<Merged> {
-    let shards = Gathered::new(folders, job)?;
-    let (days, source) = (shards.days().to_vec(), Store::at(&config.output));
+    let shards = ShardSet::new(folders, job)?;
+    let days = shards.days().to_vec();
+    let source = Store::at(&config.output);
     let span = eod::Days::Between(days.first().copied(), days.last().copied());
-    config.hold(config.positions.unread()?);
+    config.set_positions(config.positions.hash_only()?);
     if shards.job() == Job::Eod {
         return closes::merge(config, &shards, span, output, each).map(|()| Merged::Closes);
     }
-    let closes = Past::read(&mut config, &source)?.closes_after(None, &config.desk, &source)?;
+    let closes = KnownCloses::read(&mut config, &source)?.closes_after(None, &config.settings, &source)?;
     let end = closes.partition_point(|close| Some(close.date) <= days.last().copied());
     shards.check_origin(&Origin::new(&config, &closes[..end], days))?;
-    let mut whole = Judged::default();
+    let mut whole = PartialBacktest::default();
     for file in shards.all_of(Stage::Backtest)? {
         whole.extend(file.figures()?);
     }
-    Backtest::new(&config, whole, &closes, verdict.read_actual(&config)?, output)
-        .map(|backtest| Merged::Backtest(Box::new(backtest)))
-}
-
-fn dates(closes: &[crate::market::Close]) -> Vec<Date> {
-    closes.iter().map(|close| close.date).collect()
+    let pnl = PnlFile::read(verdict.pnl.as_deref(), &config)?;
+    let backtest = Backtest::new(&config, whole, &closes, pnl, output)?;
+    Ok(Merged::Backtest(Box::new(backtest)))
 }

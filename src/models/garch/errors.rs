@@ -25,8 +25,13 @@ keywords! {
 
 /// A constant of the density, with its derivatives by ν and λ.
 #[derive(Clone, Copy)]
-struct Constant(f64, [f64; 2]);
+struct Constant {
+    value: f64,
+    by_nu: f64,
+    by_lambda: f64,
+}
 
+/// The parameters of Hansen's density, with the constants `a`, `b` and `ln(b c)` that follow from them.
 pub(super) struct SkewedT {
     nu: f64,
     lambda: f64,
@@ -35,28 +40,37 @@ pub(super) struct SkewedT {
     log_bc: Constant,
 }
 
+/// The density of the standardised residual, for given parameters.
 pub(super) enum Density {
     Normal,
     SkewedT(SkewedT),
 }
 
 impl Density {
+    /// Normal without `nu`, and Student's t without `lambda`.
+    ///
+    /// `c = Γ((ν+1)/2) / (Γ(ν/2) √(π (ν−2)))`, `a = 4 λ c (ν−2)/(ν−1)` and `b = √(1 + 3λ² − a²)`.
     pub fn new(nu: Option<f64>, lambda: Option<f64>) -> Self {
-        let (Some(nu), lambda) = (nu, lambda.unwrap_or(0.0)) else { return Self::Normal };
+        let Some(nu) = nu else { return Self::Normal };
+        let lambda = lambda.unwrap_or(0.0);
         let log_c = libm::lgamma((nu + 1.0) / 2.0) - libm::lgamma(nu / 2.0) - 0.5 * (PI * (nu - 2.0)).ln();
         let log_c_by_nu = 0.5 * (digamma((nu + 1.0) / 2.0) - digamma(nu / 2.0) - 1.0 / (nu - 2.0));
         let a_by_lambda = 4.0 * log_c.exp() * (nu - 2.0) / (nu - 1.0);
         let a = lambda * a_by_lambda;
         let a_by_nu = a * (log_c_by_nu + 1.0 / (nu - 2.0) - 1.0 / (nu - 1.0));
         let b = (1.0 + 3.0 * lambda * lambda - a * a).sqrt();
-        let b_by = [-a * a_by_nu / b, (3.0 * lambda - a * a_by_lambda) / b];
-        let log_bc = Constant(b.ln() + log_c, [b_by[0] / b + log_c_by_nu, b_by[1] / b]);
+        let b_by_nu = -a * a_by_nu / b;
+        let b_by_lambda = (3.0 * lambda - a * a_by_lambda) / b;
         Self::SkewedT(SkewedT {
             nu,
             lambda,
-            a: Constant(a, [a_by_nu, a_by_lambda]),
-            b: Constant(b, b_by),
-            log_bc,
+            a: Constant { value: a, by_nu: a_by_nu, by_lambda: a_by_lambda },
+            b: Constant { value: b, by_nu: b_by_nu, by_lambda: b_by_lambda },
+            log_bc: Constant {
+                value: b.ln() + log_c,
+                by_nu: b_by_nu / b + log_c_by_nu,
+                by_lambda: b_by_lambda / b,
+            },
         })
     }
 
@@ -66,20 +80,21 @@ impl Density {
         let Self::SkewedT(SkewedT { nu, lambda, a, b, log_bc }) = *self else {
             return (-0.5 * (TAU.ln() + z * z), [-z, 0.0, 0.0]);
         };
-        let side = (b.0 * z + a.0).signum();
+        let from_mode = b.value * z + a.value;
+        let side = from_mode.signum();
         let narrowing = 1.0 / (1.0 + side * lambda);
-        let u = (b.0 * z + a.0) * narrowing;
+        let u = from_mode * narrowing;
         let log_kernel = (1.0 + u * u / (nu - 2.0)).ln();
+        let log_density = log_bc.value - 0.5 * (nu + 1.0) * log_kernel;
+
         let by_u = -(nu + 1.0) * u / (nu - 2.0 + u * u);
-        let u_by = |i: usize| (b.1[i] * z + a.1[i]) * narrowing;
-        (
-            log_bc.0 - 0.5 * (nu + 1.0) * log_kernel,
-            [
-                by_u * b.0 * narrowing,
-                log_bc.1[0] - 0.5 * log_kernel + by_u * (u_by(0) - 0.5 * u / (nu - 2.0)),
-                log_bc.1[1] + by_u * (u_by(1) - side * u * narrowing),
-            ],
-        )
+        // How `u` moves through `a` and `b` alone.
+        let u_by_nu = (b.by_nu * z + a.by_nu) * narrowing;
+        let u_by_lambda = (b.by_lambda * z + a.by_lambda) * narrowing;
+        let by_z = by_u * b.value * narrowing;
+        let by_nu = log_bc.by_nu - 0.5 * log_kernel + by_u * (u_by_nu - 0.5 * u / (nu - 2.0));
+        let by_lambda = log_bc.by_lambda + by_u * (u_by_lambda - side * u * narrowing);
+        (log_density, [by_z, by_nu, by_lambda])
     }
 }
 
@@ -99,10 +114,9 @@ mod tests {
                     .map(|z| z.powi(power) * density.log_at(z).0.exp() / 1e3)
                     .sum()
             };
-            [1.0, 0.0, 1.0]
-                .into_iter()
-                .zip(0..)
-                .for_each(|(expected, power)| assert_near(moment(power), expected, 1e-8));
+            for (power, expected) in [(0, 1.0), (1, 0.0), (2, 1.0)] {
+                assert_near(moment(power), expected, 1e-8);
+            }
         }
     }
 }

@@ -2,21 +2,26 @@
 
 use nalgebra::{DMatrix, DVector, Matrix3, Vector3};
 
-use super::Garch;
+use super::model::Garch;
 use super::search::best_peak;
 use crate::numerics::newton::{Objective, minimise};
 
-/// For changes whose mean square is one.
+/// The maximum-likelihood fit to changes whose mean square is one.
 pub(super) fn fit(changes: &[f64]) -> Option<Garch> {
     let likelihood = Likelihood { squares: changes.iter().map(|x| x * x).collect() };
     let start = |persistence: f64, share| DVector::from_row_slice(&[1.0 - persistence, persistence, share]);
     let mut best = best_peak(&likelihood, &BOUNDS, start)?;
-    // With little clustering a search can end on the ridge where α is zero, beside a low peak that is yet higher.
-    let more_starts: &[_] =
-        if best[2] == 0.0 { &[(0.985, 0.005), (0.965, 0.002), (0.94, 0.01)] } else { &[] };
-    for &(persistence, share) in more_starts {
-        let found = minimise(&likelihood, start(persistence, share), &BOUNDS);
-        best = found.filter(|found| found.value < likelihood.value(&best)).map_or(best, |found| found.x);
+    // With little volatility clustering, a search can end on the ridge where α is zero although a slightly
+    // higher peak lies beside it. These starts have a small α, to find that peak.
+    let is_alpha_zero = best[2] == 0.0;
+    if is_alpha_zero {
+        for (persistence, share) in [(0.985, 0.005), (0.965, 0.002), (0.94, 0.01)] {
+            if let Some(found) = minimise(&likelihood, start(persistence, share), &BOUNDS)
+                && found.value < likelihood.value(&best)
+            {
+                best = found.x;
+            }
+        }
     }
     let (omega, alpha, beta) = Likelihood::model(&best);
     Some(Garch { omega, alpha: vec![alpha], beta: vec![beta], ..Garch::default() })
@@ -31,15 +36,20 @@ struct Likelihood {
 }
 
 impl Likelihood {
+    /// `(ω, α, β)` at the search coordinates `x`.
     fn model(x: &DVector<f64>) -> (f64, f64, f64) {
-        (x[0], x[1] * x[2], x[1] * (1.0 - x[2]))
+        let omega = x[0];
+        let persistence = x[1];
+        let share = x[2];
+        (omega, persistence * share, persistence * (1.0 - share))
     }
 }
 
 impl Objective for Likelihood {
     fn value(&self, x: &DVector<f64>) -> f64 {
         let (omega, alpha, beta) = Self::model(x);
-        let (mut h, mut total) = (omega + alpha + beta, 0.0);
+        let mut h = omega + alpha + beta;
+        let mut total = 0.0;
         // One logarithm serves sixteen terms. The bounds keep their product far from underflow.
         for squares in self.squares.chunks(16) {
             let mut product = 1.0;
@@ -57,16 +67,21 @@ impl Objective for Likelihood {
         let (omega, alpha, beta) = Self::model(x);
         let mut h = omega + alpha + beta;
         // ∂h/∂(ω, α, β), and its derivative by β. All other second derivatives of h are zero.
-        let (mut slope, mut bend) = (Vector3::repeat(1.0), Vector3::zeros());
-        let (mut gradient, mut hessian, mut by_beta) = (Vector3::zeros(), Matrix3::zeros(), Vector3::zeros());
+        let mut slope = Vector3::repeat(1.0);
+        let mut slope_by_beta = Vector3::zeros();
+        let mut gradient = Vector3::zeros();
+        let mut hessian = Matrix3::zeros();
+        // The part of the Hessian's β column that comes from the second derivatives of h.
+        let mut by_beta = Vector3::zeros();
         for square in &self.squares {
             let inverse = 1.0 / h;
+            // The first and second derivatives of `ln h + x²/h` by h.
             let first = (1.0 - square * inverse) * inverse;
             let second = (2.0 * square * inverse - 1.0) * inverse * inverse;
             gradient += first * slope;
             hessian += second * slope * slope.transpose();
-            by_beta += first * bend;
-            bend = beta * bend + Vector3::new(slope.x, slope.y, 2.0 * slope.z);
+            by_beta += first * slope_by_beta;
+            slope_by_beta = beta * slope_by_beta + Vector3::new(slope.x, slope.y, 2.0 * slope.z);
             slope = beta * slope + Vector3::new(1.0, *square, h);
             h = (omega + alpha * square) + beta * h;
         }
@@ -74,7 +89,9 @@ impl Objective for Likelihood {
             hessian[(i, 2)] += by_beta[i];
             hessian[(2, i)] = hessian[(i, 2)];
         }
-        let (persistence, share) = (x[1], x[2]);
+        // From (ω, α, β) to the search coordinates.
+        let persistence = x[1];
+        let share = x[2];
         let jacobian = Matrix3::new(1.0, 0.0, 0.0, 0.0, share, persistence, 0.0, 1.0 - share, -persistence);
         let mut hessian = jacobian.transpose() * hessian * jacobian;
         hessian[(1, 2)] += gradient.y - gradient.z;
@@ -101,7 +118,8 @@ mod tests {
         let (gradient, hessian) = likelihood.derivatives(&x);
         for i in 0..3 {
             let step = DVector::from_fn(3, |j, _| if i == j { 1e-6 } else { 0.0 });
-            let (up, down) = (&x + &step, &x - &step);
+            let up = &x + &step;
+            let down = &x - &step;
             assert_near(gradient[i], (likelihood.value(&up) - likelihood.value(&down)) / 2e-6, 1e-7);
             let column = (likelihood.derivatives(&up).0 - likelihood.derivatives(&down).0) / 2e-6;
             assert!((hessian.column(i) - column).amax() < 1e-6);

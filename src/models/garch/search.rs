@@ -1,13 +1,16 @@
 //! Maximises any model's likelihood, in coordinates that turn its constraints into a box.
 //!
-//! They are μ, ω, the persistence, how it is shared out, 1/ν and λ. Each share is a fraction of what the
+//! The coordinates are μ, ω, the persistence, how it is shared out, 1/ν and λ. Each share is a fraction of what the
 //! ones before it left, and goes in turn to the weights on rises, on falls, and on past variances.
 
 use nalgebra::{DMatrix, DVector};
 
-use super::{Errors, Garch, GarchSpec};
+use super::errors::Errors;
+use super::model::Garch;
+use super::spec::GarchSpec;
 use crate::numerics::newton::{self, Objective, nudged, symmetric_from};
 
+/// The objective to minimise: minus the mean log-likelihood, as a function of the coordinates.
 struct Search<'a> {
     spec: GarchSpec,
     /// Scaled to unit variance.
@@ -16,11 +19,13 @@ struct Search<'a> {
 }
 
 impl GarchSpec {
+    /// How many weights the squared residuals have: one a lag, or two if rises and falls differ.
     fn shock_weights(self) -> usize {
         if self.asymmetric { 2 * self.p } else { self.p }
     }
 
-    /// Lays out one value per coordinate.
+    /// Puts values, such as starts or bounds, in the order of the coordinates, leaving out those that this
+    /// model does not have.
     fn coordinates<T: Copy>(
         self,
         [mu, omega, persistence, nu, lambda]: [T; 5],
@@ -34,18 +39,21 @@ impl GarchSpec {
             .collect()
     }
 
+    /// The parameters at the coordinates `x`.
     fn model(self, x: &DVector<f64>) -> Garch {
         let mut coordinates = x.iter().copied();
         let mut next = || coordinates.next().unwrap_or(0.0);
-        let (mu, omega, mut left) = (self.has_mean.then(&mut next), next(), next());
-        let mut weights: Vec<f64> = (1..self.shock_weights() + self.q)
-            .map(|_| {
-                let weight = left * next();
-                left -= weight;
-                weight
-            })
-            .collect();
-        weights.push(left);
+        let mu = self.has_mean.then(&mut next);
+        let omega = next();
+        let mut persistence_left = next();
+        let weight_count = self.shock_weights() + self.q;
+        let mut weights = Vec::with_capacity(weight_count);
+        for _ in 1..weight_count {
+            let weight = persistence_left * next();
+            persistence_left -= weight;
+            weights.push(weight);
+        }
+        weights.push(persistence_left);
         // The first lag of the variance goes last, as it is the one that is seldom zero.
         let beta = weights.drain(self.shock_weights()..).rev().collect();
         let (rises, falls) = weights.split_at(self.p);
@@ -70,21 +78,18 @@ impl GarchSpec {
 }
 
 impl Search<'_> {
+    /// The objective's gradient by the coordinates, from its gradient by the parameters and the chain rule.
     fn gradient(&self, x: &DVector<f64>) -> DVector<f64> {
         let model = self.spec.model(x);
-        let natural = model.gradient(self.changes) / -(self.changes.len() as f64);
-        // Each parameter is linear in each coordinate, but for ν, so a difference gives its slope exactly.
+        let by_parameter = model.gradient(self.changes) / -(self.changes.len() as f64);
+        // Every parameter except ν is linear in each coordinate, so a unit step gives its slope exactly.
         let here = model.parameters();
         DVector::from_fn(x.len(), |i, _| match here[i] {
-            ("nu", nu) => -nu * nu * natural[i],
+            ("nu", nu) => -nu * nu * by_parameter[i],
             _ => {
                 let there = self.spec.model(&nudged(x, i, 1.0)).parameters();
-                there
-                    .iter()
-                    .zip(&here)
-                    .zip(&natural)
-                    .map(|((there, here), slope)| (there.1 - here.1) * slope)
-                    .sum()
+                let moves = there.iter().zip(&here).map(|((_, there), (_, here))| there - here);
+                moves.zip(&by_parameter).map(|(moved, slope)| moved * slope).sum()
             }
         })
     }
@@ -98,6 +103,7 @@ impl Objective for Search<'_> {
     fn derivatives(&self, x: &DVector<f64>) -> (DVector<f64>, DMatrix<f64>) {
         let gradient = self.gradient(x);
         let hessian = symmetric_from(x.len(), |i| {
+            // A one-sided difference of the gradient, stepping back where a step forward would leave the box.
             let (low, high) = self.bounds[i];
             let size = 1e-6 * x[i].abs().max(if low > 0.0 { 1e-6 } else { 1e-2 });
             let step = if x[i] + size > high { -size } else { size };
@@ -128,9 +134,16 @@ pub(super) fn best_peak(
         .map(|best| best.x)
 }
 
+/// The maximum-likelihood fit of any model to changes whose mean square is one.
 pub(super) fn fit(spec: GarchSpec, changes: &[f64]) -> Option<Garch> {
-    let limits = [(-10.0, 10.0), (1e-9, 10.0), (0.0, 1.0), (1.0 / 500.0, 1.0 / 2.05), (-0.99, 0.99)];
-    let search = Search { spec, changes, bounds: spec.coordinates(limits, std::iter::repeat((0.0, 1.0))) };
-    best_peak(&search, &search.bounds, |persistence, share| spec.start(persistence, share))
-        .map(|x| spec.model(&x))
+    let mu = (-10.0, 10.0);
+    let omega = (1e-9, 10.0);
+    let persistence = (0.0, 1.0);
+    let inverse_nu = (1.0 / 500.0, 1.0 / 2.05);
+    let lambda = (-0.99, 0.99);
+    let shares = std::iter::repeat((0.0, 1.0));
+    let bounds = spec.coordinates([mu, omega, persistence, inverse_nu, lambda], shares);
+    let search = Search { spec, changes, bounds };
+    let best = best_peak(&search, &search.bounds, |persistence, share| spec.start(persistence, share))?;
+    Some(spec.model(&best))
 }

@@ -1,4 +1,7 @@
-//! The exponential, to the last digits and with no table.
+//! The exponential in SIMD lanes, accurate to the last digits and with no lookup table.
+//!
+//! The argument is split as `x = k ln 2 + r`, with a whole `k` and a small `r`. Then `eˣ = 2ᵏ eʳ`, where `2ᵏ` is
+//! built from its bits and `eʳ` is a polynomial.
 
 use pulp::Simd;
 
@@ -18,7 +21,7 @@ const EXP_SERIES: [f64; 10] = [
     2.510_038_319_586_702e-8,
 ];
 
-/// `eʳ` for `|r| ≤ 1/64`, within 3e-18, and `2ʳ` for `|r| ≤ 1/2`, within 2.2e-16. Both are such fits too.
+/// `eʳ` for `|r| ≤ 1/64`, by rising power. A Chebyshev fit, within 3e-18.
 const SHORT_EXP_SERIES: [f64; 7] = [
     1.0,
     1.0,
@@ -28,6 +31,7 @@ const SHORT_EXP_SERIES: [f64; 7] = [
     0.008_333_393_884_288_9,
     0.001_388_896_457_753_201_8,
 ];
+/// `2ʳ` for `|r| ≤ 1/2`, by rising power. A Chebyshev fit, within 2.2e-16.
 #[expect(clippy::approx_constant, reason = "the fit's slope is near ln 2, and must not be it")]
 const EXP2_SERIES: [f64; 11] = [
     1.0,
@@ -43,7 +47,7 @@ const EXP2_SERIES: [f64; 11] = [
     7.072_585_949_269_223e-9,
 ];
 
-/// Adding 1.5 × 2⁵² rounds to a whole number.
+/// Adding 1.5 × 2⁵² and subtracting it again rounds to a whole number.
 const ROUND: f64 = (3_u64 << 51) as f64;
 
 /// `ln 2` in two parts. The first ends in 21 zero bits, so that its multiples are exact.
@@ -55,7 +59,8 @@ impl<S: Simd, const N: usize> Lanes<S, N> {
     /// exponentials then take half the work or less.
     #[inline(always)]
     fn is_within(self, size: f64) -> bool {
-        let (simd, mut squares) = (self.simd, self.simd.splat_f64s(0.0));
+        let simd = self.simd;
+        let mut squares = simd.splat_f64s(0.0);
         for part in self.parts {
             squares = simd.mul_add_e_f64s(part, part, squares);
         }
@@ -63,6 +68,7 @@ impl<S: Simd, const N: usize> Lanes<S, N> {
         simd.first_true_m64s(simd.not_m64s(is_within)) >= S::F64_LANES
     }
 
+    /// `eʳ − 1` for `|r| ≤ ln 2 / 2`.
     #[inline(always)]
     fn small_exp_m1(self) -> Self {
         self.polynomial(&EXP_SERIES).mul_add(self * self, self)
@@ -71,7 +77,7 @@ impl<S: Simd, const N: usize> Lanes<S, N> {
     /// `2ᵏ`, for a whole `k` from −1022 to 1024.
     #[inline(always)]
     fn power_of_two(self) -> Self {
-        // Adding 1.5 × 2²⁰ puts it in the upper half of the double, 20 bits below the exponent.
+        // Adding 1.5 × 2²⁰ puts `k + 1023` in the upper half of the double, 20 bits below the exponent.
         let mut power = self + f64::from((3 << 19) + 1023);
         let (words, _) = S::as_mut_simd_u32s(pulp::bytemuck::cast_slice_mut(&mut power.parts));
         for word in words {
@@ -88,19 +94,22 @@ impl<S: Simd, const N: usize> Lanes<S, N> {
         (k.power_of_two(), r.small_exp_m1())
     }
 
-    /// Within that range, and still not a number if it was none.
+    /// Clamps each lane to the range of `reduced`, from −708 to 710. A NaN stays a NaN.
     #[inline(always)]
     fn bounded(self) -> Self {
-        let (low, high) = (self.all(-708.0), self.all(710.0));
+        let low = self.all(-708.0);
+        let high = self.all(710.0);
         low.if_above(self, low, self.if_above(high, high, self))
     }
 
     /// `scale × e^(−x²/2)`, for `x` within 37 of zero.
     #[inline(always)]
     pub fn bell(self, scale: f64) -> Self {
-        let (square, by) = (self * self, self.all(-0.5 * std::f64::consts::LOG2_E));
-        let k = square.mul_add(by, self.all(ROUND)) - ROUND;
-        let r = square.mul_add(by, k * -1.0);
+        // `e^(−x²/2) = 2^(k + r)`, with a whole `k` and `|r| ≤ 1/2`.
+        let square = self * self;
+        let to_base_two = self.all(-0.5 * std::f64::consts::LOG2_E);
+        let k = square.mul_add(to_base_two, self.all(ROUND)) - ROUND;
+        let r = square.mul_add(to_base_two, k * -1.0);
         r.polynomial(&EXP2_SERIES.map(|term| scale * term)) * k.power_of_two()
     }
 
@@ -113,6 +122,7 @@ impl<S: Simd, const N: usize> Lanes<S, N> {
         power.mul_add(rest, power)
     }
 
+    /// `eˣ − 1`, which keeps its digits near zero.
     #[inline(always)]
     pub fn exp_m1(self) -> Self {
         if self.is_within(std::f64::consts::LN_2 / 2.0) {

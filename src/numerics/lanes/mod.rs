@@ -1,4 +1,4 @@
-//! Arithmetic on several vector registers at once, so that a formula reads as it would for one number.
+//! SIMD arithmetic on several vector registers at once, so that a formula reads as it would for one number.
 
 mod exponential;
 
@@ -51,19 +51,27 @@ pub(crate) fn prefetch<T>(start: *const T, bytes: usize) {
     }
 }
 
-/// The most numbers in one register, and in the four that a kernel takes at a time. Four independent
-/// chains of operations keep the processor busy.
+/// How many `f64` the widest register holds, that of AVX-512.
 pub(crate) const NARROW: usize = 8;
+/// How many `f64` four such registers hold. A kernel takes four at a time, since four independent chains of
+/// operations keep the processor busy.
 pub(crate) const WIDE: usize = 4 * NARROW;
 
 /// Calls `$run::<S, N>` with the widest `N` whose lanes divide `$length`, a multiple of `NARROW`.
 macro_rules! by_width {
     ($length:expr, $run:ident($($arg:expr),+)) => {
-        if $length.is_multiple_of($crate::numerics::lanes::WIDE) { $run::<S, 4>($($arg),+) } else { $run::<S, 1>($($arg),+) }
+        if $length.is_multiple_of($crate::numerics::lanes::WIDE) {
+            $run::<S, 4>($($arg),+)
+        } else {
+            $run::<S, 1>($($arg),+)
+        }
     };
 }
 pub(crate) use by_width;
 
+/// `N` registers of the instruction set `S`, used as one vector of `f64`. A *lane* is the place of one number.
+///
+/// Methods such as `all` and `load` make a new vector, and take `self` only for its instruction set.
 #[derive(Clone, Copy)]
 pub(crate) struct Lanes<S: Simd, const N: usize> {
     simd: S,
@@ -74,7 +82,8 @@ pub(crate) struct Lanes<S: Simd, const N: usize> {
 /// then lose the instruction set.
 macro_rules! each {
     ($lanes:expr, |$simd:ident, $i:ident| $value:expr) => {{
-        let (mut out, $simd) = ($lanes, $lanes.simd);
+        let mut out = $lanes;
+        let $simd = $lanes.simd;
         for $i in 0..N {
             out.parts[$i] = $value;
         }
@@ -82,6 +91,7 @@ macro_rules! each {
     }};
 }
 
+/// Implements arithmetic operators lane by lane, with another vector or with one number on the right.
 macro_rules! operator {
     ($($name:ident $method:ident $op:ident,)+) => {$(
         impl<S: Simd, const N: usize> std::ops::$name for Lanes<S, N> {
@@ -107,6 +117,7 @@ macro_rules! operator {
 operator! { Add add add_f64s, Sub sub sub_f64s, Mul mul mul_f64s, Div div div_f64s, }
 
 impl<S: Simd, const N: usize> Lanes<S, N> {
+    /// How many lanes there are in all `N` registers.
     pub const COUNT: usize = N * S::F64_LANES;
 
     #[inline(always)]
@@ -164,7 +175,7 @@ impl<S: Simd, const N: usize> Lanes<S, N> {
         })
     }
 
-    /// What this and `max` make of a NaN depends on the processor.
+    /// The lesser of each lane and `other`. What `min` and `max` make of a NaN depends on the processor.
     #[inline(always)]
     pub fn min(self, other: f64) -> Self {
         each!(self, |simd, i| simd.min_f64s(self.parts[i], simd.splat_f64s(other)))
@@ -194,7 +205,7 @@ impl<S: Simd, const N: usize> Lanes<S, N> {
         sum
     }
 
-    /// With coefficients by rising power.
+    /// `Σ cₖ xᵏ` in each lane by Horner's rule, with the coefficients by rising power.
     #[inline(always)]
     pub fn polynomial<const K: usize>(self, coefficients: &[f64; K]) -> Self {
         let mut sum = self.all(coefficients[K - 1]);
@@ -204,7 +215,7 @@ impl<S: Simd, const N: usize> Lanes<S, N> {
         sum
     }
 
-    /// The same with one more power, whose coefficient is one.
+    /// The monic polynomial `xᴷ + Σ cₖ xᵏ` in each lane, with the coefficients by rising power.
     #[inline(always)]
     pub fn monic<const K: usize>(self, coefficients: &[f64; K]) -> Self {
         let mut sum = self + coefficients[K - 1];

@@ -10,7 +10,8 @@ use hyper_util::service::TowerToHyperService;
 use tokio::net::TcpListener;
 use tokio::task::JoinHandle;
 
-/// A quarter of the usual limit on open files. One more closes the oldest, so that a probe is always answered.
+/// A quarter of the usual limit on open files. A connection beyond it closes the oldest, so that a health
+/// probe is always answered.
 const MOST_CONNECTIONS: usize = 256;
 /// How long a connection may take to send a request's headers, or stay idle between two requests.
 const HEADER_TIMEOUT: Duration = Duration::from_secs(30);

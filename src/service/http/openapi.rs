@@ -3,13 +3,14 @@
 use serde_json::{Map, Value, json};
 
 use crate::basics::{Column, Kind};
-use crate::live::LimitEventRow;
-use crate::pricing::{POSITION_COLUMNS, SOURCE_COLUMNS};
-use crate::report::{
-    BestSize, CaveatRow, ContributionRow, LimitChange, LimitRow, PnlRow, RiskChange, RiskRow, StressChange,
-    StressRow, Timed, dated_columns,
+use crate::engine::live::LimitEventRow;
+use crate::engine::report::{
+    CaveatRow, ContributionRow, LimitRow, PnlRow, RiskRow, StressRow, Timed, dated_columns,
 };
+use crate::engine::what_if::{BestSize, LimitChange, RiskChange, StressChange};
+use crate::products::{POSITION_COLUMNS, SOURCE_COLUMNS};
 
+/// The JSON schema of an object with one property for each column.
 fn object(columns: &[Column]) -> Value {
     let property = |column: &Column| {
         let kind = match column.kind {
@@ -28,8 +29,11 @@ fn array(items: Value) -> Value {
     json!({ "type": "array", "items": items })
 }
 
+/// Adds properties to the schema of an object.
 fn with<const N: usize>(mut object: Value, more: [(&str, Value); N]) -> Value {
-    more.into_iter().for_each(|(name, schema)| object["properties"][name] = schema);
+    for (name, schema) in more {
+        object["properties"][name] = schema;
+    }
     object
 }
 
@@ -54,6 +58,7 @@ fn operation(summary: &str, parameters: &[&str], schema: Value) -> Value {
 
 const CURRENCY: Column = Column::required("currency", Kind::Text, "The base currency.");
 
+/// A GET route that answers with a currency and a table.
 fn rows(summary: &str, parameters: &[&str], row: Value) -> Value {
     json!({ "get": operation(summary, parameters, with(object(&[CURRENCY]), [("rows", array(row))])) })
 }
@@ -114,6 +119,7 @@ fn what_if() -> Value {
     json!({ "post": post })
 }
 
+/// The whole OpenAPI document.
 pub(crate) fn description() -> Value {
     let factor = [
         Column::required("factor", Kind::Text, "Its name."),

@@ -8,65 +8,70 @@ use rdkafka::consumer::Consumer;
 use rdkafka::error::KafkaResult;
 use tokio::task::JoinHandle;
 
-use super::{BEAT, Ingest};
-use crate::error::{Error, Result};
-use crate::service::feed::{Break, Feed, client_failed};
-use crate::service::kafka::Throttle;
-use crate::service::survey::{Known, Setback, Surveyed, messages_lost};
-use crate::stream::{PartitionId, Source};
+use super::state::{Ingest, POLL_INTERVAL};
+use crate::basics::error::{Error, Result};
+use crate::io::config::Source;
+use crate::service::discovery::{DiscoveredTopic, DiscoveryError, KnownTopic, messages_lost};
+use crate::service::feed::{Feed, FeedError, client_failed};
+use crate::service::kafka::WarningThrottle;
+use crate::service::stream::PartitionId;
 
-pub(super) type Survey = JoinHandle<Result<Surveyed, Setback>>;
+/// A look-up of one topic's partitions and end offsets, running on a blocking thread.
+pub(super) type Discovery = JoinHandle<Result<DiscoveredTopic, DiscoveryError>>;
 
 impl Ingest<'_> {
-    pub(super) fn survey_every(&self) -> Duration {
-        crate::service::health::survey_every(self.board.health().max_delay)
+    pub(super) fn discovery_every(&self) -> Duration {
+        crate::service::health::discovery_every(self.published.health().max_delay)
     }
 
-    pub(super) fn survey(&self, feed: &Feed) -> Survey {
-        let assigned: BTreeSet<i32> = self.bookmarks(feed).map(|(index, _)| index).collect();
+    pub(super) fn spawn_discovery(&self, feed: &Feed) -> Discovery {
+        let assigned: BTreeSet<i32> = self.read_positions(feed).map(|(index, _)| index).collect();
         // Loss is accepted only of what happened before the start.
         let accept_loss = self.options.accept_loss && assigned.is_empty();
-        let known = Known {
+        let known = KnownTopic {
             topic_id: self.intake.topic_ids.get(&feed.topic).cloned(),
-            saved: self.intake.saved_bookmarks(feed.source),
+            saved: self.intake.saved_partition_positions(feed.source),
             assigned,
         };
-        let surveyor = feed.surveyor.clone();
-        tokio::task::spawn_blocking(move || surveyor.survey(&known, accept_loss))
+        let discoverer = feed.discoverer.clone();
+        tokio::task::spawn_blocking(move || discoverer.discover(&known, accept_loss))
     }
 
-    /// The error for a feed that cannot go on. A survey from its bookmarks finds why an offset is gone.
-    pub(super) fn explain(&self, broken: Break<'_>) -> Error {
-        let feed = match broken {
-            Break::Failed(error) => return error,
-            Break::OffsetGone(feed) => feed,
+    /// The error for a feed that cannot go on. If an offset is gone, a discovery from the present offsets
+    /// finds out why.
+    pub(super) fn explain(&self, error: FeedError<'_>) -> Error {
+        let feed = match error {
+            FeedError::Failed(error) => return error,
+            FeedError::OffsetGone(feed) => feed,
         };
-        let known = Known {
+        let known = KnownTopic {
             topic_id: self.intake.topic_ids.get(&feed.topic).cloned(),
-            saved: self.bookmarks(feed).collect(),
+            saved: self.read_positions(feed).collect(),
             assigned: BTreeSet::new(),
         };
-        match feed.surveyor.survey(&known, false) {
-            Err(Setback::Fatal(error)) => error,
+        match feed.discoverer.discover(&known, false) {
+            Err(DiscoveryError::Fatal(error)) => error,
             _ => messages_lost(&feed.topic, "its next offset was deleted, or its log was truncated"),
         }
     }
 
-    /// Assigns what a finished survey found. Returns why the topic could not be reached, if it could not.
+    /// Assigns the new partitions that a finished discovery found, and records all end offsets. Returns why
+    /// the topic could not be reached, if it could not.
     pub(super) async fn assign(
         &mut self,
         feed: &Feed,
-        survey: Survey,
-        complaints: &Throttle,
+        discovery: Discovery,
+        warnings: &WarningThrottle,
     ) -> Result<Option<String>> {
-        let Surveyed { began_at, topic_id, starts: found, ends } =
-            match survey.await.unwrap_or_else(|cause| Err(Setback::Unreachable(cause.to_string()))) {
-                Ok(surveyed) => surveyed,
-                Err(Setback::Fatal(error)) => return Err(error),
-                Err(Setback::Unreachable(cause)) => {
-                    complaints.warn(format_args!(
+        let DiscoveredTopic { began_at, topic_id, starts: found, ends } =
+            match discovery.await.unwrap_or_else(|cause| Err(DiscoveryError::Unreachable(cause.to_string())))
+            {
+                Ok(discovered) => discovered,
+                Err(DiscoveryError::Fatal(error)) => return Err(error),
+                Err(DiscoveryError::Unreachable(cause)) => {
+                    warnings.warn(format_args!(
                         "waiting for topic {:?} at {}: {cause}",
-                        feed.topic, self.settings.brokers
+                        feed.topic, self.kafka.brokers
                     ));
                     return Ok(Some(format!("waiting for topic {:?}: {cause}", feed.topic)));
                 }
@@ -76,29 +81,29 @@ impl Ingest<'_> {
             self.intake.topic_ids.insert(feed.topic.clone(), id);
         }
         for (index, ends) in ends {
-            self.backlog.saw(PartitionId { source: feed.source, index }, ends, began_at);
+            self.backlog.record_end_offsets(PartitionId { source: feed.source, index }, ends, began_at);
         }
-        let saved = self.intake.saved_bookmarks(feed.source);
+        let saved = self.intake.saved_partition_positions(feed.source);
         if feed.source == Source::Positions
             && saved.iter().any(|(index, saved)| found.get(index) != Some(saved))
         {
-            self.intake.doubt_all_held();
+            self.intake.mark_all_held_unconfirmed();
         }
         if !found.is_empty() {
-            let starts = found.iter().map(|(index, bookmark)| (*index, bookmark.next_offset));
+            let starts = found.iter().map(|(index, position)| (*index, position.next_offset));
             tracing::info!(
                 "reading topic {:?} from offsets {:?}",
                 feed.topic,
                 starts.clone().collect::<BTreeMap<_, _>>()
             );
-            feed.list(starts)
+            feed.partition_list(starts)
                 .and_then(|list| feed.consumer.incremental_assign(&list))
                 .map_err(client_failed)?;
         }
-        for (index, bookmark) in found {
-            self.intake.assign(PartitionId { source: feed.source, index }, bookmark, Timestamp::now());
+        for (index, position) in found {
+            self.intake.assign(PartitionId { source: feed.source, index }, position, Timestamp::now());
         }
-        self.intake.forget_saved_bookmarks(feed.source);
+        self.intake.forget_saved_partition_positions(feed.source);
         Ok(None)
     }
 
@@ -108,40 +113,41 @@ impl Ingest<'_> {
             self.intake.stop_at_end(Timestamp::now());
         }
         for feed in self.feeds {
-            let complaints = Throttle::default();
+            let warnings = WarningThrottle::default();
             loop {
-                let survey = self.survey(feed);
-                while !survey.is_finished() {
+                let discovery = self.spawn_discovery(feed);
+                while !discovery.is_finished() {
                     if self.control.should_end() {
                         return Ok(false);
                     }
-                    tokio::time::sleep(BEAT / 5).await;
+                    tokio::time::sleep(POLL_INTERVAL / 5).await;
                 }
-                let Some(obstacle) = self.assign(feed, survey, &complaints).await? else { break };
-                self.report_reach(Some(obstacle));
-                tokio::time::sleep(5 * BEAT).await;
+                let Some(blocked_by) = self.assign(feed, discovery, &warnings).await? else { break };
+                self.report_connection(Some(blocked_by));
+                tokio::time::sleep(5 * POLL_INTERVAL).await;
             }
         }
-        self.report_reach(None);
+        self.report_connection(None);
         Ok(true)
     }
 
-    /// `obstacle` is why a topic could not be surveyed.
-    pub(super) fn report_reach(&self, obstacle: Option<String>) {
-        self.board.metrics.set_connected(obstacle.is_none());
+    /// Updates the metrics and readiness. `blocked_by` is why a topic could not be reached.
+    pub(super) fn report_connection(&self, blocked_by: Option<String>) {
+        self.published.metrics.set_connected(blocked_by.is_none());
         let refused = self.feeds.iter().find(|feed| feed.is_refused());
-        self.board.health().obstacle = obstacle
+        self.published.health().blocked_by = blocked_by
             .or(refused.map(|feed| format!("topic {:?} may not be read; grant its Read ACL", feed.topic)));
     }
 
-    /// Fetches anew each partition that was refused or has stalled, as librdkafka would not tell of its recovery.
-    pub(super) fn revive(&mut self, paused: &BTreeSet<PartitionId>) -> KafkaResult<()> {
+    /// Restarts the fetch of each partition that was refused or has stalled, as librdkafka would not report
+    /// its recovery.
+    pub(super) fn refetch_stalled(&mut self, paused: &BTreeSet<PartitionId>) -> KafkaResult<()> {
         for feed in self.feeds {
-            for (index, bookmark) in self.bookmarks(feed).collect::<Vec<_>>() {
+            for (index, position) in self.read_positions(feed).collect::<Vec<_>>() {
                 let id = PartitionId { source: feed.source, index };
                 if !paused.contains(&id) && (feed.is_refused() || self.backlog.is_stalled(id)) {
-                    feed.refetch(index, bookmark)?;
-                    self.backlog.fetches_anew(id);
+                    feed.refetch(index, position)?;
+                    self.backlog.note_refetch(id);
                 }
             }
         }

@@ -7,18 +7,18 @@ use std::time::Duration;
 
 use jiff::Timestamp;
 
-use super::{BEAT, Ingest};
-use crate::error::{Error, Result, quoted};
+use super::state::{Ingest, POLL_INTERVAL};
+use crate::basics::error::{Error, Result, quoted};
+use crate::io::config::Source;
 use crate::service::feed::Batch;
-use crate::service::kafka::{self, Throttle};
+use crate::service::kafka::{self, WarningThrottle};
 use crate::service::registry::Registry;
 use crate::service::rescan::rescan;
 use crate::service::topics::{Cleanup, cleanup_of};
-use crate::stream::Source;
 
 const RETRY_AFTER: Duration = Duration::from_millis(500);
 /// Kafka's default for `delete.retention.ms`.
-const USUAL_TOMBSTONE_LIFE: Duration = Duration::from_secs(86_400);
+const DEFAULT_TOMBSTONE_RETENTION: Duration = Duration::from_secs(86_400);
 
 /// How long the positions topic has not been read to its end.
 fn outage(read_at: Option<Timestamp>) -> Duration {
@@ -34,8 +34,8 @@ impl Ingest<'_> {
         what: &str,
         work: impl Fn() -> Result<T, String> + Clone + Send + 'static,
     ) -> Option<T> {
-        let complaints = Throttle::default();
-        let earlier_obstacle = self.board.health().obstacle.clone();
+        let warnings = WarningThrottle::default();
+        let earlier_blocked_by = self.published.health().blocked_by.clone();
         let mut pause = Duration::ZERO;
         loop {
             let work = work.clone();
@@ -44,7 +44,7 @@ impl Ingest<'_> {
                 work()
             });
             let outcome = loop {
-                match tokio::time::timeout(BEAT, &mut attempt).await {
+                match tokio::time::timeout(POLL_INTERVAL, &mut attempt).await {
                     Ok(outcome) => break outcome.unwrap_or_else(|cause| Err(cause.to_string())),
                     Err(_) if self.control.should_end() || self.queue.is_closed() => return None,
                     Err(_) => {}
@@ -52,12 +52,12 @@ impl Ingest<'_> {
             };
             match outcome {
                 Ok(result) => {
-                    self.board.health().obstacle = earlier_obstacle;
+                    self.published.health().blocked_by = earlier_blocked_by;
                     return Some(result);
                 }
                 Err(cause) => {
-                    complaints.warn(format_args!("waiting for {what}: {cause}"));
-                    self.board.health().obstacle = Some(format!("waiting for {what}: {cause}"));
+                    warnings.warn(format_args!("waiting for {what}: {cause}"));
+                    self.published.health().blocked_by = Some(format!("waiting for {what}: {cause}"));
                 }
             }
             pause = RETRY_AFTER;
@@ -66,7 +66,7 @@ impl Ingest<'_> {
 
     /// Fetches the schemas that a batch needs. False if told to stop first.
     pub(super) async fn fetch_schemas(&mut self, batch: &Batch<'_>) -> bool {
-        if self.settings.registry.is_none() {
+        if self.kafka.registry.is_none() {
             return true;
         }
         let mut ids = BTreeSet::new();
@@ -79,59 +79,66 @@ impl Ingest<'_> {
     }
 
     async fn fetch_schemas_by_id(&mut self, ids: BTreeSet<u32>) -> bool {
-        let Some(registry) = self.settings.registry.clone().filter(|_| !ids.is_empty()) else { return true };
+        let Some(registry) = self.kafka.registry.clone().filter(|_| !ids.is_empty()) else { return true };
         let fetch = move || Registry(&registry).fetch_all(&ids);
         let Some(schemas) = self.wait_for("the schema registry", fetch).await else { return false };
-        schemas.into_iter().for_each(|(id, schema)| self.intake.schemas.learn(id, schema));
+        for (id, schema) in schemas {
+            self.intake.schemas.learn(id, schema);
+        }
         true
     }
 
-    /// Has the broker asked how long it keeps a tombstone, and searches for expired ones. False if told to stop first.
+    /// Asks the broker, in the background, how long it keeps a tombstone, and searches for expired
+    /// tombstones. False if told to stop first.
     pub(super) async fn check_tombstones_at_start(&mut self) -> Result<bool> {
-        if self.settings.rules.positions.is_none() {
+        if self.kafka.rules.positions.is_none() {
             return Ok(true);
         }
-        let settings = self.settings.clone();
-        let life = self.tombstone_life.clone();
+        let kafka = self.kafka.clone();
+        let retention = self.tombstone_retention.clone();
         tokio::task::spawn_blocking(move || {
-            life.set(cleanup_of(&settings, Source::Positions).as_ref().and_then(Cleanup::tombstone_life))
+            retention
+                .set(cleanup_of(&kafka, Source::Positions).as_ref().and_then(Cleanup::tombstone_retention))
         });
         self.check_tombstones().await
     }
 
-    /// The same search, if the running service has not read the topic for that long.
+    /// Searches for expired tombstones if the positions topic has gone unread for as long as a tombstone is
+    /// kept. False if told to stop first.
     pub(super) async fn check_tombstones_after_outage(&mut self) -> Result<bool> {
-        let Some(life) = self.tombstone_life.get() else { return Ok(true) };
-        // Between two surveys, nothing says that the topic has been read.
-        if outage(self.intake.positions_read_at)
-            < life.unwrap_or(USUAL_TOMBSTONE_LIFE).max(3 * self.survey_every() / 2)
-        {
+        let Some(retention) = self.tombstone_retention.get() else { return Ok(true) };
+        // Only a discovery proves that the topic has been read, so the time between two is no outage.
+        let shortest_outage = 3 * self.discovery_every() / 2;
+        let retention = retention.unwrap_or(DEFAULT_TOMBSTONE_RETENTION);
+        if outage(self.intake.positions_read_at) < retention.max(shortest_outage) {
             return Ok(true);
         }
         self.check_tombstones().await
     }
 
-    /// Removes the positions of which the topic has no message left.
+    /// Removes the positions of which the topic has no message left. False if told to stop first.
     async fn check_tombstones(&mut self) -> Result<bool> {
-        let topic = self.settings.rules.topic(Source::Positions);
+        let topic = self.kafka.rules.topic(Source::Positions);
         if self.intake.holds_any() {
-            let bookmarks = self.intake.bookmarks().filter(|(id, _)| id.source == Source::Positions);
+            let bookmarks =
+                self.intake.partition_positions().filter(|(id, _)| id.source == Source::Positions);
             let offsets: BTreeMap<i32, i64> =
-                bookmarks.map(|(id, mark)| (id.index, mark.next_offset)).collect();
-            let settings = self.settings.clone();
-            let life = self.tombstone_life.clone();
+                bookmarks.map(|(id, position)| (id.index, position.next_offset)).collect();
+            let kafka = self.kafka.clone();
+            let retention = self.tombstone_retention.clone();
             let read_at = self.intake.positions_read_at;
-            let was_short =
-                move || life.wait().is_some_and(|life| life == Duration::MAX || outage(read_at) < life);
-            let scan = move || rescan(&settings, &offsets, &was_short).map_err(|cause| cause.to_string());
+            let was_short = move || {
+                retention
+                    .wait()
+                    .is_some_and(|retention| retention == Duration::MAX || outage(read_at) < retention)
+            };
+            let scan = move || rescan(&kafka, &offsets, &was_short).map_err(|cause| cause.to_string());
             let Some(found) = self.wait_for(&format!("topic {topic:?}"), scan).await else {
                 return Ok(false);
             };
             let key_schemas = found.iter().flat_map(|found| found.names.key_schemas());
-            if !self
-                .fetch_schemas_by_id(key_schemas.filter(|id| !self.intake.schemas.knows(*id)).collect())
-                .await
-            {
+            let unknown_schemas = key_schemas.filter(|id| !self.intake.schemas.knows(*id)).collect();
+            if !self.fetch_schemas_by_id(unknown_schemas).await {
                 return Ok(false);
             }
             let missing =
@@ -146,7 +153,7 @@ impl Ingest<'_> {
                     tracing::warn!("{what}; their tombstones expired during an outage, so they are removed");
                     self.intake.remove_missing(&missing, Timestamp::now());
                 } else if self.options.accept_loss {
-                    self.intake.doubt_all_held();
+                    self.intake.mark_all_held_unconfirmed();
                 } else {
                     return Err(Error::failed(
                         format!("{what}, and either a tombstone or retention may have removed them"),

@@ -7,30 +7,42 @@ use jiff::Timestamp;
 use serde_json::{Value, json};
 
 use crate::basics::Map;
-use crate::desk::Desk;
-use crate::error::Result;
-use crate::live::{Cause, LimitEvent, LimitStates, LimitTerms};
-use crate::report::{LimitRow, Report};
+use crate::basics::error::Result;
+use crate::engine::Settings;
+use crate::engine::live::{Cause, LimitEvent, LimitStates, LimitTerms};
+use crate::engine::report::{LimitRow, Report};
+use crate::io::store::Store;
 use crate::risk::{Limit, LimitStatus};
-use crate::service::board::Board;
-use crate::service::lock;
-use crate::store::Store;
+use crate::service::published::PublishedState;
+use crate::service::threads::lock;
 
 struct State {
     states: LimitStates,
+    /// The sequence number of the last event.
     sequence: i64,
-    /// Each limit as it last stood, until a figure has been judged against it under this configuration.
+    /// Each limit's previous terms, kept until a figure has been judged against the limit under this
+    /// configuration.
     earlier: Map<String, LimitTerms>,
     /// Events that Kafka has yet to confirm, if there is a topic for them.
     unsent: Option<VecDeque<LimitEvent>>,
-    /// A slow lane may outlive its run, and must then write nothing.
+    /// Set when the pipeline ends. A slow worker may outlive its pipeline, and must then write nothing.
     is_closed: bool,
 }
 
+/// What one report does to one limit's status.
+struct Transition {
+    from: LimitStatus,
+    to: LimitStatus,
+    /// The earlier amount, if the limit's terms were changed and it is not ok before or after.
+    previous_amount: Option<f64>,
+}
+
+/// The status of every limit and the log of its changes, shared by the closer and the live workers.
 pub(in crate::service) struct LimitLog {
     state: Mutex<State>,
     pub(super) store: Store,
-    board: Arc<Board>,
+    published: Arc<PublishedState>,
+    /// `live.clear_margin`, which keeps a live status from flapping at a threshold.
     margin: f64,
 }
 
@@ -41,7 +53,7 @@ fn stored_terms(store: &Store, latest: &Map<&str, &LimitEvent>) -> Result<Map<St
     // Without that table, only a limit that has had an event is known.
     if let Some(table) = last_day.and_then(|day| store.table(&day, "limits").ok()) {
         terms.extend(
-            crate::store::typed_rows::<LimitRow<'_>>(&table)?
+            crate::io::store::typed_rows::<LimitRow<'_>>(&table)?
                 .iter()
                 .map(|row| (row.name.to_owned(), LimitTerms::of(row))),
         );
@@ -62,10 +74,10 @@ fn stored_terms(store: &Store, latest: &Map<&str, &LimitEvent>) -> Result<Map<St
     Ok(terms)
 }
 
-/// An event for each limit that the desk no longer has, and that was not ok.
-fn removals(desk: &Desk, latest: &Map<&str, &LimitEvent>, last_sequence: i64) -> Vec<LimitEvent> {
+/// An event for each limit that the settings no longer have, and that was not ok.
+fn removals(settings: &Settings, latest: &Map<&str, &LimitEvent>, last_sequence: i64) -> Vec<LimitEvent> {
     let is_removed = |event: &&LimitEvent| {
-        event.status != LimitStatus::Ok && desk.limits.iter().all(|limit| limit.name != event.name)
+        event.status != LimitStatus::Ok && settings.limits.iter().all(|limit| limit.name != event.name)
     };
     let mut removed: Vec<&LimitEvent> = latest.values().copied().filter(is_removed).collect();
     removed.sort_by_key(|event| event.sequence);
@@ -85,12 +97,13 @@ fn removals(desk: &Desk, latest: &Map<&str, &LimitEvent>, last_sequence: i64) ->
 }
 
 impl LimitLog {
-    /// `shown` are the limits that were in force until a reload.
+    /// Restores the statuses from the stored events. `previous_limits` are those that were in force until a
+    /// reload.
     pub fn open(
         store: Store,
-        desk: &Desk,
-        shown: Map<String, LimitTerms>,
-        board: Arc<Board>,
+        settings: &Settings,
+        previous_limits: Map<String, LimitTerms>,
+        published: Arc<PublishedState>,
         margin: f64,
         has_topic: bool,
     ) -> Result<Self> {
@@ -99,21 +112,24 @@ impl LimitLog {
         let latest: Map<&str, &LimitEvent> =
             events.iter().map(|event| (event.name.as_str(), event)).collect();
         let mut earlier = stored_terms(&store, &latest)?;
-        earlier.extend(shown);
-        let removed = removals(desk, &latest, events.last().map_or(0, |event| event.sequence));
+        earlier.extend(previous_limits);
+        let removed = removals(settings, &latest, events.last().map_or(0, |event| event.sequence));
         store.write_limit_events(&removed)?;
-        removed.iter().for_each(|event| {
-            tracing::warn!("limit {:?} is removed while it is {}", event.name, event.previous_status)
-        });
+        for event in &removed {
+            tracing::warn!("limit {:?} is removed while it is {}", event.name, event.previous_status);
+        }
         events.extend(removed);
-        events.iter().for_each(|event| states.set(&event.name, event.status, event.date));
-        board.show_events(&events);
-        let (sequence, sent) = (events.last().map_or(0, |event| event.sequence), store.last_event_sent()?);
+        for event in &events {
+            states.set(&event.name, event.status, event.date);
+        }
+        published.publish_events(&events);
+        let sequence = events.last().map_or(0, |event| event.sequence);
+        let sent = store.last_event_sent()?;
         let unsent = has_topic.then(|| events.into_iter().filter(|event| event.sequence > sent).collect());
         Ok(Self {
             state: Mutex::new(State { states, sequence, earlier, unsent, is_closed: false }),
             store,
-            board,
+            published,
             margin,
         })
     }
@@ -122,17 +138,19 @@ impl LimitLog {
         lock(&self.state).is_closed = true;
     }
 
-    /// Stores any changes that a report makes, and returns its limits' statuses. `None` once closed.
+    /// Stores an event for each status that a report changes, and returns the statuses of all its limits.
+    /// `explain` gives the positions that contribute most to a limit. `None` once the log is closed.
     pub fn judge(
         &self,
-        desk: &Desk,
+        settings: &Settings,
         report: &Report,
         as_of: Timestamp,
         cause: Cause,
         explain: impl Fn(&Limit) -> Vec<(Arc<str>, f64)>,
     ) -> Result<Option<Vec<LimitStatus>>> {
-        let (date, limits) = (report.date(), || desk.limits.iter().zip(report.limits()));
-        // For each limit, its status before and after, and its earlier amount if it has been changed.
+        let date = report.date();
+        let limits = || settings.limits.iter().zip(report.limits());
+
         let changes = |State { states, earlier, .. }: &State| -> Vec<_> {
             let change = |(limit, row): (&Limit, LimitRow<'_>)| {
                 let changed = earlier.get(&limit.name).filter(|terms| terms.differs_from(&row));
@@ -140,20 +158,22 @@ impl LimitLog {
                 let from = states.status(&limit.name);
                 let to = states.next(limit, &row, date, cause, self.margin);
                 let matters = from != LimitStatus::Ok || to != LimitStatus::Ok;
-                (from, to, changed.filter(|_| matters).map(|terms| terms.amount))
+                let previous_amount = changed.filter(|_| matters).map(|terms| terms.amount);
+                Transition { from, to, previous_amount }
             };
             limits().map(change).collect()
         };
         let contributors = |limit| {
             explain(limit).iter().map(|(id, amount)| json!({ "id": id, "amount": amount })).collect::<Value>()
         };
-        // Explaining can be slow, so it is done before the lock that other lanes need is taken.
+        // Explaining can be slow, so it is done outside the lock that other workers need. The changes are
+        // then found again under the lock.
         let expected = changes(&lock(&self.state));
-        let explained: Vec<_> = desk
+        let explained: Vec<_> = settings
             .limits
             .iter()
             .zip(expected)
-            .map(|(limit, (from, to, _))| (from != to).then(|| contributors(limit)))
+            .map(|(limit, Transition { from, to, .. })| (from != to).then(|| contributors(limit)))
             .collect();
         let mut state = lock(&self.state);
         if state.is_closed {
@@ -161,9 +181,8 @@ impl LimitLog {
         }
         let changes = changes(&state);
         let mut events = Vec::new();
-        for (((limit, row), &(previous_status, status, previous_amount)), explained) in
-            limits().zip(&changes).zip(explained)
-        {
+        for (((limit, row), change), explained) in limits().zip(&changes).zip(explained) {
+            let Transition { from: previous_status, to: status, previous_amount } = *change;
             if previous_status != status || previous_amount.is_some() {
                 events.push(LimitEvent {
                     date,
@@ -184,17 +203,21 @@ impl LimitLog {
             }
         }
         self.store.write_limit_events(&events)?;
-        for (limit, (_, status, _)) in desk.limits.iter().zip(&changes) {
-            state.states.set(&limit.name, *status, date);
+        for (limit, change) in settings.limits.iter().zip(&changes) {
+            state.states.set(&limit.name, change.to, date);
             if !state.earlier.is_empty() {
                 state.earlier.remove(&limit.name);
             }
         }
         state.sequence += events.len() as i64;
-        events.iter().for_each(|event| tracing::info!("limit {:?} is now {}", event.name, event.status));
-        self.board.show_events(&events);
-        state.unsent.iter_mut().for_each(|unsent| unsent.extend(events.iter().cloned()));
-        Ok(Some(changes.into_iter().map(|(_, status, _)| status).collect()))
+        for event in &events {
+            tracing::info!("limit {:?} is now {}", event.name, event.status);
+        }
+        self.published.publish_events(&events);
+        if let Some(unsent) = &mut state.unsent {
+            unsent.extend(events.iter().cloned());
+        }
+        Ok(Some(changes.into_iter().map(|change| change.to).collect()))
     }
 
     /// The oldest event after `sent` that Kafka should get, and how many wait.

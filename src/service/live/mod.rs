@@ -1,18 +1,19 @@
 //! The threads behind live figures.
 //!
-//! The reader and the closer leave their latest state in a hub, and never wait for a figure. Each lane takes
-//! what is there when it is free, so ticks that arrive during a round are folded into the next.
+//! The ingest thread and the closer leave their latest state in a mailbox, and never wait for a figure. Each
+//! worker takes what is there when it is free, so ticks that arrive during a round are folded into the next.
+//! Worker 0 is the quick one; any others compute the slow measures.
 
-mod hub;
-mod lane;
 mod limit_log;
-mod offers;
+mod mailbox;
 mod outbox;
 mod snapshots;
+mod updates;
+mod worker;
 
-pub(super) use hub::Hub;
-pub(super) use lane::run as run_lane;
 pub(super) use limit_log::LimitLog;
-pub(super) use offers::Offers;
+pub(super) use mailbox::Mailbox;
 pub(super) use outbox::run as run_outbox;
 pub(super) use snapshots::run as run_snapshots;
+pub(super) use updates::UpdateSender;
+pub(super) use worker::run as run_worker;

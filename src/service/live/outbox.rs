@@ -5,32 +5,38 @@ use std::time::{Duration, Instant};
 use futures_util::FutureExt;
 use rdkafka::producer::{FutureProducer, FutureRecord};
 
-use super::{Hub, LimitLog};
-use crate::config::KafkaSettings;
-use crate::error::Result;
-use crate::service::kafka::{self, Listener, Throttle};
+use super::{LimitLog, Mailbox};
+use crate::basics::error::Result;
+use crate::io::config::KafkaSettings;
+use crate::service::kafka::{self, KafkaContext, WarningThrottle};
 use crate::service::metrics::Metrics;
 
-const BEAT: Duration = Duration::from_millis(20);
+const POLL_INTERVAL: Duration = Duration::from_millis(20);
 /// The wait after a failure, before a new producer tries.
 const RETRY_AFTER: Duration = Duration::from_secs(1);
 /// How long an ending service keeps trying. What is left goes out at the next start.
 const LAST_TRY: Duration = Duration::from_secs(3);
 
+/// Sends one event at a time, and records each that Kafka confirms. Returns at once if there is no topic for
+/// events.
 pub(in crate::service) fn run(
-    settings: &KafkaSettings,
-    hub: &Hub,
+    kafka: &KafkaSettings,
+    mailbox: &Mailbox,
     log: &LimitLog,
     metrics: &Metrics,
 ) -> Result<()> {
-    let Some(topic) = &settings.limit_events_topic else { return Ok(()) };
+    let Some(topic) = &kafka.limit_events_topic else { return Ok(()) };
     let connect = || {
-        kafka::producer_config(settings)
-            .create_with_context::<_, FutureProducer<Listener>>(Listener::default())
-            .map_err(|cause| kafka::refusal(settings, &cause).at(settings.place.clone()))
+        kafka::producer_config(kafka)
+            .create_with_context::<_, FutureProducer<KafkaContext>>(KafkaContext::default())
+            .map_err(|cause| kafka::refusal(kafka, &cause).at(kafka.place.clone()))
     };
     let mut producer = connect()?;
-    let (mut sent, mut delivery, mut ended_at, complaints) = (0, None, None::<Instant>, Throttle::default());
+    let mut sent = 0;
+    // The send that Kafka has yet to confirm. It is polled, so that a stop is noticed meanwhile.
+    let mut delivery = None;
+    let mut ended_at = None::<Instant>;
+    let warnings = WarningThrottle::default();
     while ended_at.is_none_or(|at| at.elapsed() < LAST_TRY) {
         let next = log.next_unsent(sent);
         metrics.set_unsent_events(next.as_ref().map_or(0, |(_, count)| *count));
@@ -40,9 +46,10 @@ pub(in crate::service) fn run(
             Some((event, _)) => {
                 let payload = serde_json::to_string(&event).unwrap_or_default();
                 let record = FutureRecord::to(topic).key(&event.name).payload(&payload);
-                let sending = delivery
-                    .take()
-                    .map_or_else(|| producer.send_result(record).map_err(|(cause, _)| cause), Ok);
+                let sending = match delivery.take() {
+                    Some(pending) => Ok(pending),
+                    None => producer.send_result(record).map_err(|(cause, _)| cause),
+                };
                 let failure = match sending {
                     Err(cause) => Some(cause.to_string()),
                     Ok(mut pending) => match (&mut pending).now_or_never() {
@@ -60,16 +67,17 @@ pub(in crate::service) fn run(
                     },
                 };
                 if let Some(cause) = failure {
-                    complaints.warn(format_args!("cannot send to topic {topic:?}: {cause}; retrying"));
-                    // An idempotent producer that was once refused stays unusable, even after its ACL is granted.
-                    hub.rest(RETRY_AFTER);
+                    warnings.warn(format_args!("cannot send to topic {topic:?}: {cause}; retrying"));
+                    // An idempotent producer that was once refused stays unusable, even after its ACL is
+                    // granted.
+                    mailbox.sleep_unless_ended(RETRY_AFTER);
                     producer = connect()?;
                 }
             }
         }
-        if !hub.rest(BEAT) {
+        if !mailbox.sleep_unless_ended(POLL_INTERVAL) {
             ended_at.get_or_insert_with(Instant::now);
-            std::thread::sleep(BEAT);
+            std::thread::sleep(POLL_INTERVAL);
         }
     }
     Ok(())

@@ -5,18 +5,26 @@ use std::time::Duration;
 use jiff::Timestamp;
 use jiff::civil::Date;
 
-use super::Hub;
-use crate::error::Result;
-use crate::report::{Row, Snapped, Timed};
-use crate::service::board::Board;
-use crate::store::Store;
+use super::Mailbox;
+use crate::basics::error::Result;
+use crate::engine::report::{Row, Snapped, Timed};
+use crate::io::store::Store;
+use crate::service::published::PublishedState;
 
-/// Nothing is stored while nothing changes.
-pub(in crate::service) fn run(every: Duration, hub: &Hub, board: &Board, store: &Store) -> Result<()> {
+/// Stores the risk, stress and limit rows at intervals of `every`, unless no round has been published
+/// meanwhile. An interval of zero turns snapshots off.
+pub(in crate::service) fn run(
+    every: Duration,
+    mailbox: &Mailbox,
+    published: &PublishedState,
+    store: &Store,
+) -> Result<()> {
     let mut stored = 0;
-    while !every.is_zero() && hub.rest(every) {
-        let (view, now) = (board.view(), Timestamp::now());
-        if view.rounds != std::mem::replace(&mut stored, view.rounds) {
+    while !every.is_zero() && mailbox.sleep_unless_ended(every) {
+        let view = published.view();
+        let now = Timestamp::now();
+        if view.rounds != stored {
+            stored = view.rounds;
             write(store, now, view.risk())?;
             write(store, now, view.stress())?;
             write(store, now, view.limits())?;

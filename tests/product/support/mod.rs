@@ -4,6 +4,7 @@ pub mod bank;
 pub mod broker;
 mod desk;
 mod market;
+pub mod series;
 mod service;
 mod tables;
 
