@@ -151,7 +151,7 @@ impl Store {
         Ok((entry, StagedTable { staged, destination }))
     }
 
-    /// Whether `old`, a day of an earlier format, has the figures of `new`, whose `files` are staged. Their hashes
+    /// Whether `old`, a day that was stored with fewer columns, has the figures of `new`, whose `files` are staged. Their hashes
     /// differ even then, so the rows are compared.
     fn has_figures_of(&self, old: &Manifest, new: &Manifest, files: &[StagedTable]) -> bool {
         let is_same = |(name, entry): (&String, &TableEntry)| {
@@ -165,7 +165,16 @@ impl Store {
                 None => name == crate::engine::report::CaveatRow::TABLE && entry.rows == 0,
             }
         };
-        old.first_format() < FORMAT_VERSION
+        // A new product can add a column to `positions` with no change of format.
+        let lacks_a_column = |file: &StagedTable| {
+            let [stored, staged] =
+                [&file.destination, &file.staged].map(|path| parquet::schema_of(path).ok());
+            stored.zip(staged).is_some_and(|(stored, staged)| stored.fields().len() < staged.fields().len())
+        };
+        let had_fewer_columns = old.format_version < FORMAT_VERSION
+            || old.migrated_from.is_some()
+            || files.iter().any(lacks_a_column);
+        had_fewer_columns
             && old.tables.keys().all(|name| new.tables.contains_key(name))
             && new.tables.iter().all(is_same)
     }

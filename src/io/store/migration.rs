@@ -53,7 +53,14 @@ impl Store {
         migrated: &mut Migrated,
     ) -> Result<()> {
         let Some(mut manifest) = Manifest::read(manifest_path)? else { return Ok(()) };
-        if manifest.format_version >= FORMAT_VERSION {
+        // A day of the present format lacks a column if a product has since added one to `positions`.
+        let lacks_a_column = |(name, columns): &(&str, Vec<Column>)| {
+            manifest.tables.contains_key(*name)
+                && parquet::schema_of(&path_of(name))
+                    .is_ok_and(|schema| schema.fields() != parquet::schema(columns.clone()).fields())
+        };
+        let was_cut_short = manifest.tables.values().any(|entry| entry.replacement_sha256.is_some());
+        if manifest.format_version >= FORMAT_VERSION && !was_cut_short && !tables.iter().any(lacks_a_column) {
             return Ok(());
         }
         let mut moves = Vec::new();
