@@ -7,6 +7,7 @@ mod bad_input;
 mod box_cox;
 mod caveats;
 mod commands;
+mod digital_option;
 mod faults;
 mod figures;
 mod fitted_drivers;

@@ -9,6 +9,7 @@ super::registration::register_products! {
     FxForward(Boxed<fx_forward::FxForward>) = "fx_forward",
     Future(Boxed<future::Future>) = "future",
     Option(Boxed<option::EuropeanOption>) = "option",
+    DigitalOption(AsRead<digital_option::DigitalOption>) = "digital_option",
 }
 
 impl Instrument {
